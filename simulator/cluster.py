@@ -6,11 +6,15 @@ import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
 from adadmm.tasks import Answer, Failure, Load, Release, Request
+from adadmm.v1 import shard_pb2
+from adadmm.wire.codec import decode, encode
 from master_service import checkpoint
 from master_service.events import (
     TICK_SECONDS,
@@ -28,6 +32,7 @@ from master_service.job import Job
 from simulator.sources import Read
 from worker_service.holdings import Holdings
 
+T = TypeVar("T")
 Observer = Callable[[list[Event], list[Instruction]], None]
 
 
@@ -147,7 +152,7 @@ class Cluster:
             if message.shard is not None:
                 worker.holdings.release(message.shard)
             return
-        answer = self._answer(worker, message)
+        answer = _carried(self._answer(worker, _carried(message, shard_pb2.Request)), shard_pb2.Answer)
         start = max(worker.free_at, self._master_free_at + worker.machine.latency)
         worker.free_at = start + answer.load_seconds + answer.seconds
         for delay, event in self.deliver(Answered(worker.name, answer)):
@@ -170,3 +175,8 @@ class Cluster:
     def _arrive(self, worker: _Worker, event: Answered) -> None:
         if worker.is_alive:
             self._inbox.append(event)
+
+
+def _carried(value: T, message_class: type[Message]) -> T:
+    """As it comes out of the codec, so that the master and a worker share no array and nothing unsendable."""
+    return decode(encode(value, message_class), type(value))
