@@ -11,9 +11,9 @@ rows, with the user's weights.
 from dataclasses import dataclass
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.options import DataOptions
 from adadmm.data.schema import Encoding, Profile, TargetRule
-from adadmm.spec import LossOptions
+from adadmm.spec.data_options import DataOptions
+from adadmm.spec.spec import LossOptions
 
 # The layers
 

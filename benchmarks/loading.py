@@ -37,9 +37,9 @@ def read_with_adadmm(path: Path) -> Reading:
     import pyarrow.parquet  # noqa: F401
 
     from adadmm.data.files import local_files
-    from adadmm.data.options import DataOptions
     from adadmm.data.part import read_part
     from adadmm.data.schema import Encoding, TargetRule, agree
+    from adadmm.spec.data_options import DataOptions
 
     start = time.process_time()
     options, rule = DataOptions(target=TARGET), TargetRule("binary", "logistic")

@@ -21,9 +21,9 @@ from scipy.special import expit
 from adadmm import LocalCluster, Model
 from adadmm.arrays import Floats
 from adadmm.spec import Spec
+from adadmm_simulator import Cluster, Machine, Scripted, arrays
 from benchmarks import harness
 from master_service.events import Event, Finished, Instruction, Stepped
-from simulator import Cluster, Machine, Scripted, arrays
 
 PROBLEM: dict[str, Any] = {"loss": "logistic", "intercept": False, "bounds": (-10.0, 10.0)}
 RHO, JITTER, TARGET = 0.01, 0.7, 1e-3

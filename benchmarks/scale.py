@@ -17,9 +17,9 @@ from adadmm.spec import Spec
 from adadmm.tasks import Answer, Request, Visit
 from adadmm.v1 import shard_pb2
 from adadmm.wire.codec import decode, encode
+from adadmm_simulator import Cluster, Machine, arrays
 from benchmarks import harness
 from master_service.events import Answered, Event, Instruction, Send
-from simulator import Cluster, Machine, arrays
 
 RIDGE = {"loss": "logistic", "alpha": 1e-5, "l1_ratio": 0.0}
 MILLION = 1_000_000

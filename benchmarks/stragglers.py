@@ -14,8 +14,8 @@ import pandas as pd
 
 from adadmm import LocalCluster
 from adadmm.spec import Spec
+from adadmm_simulator import Cluster, Machine, arrays
 from benchmarks import harness
-from simulator import Cluster, Machine, arrays
 
 WORKERS = 8
 SLOWDOWN = 10

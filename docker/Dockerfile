@@ -29,7 +29,7 @@ COPY pyproject.toml README.md LICENSE ./
 COPY adadmm adadmm
 COPY master_service master_service
 COPY worker_service worker_service
-COPY simulator simulator
+COPY adadmm_simulator adadmm_simulator
 RUN python -m hatchling build --target wheel --directory /dist
 
 FROM ${BASE_IMAGE} AS runtime

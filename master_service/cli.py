@@ -1,23 +1,23 @@
 """The `adadmm-master` command."""
 
 from adadmm.cli.flags import Given, with_flags
+from adadmm.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
-from adadmm.service.cpus import available_cpus, limit_threads
 from adadmm.service.logs import start_logging
-from master_service.shell.options import MasterOptions
+from master_service.shell.options import MasterSettings
 
 
 def main() -> None:
     run_command("adadmm-master", master)
 
 
-@with_flags(given=MasterOptions)
+@with_flags(given=MasterSettings)
 def master(given: Given, supervised: Supervised = False) -> None:
     """Take jobs from clients, and run them on the workers that dial in.
 
     Every flag is also an environment variable: --state-dir is ADADMM_STATE_DIR.
     """
-    options = MasterOptions(**given)
+    options = MasterSettings(**given)
     options.validate()
     start_logging(options.log_level, options.log_format)
     limit_threads(options.threads or (1 if supervised else available_cpus()))  # embedded, the CPUs are the workers'

@@ -7,7 +7,7 @@ from adadmm.arrays import Floats
 from adadmm.spec import Spec
 from adadmm.tasks import Iterate
 from master_service.events import Instruction
-from master_service.record import Record
+from master_service.history import History
 from master_service.shards.dispatch import Dispatcher
 
 
@@ -23,7 +23,7 @@ class Position:
 class Run:
     spec: Spec  # with the solver's options filled in, once the data has been described
     shards: Dispatcher
-    record: Record
+    record: History
     clock: Callable[[], float]
     emit: Callable[[Instruction], None]
 

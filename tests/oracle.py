@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from adadmm.spec import Spec
-from simulator import Cluster, Machine, arrays
+from adadmm_simulator import Cluster, Machine, arrays
 
 CONVEX_LOSSES = ("squared", "huber", "logistic", "hinge", "squared_hinge", "multinomial", "poisson", "gamma", "tweedie")
 

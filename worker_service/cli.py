@@ -4,24 +4,24 @@ import sys
 from dataclasses import replace
 
 from adadmm.cli.flags import Given, with_flags
+from adadmm.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
-from adadmm.service.cpus import available_cpus, limit_threads
 from adadmm.service.logs import start_logging
 from adadmm.service.memory import keep_freed_memory
-from worker_service.shell.options import WorkerOptions, default_name
+from worker_service.shell.options import WorkerSettings, default_name
 
 
 def main() -> None:
     run_command("adadmm-worker", worker)
 
 
-@with_flags(given=WorkerOptions)
+@with_flags(given=WorkerSettings)
 def worker(given: Given, supervised: Supervised = False) -> None:
     """Dial a master, and work on the shards that it hands out.
 
     Every flag is also an environment variable: --data-root is ADADMM_DATA_ROOT.
     """
-    options = WorkerOptions(**given)
+    options = WorkerSettings(**given)
     options.validate()
     name = options.name or default_name()
     threads = options.threads or available_cpus()

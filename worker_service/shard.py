@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.names import shown
 from adadmm.data.rows import Rows
 from adadmm.errors import InputError
 from adadmm.maths.catalogue import loss_of, shard_data
-from adadmm.maths.design import Design
+from adadmm.maths.design.design import Design
 from adadmm.maths.losses import Hinge, Huber, Loss
 from adadmm.plugins import CustomLoss
 from adadmm.tasks import (
@@ -31,6 +30,7 @@ from adadmm.tasks import (
     Task,
     Visit,
 )
+from adadmm.text.names import shown
 from worker_service.evidence import dual_point, recession
 from worker_service.folds import held_out
 from worker_service.information import information

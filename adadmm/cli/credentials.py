@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from adadmm.cli.exits import remark
-from adadmm.inert import for_terminal
+from adadmm.text.inert import for_terminal
 
 
 def credentials(

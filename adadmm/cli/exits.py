@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
-from adadmm.inert import for_terminal
+from adadmm.text.inert import for_terminal
 
 
 class ExitStatus(IntEnum):

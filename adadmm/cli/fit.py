@@ -13,9 +13,9 @@ from adadmm.cli.outcome import ModelOut, Outputs, Quiet, TraceOut
 from adadmm.cli.progress import progress_display
 from adadmm.client.settings import ConnectionOptions
 from adadmm.errors import AdadmmError, OptionError
-from adadmm.option import option
-from adadmm.spec import LOSSES, Spec, scheme_of
-from adadmm.spec_reader import spec_from
+from adadmm.spec.option import option
+from adadmm.spec.reader import spec_from
+from adadmm.spec.spec import LOSSES, Spec, scheme_of
 from adadmm.status import JobState
 
 if TYPE_CHECKING:

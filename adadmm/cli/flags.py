@@ -10,8 +10,8 @@ from typing import Annotated, Any, get_origin
 import typer
 
 from adadmm.errors import OptionError
-from adadmm.option import Option, option_of
-from adadmm.spec_reader import field_types, typed_options
+from adadmm.spec.option import Option, option_of
+from adadmm.spec.reader import field_types, typed_options
 
 Given = dict[str, Any]  # the options that were given, by field; the rest keep their declared defaults
 Command = Callable[..., None]

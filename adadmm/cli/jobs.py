@@ -18,7 +18,7 @@ from adadmm.status import JobInfo, JobState
 
 if TYPE_CHECKING:
     from adadmm.client.client import Client
-    from adadmm.table import Cell
+    from adadmm.text.table import Cell
 
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, with every field.")]
@@ -127,7 +127,7 @@ def delete(job: JobId, *, connection: Given) -> None:
 def _print_listing(
     found: Sequence[Any], columns: tuple[str, ...], rows: Sequence[Sequence["Cell"]], as_json: bool
 ) -> None:
-    from adadmm.table import Table
+    from adadmm.text.table import Table
 
     if as_json:
         # A diverging job's objective may be NaN or infinite, which JSON lacks.

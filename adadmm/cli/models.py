@@ -9,8 +9,8 @@ import typer
 from adadmm.cli.exits import remark
 from adadmm.cli.flags import Given, with_flags
 from adadmm.cli.outcome import STANDARD_OUTPUT, check_output, write_text
-from adadmm.data.options import FileOptions
-from adadmm.output import replacing
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.output import replacing
 
 if TYPE_CHECKING:
     from adadmm.model.model import Model

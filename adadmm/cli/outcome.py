@@ -8,7 +8,7 @@ import typer
 
 from adadmm.cli.exits import ExitStatus, remark
 from adadmm.errors import InputError, OptionError
-from adadmm.output import check_writable, replacing
+from adadmm.text.output import check_writable, replacing
 
 if TYPE_CHECKING:
     from adadmm.model.model import Model

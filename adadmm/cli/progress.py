@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from adadmm.cli.exits import remark
-from adadmm.inert import for_terminal
 from adadmm.progress import Progress
+from adadmm.text.inert import for_terminal
 
 Show = Callable[[Progress], None]
 

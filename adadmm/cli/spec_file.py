@@ -8,7 +8,7 @@ from typing import Any
 from adadmm.cli.flags import flags_of
 from adadmm.errors import InputError, OptionError
 from adadmm.spec import Spec
-from adadmm.spec_reader import typed_options
+from adadmm.spec.reader import typed_options
 
 _ONLY_FLAGS = ("out", "trace", "workers", "master", "job-id", "data-root", "warm-start")
 _ADDING_UP = ("drop", "categorical", "missing_values")

@@ -15,10 +15,10 @@ from adadmm.client.settings import ConnectionOptions
 from adadmm.data.files import DataFile
 from adadmm.errors import AdadmmError, OptionError
 from adadmm.model.model import Model
-from adadmm.output import StrPath
 from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.status import JobInfo, WorkerInfo
+from adadmm.text.output import StrPath
 from adadmm.wire.names import check_name, new_job_id
 
 if TYPE_CHECKING:
@@ -63,8 +63,8 @@ class Client:
         """
         job_id = new_job_id() if job_id is None else job_id
         check_name("job_id", job_id)
-        with staged(data, y, options) as problem:
-            spec = self._adapt(problem.spec, problem.files, problem.is_temporary)
+        with staged(data, y, options) as staging:
+            spec = self._adapt(staging.spec, staging.files, staging.is_temporary)
         self._connected().submit(spec, job_id)
         return Job(self._connected(), job_id)
 

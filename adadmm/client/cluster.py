@@ -11,11 +11,11 @@ from pathlib import Path
 
 from adadmm.client.client import Client
 from adadmm.client.processes import Processes
+from adadmm.cpus import available_cpus
 from adadmm.data.files import DataFile
 from adadmm.errors import AdadmmError, OptionError
-from adadmm.output import StrPath
-from adadmm.service.cpus import available_cpus
 from adadmm.spec import Spec
+from adadmm.text.output import StrPath
 
 MAX_WORKERS = 256
 _MOST_WORKERS_UNASKED = 4

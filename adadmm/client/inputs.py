@@ -10,20 +10,20 @@ from adadmm.data.files import DataFile, local_files
 from adadmm.errors import OptionError
 from adadmm.model.model import Model
 from adadmm.spec import Spec
-from adadmm.spec_reader import names_files, spec_from, typed_options
+from adadmm.spec.reader import names_files, spec_from, typed_options
 
 _PER_ROW = ("target", "weights", "offset", "exposure", "fold_column")  # each is a column's name, or its values
 
 
 @dataclass(frozen=True)
-class Problem:
+class StagedSpec:
     spec: Spec
     files: list[DataFile]  # none if only the workers can see the data
     is_temporary: bool = False  # the files go when the block of `staged` ends
 
 
 @contextmanager
-def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[Problem]:
+def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[StagedSpec]:
     """Data in memory is written to a file, so that it takes the same road to the workers as any other."""
     named = {name: value for name, value in options.items() if value is not None}
     if y is not None and named.setdefault("target", y) is not y:
@@ -37,7 +37,7 @@ def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[Problem]:
             raise OptionError(next(iter(values)), "must name a column, since the data is in files")
         spec = replace(data, **typed_options(named)) if isinstance(data, Spec) else spec_from({**named, "data": data})
         spec.validate()
-        yield Problem(spec, files_of(spec))
+        yield StagedSpec(spec, files_of(spec))
         return
 
     from adadmm.data.memory import write_arrays  # which imports NumPy and Arrow
@@ -48,7 +48,7 @@ def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[Problem]:
         written = write_arrays(folder, data, values.pop("target", None), **values)
         spec = replace(spec, **typed_options({**written.options, "data": written.path}))
         spec.validate()
-        yield Problem(spec, files_of(spec), is_temporary=True)
+        yield StagedSpec(spec, files_of(spec), is_temporary=True)
 
 
 def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:

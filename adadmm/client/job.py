@@ -7,7 +7,7 @@ from adadmm.errors import AdadmmError, OptionError
 from adadmm.model.model import Model
 from adadmm.progress import Progress
 from adadmm.spec import Spec
-from adadmm.spec_reader import field_types
+from adadmm.spec.reader import field_types
 from adadmm.status import JobInfo, JobState
 
 if TYPE_CHECKING:

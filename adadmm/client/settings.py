@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adadmm.option import option
+from adadmm.spec.option import option
 from adadmm.wire.address import DEFAULT_PORT
 
 

@@ -12,14 +12,14 @@ from adadmm.data.cells import Levels, as_levels, as_numbers
 from adadmm.data.encoding import Encoding
 from adadmm.data.files import DataFile
 from adadmm.data.matching import Matched, match_columns
-from adadmm.data.names import shown
-from adadmm.data.options import FileOptions
 from adadmm.data.profile import TargetRule
 from adadmm.data.readers.base import Chunk, Reader, Share
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.rows import Rows
 from adadmm.data.spelling import MISSING_LEVEL, likeness
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import shown
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

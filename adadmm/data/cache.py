@@ -7,10 +7,10 @@ from concurrent.futures import Future
 from dataclasses import fields
 
 from adadmm.data.files import DataFile
-from adadmm.data.options import DataOptions
 from adadmm.data.part import Part, read_part
 from adadmm.data.privacy import PrivacyRules
 from adadmm.data.profile import TargetRule
+from adadmm.spec.data_options import DataOptions
 
 _OVERHEAD_BYTES = 4096
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from adadmm.arrays import Floats, Mask
 from adadmm.data.cells import as_numbers, text_at
-from adadmm.data.names import CONTENT, ContentError, shown
 from adadmm.data.profile import TargetRule
 from adadmm.data.readers.base import Chunk
 from adadmm.data.spelling import Spelling
 from adadmm.errors import InputError
+from adadmm.text.names import CONTENT, ContentError, shown
 
 
 def numbers_only(chunk: Chunk, name: str, spelling: Spelling, *, is_target: bool = False) -> Floats:

@@ -11,10 +11,10 @@ from adadmm.data.cells import Levels, Numbers, text_at
 from adadmm.data.growing import GrowingColumns
 from adadmm.data.kinds import too_many_levels
 from adadmm.data.limits import MAX_LEVEL_LENGTH, MAX_LEVELS
-from adadmm.data.names import shown
 from adadmm.data.readers.base import Chunk, SparseCells
 from adadmm.data.spelling import MISSING_LEVEL
 from adadmm.errors import InputError
+from adadmm.text.names import shown
 
 
 class Tally:

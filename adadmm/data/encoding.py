@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from adadmm.data.names import Names, shown
 from adadmm.data.spelling import BOOLEANS
 from adadmm.errors import InputError
+from adadmm.text.names import Names, shown
 
 Label = str | int | float | bool
 

@@ -15,8 +15,8 @@ from typing import BinaryIO
 from urllib.parse import unquote
 
 from adadmm.data.limits import MAX_FILES
-from adadmm.data.names import first_line
 from adadmm.errors import InputError
+from adadmm.text.names import first_line
 
 Partition = tuple[tuple[str, str], ...]
 

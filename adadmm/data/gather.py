@@ -16,12 +16,12 @@ from adadmm.data.cells import Levels, as_levels, as_numbers
 from adadmm.data.columns import Coded, LevelColumn, SparseColumns, SparseRows, Tally
 from adadmm.data.growing import GrowingColumns
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.names import shown
-from adadmm.data.options import DataOptions
 from adadmm.data.profile import TargetRule
 from adadmm.data.readers.base import Chunk, Reader
 from adadmm.data.roles import Roles
 from adadmm.errors import InputError
+from adadmm.spec.data_options import DataOptions
+from adadmm.text.names import shown
 
 
 @dataclass(frozen=True)

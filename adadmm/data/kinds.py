@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from adadmm.data.limits import MAX_LEVELS, MAX_UNDECLARED_LEVELS
-from adadmm.data.names import CONTENT, ContentError, shown
 from adadmm.data.profile import ColumnProfile
 from adadmm.data.spelling import MISSING_LEVEL, is_number
 from adadmm.errors import InputError
+from adadmm.text.names import CONTENT, ContentError, shown
 
 _FEW_LEVELS = 20  # so few distinct values are taken as levels even if they are all different, or hold digits
 _FEW_NUMBERS = 5  # as in 1, 2, 3, 4, 5 and more

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from adadmm.data.encoding import Encoding
-from adadmm.data.names import Names, counted, listed, shown
 from adadmm.data.readers.base import Reader, numbered_names
 from adadmm.errors import InputError, OptionError
+from adadmm.text.names import Names, counted, listed, shown
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,6 @@ from adadmm.data.columns import Coded, SparseRows, Tally
 from adadmm.data.encoding import Encoding
 from adadmm.data.files import DataFile, listing_digest
 from adadmm.data.gather import Gathered, Gatherer
-from adadmm.data.names import ContentError, Names, listed
-from adadmm.data.options import DataOptions
 from adadmm.data.privacy import PrivacyRules
 from adadmm.data.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.readers.base import Reader, Share
@@ -22,6 +20,8 @@ from adadmm.data.readers.formats import open_reader
 from adadmm.data.roles import Roles, assign_roles
 from adadmm.data.rows import Rows
 from adadmm.errors import InputError
+from adadmm.spec.data_options import DataOptions
+from adadmm.text.names import ContentError, Names, listed
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from adadmm.data.names import Names, shown
-from adadmm.data.options import FileOptions
 from adadmm.errors import InputError, OptionError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import Names, shown
 
 
 @dataclass(frozen=True)

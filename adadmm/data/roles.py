@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from adadmm.data.names import Names, listed, shown
-from adadmm.data.options import ColumnOptions
 from adadmm.data.profile import TargetRule
 from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
+from adadmm.spec.data_options import ColumnOptions
+from adadmm.text.names import Names, listed, shown
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import BinaryIO, cast
 from pyarrow import fs
 
 from adadmm.data.files import DataFile, check_count, is_marker, natural_order, partition_of, refuse_table_formats
-from adadmm.data.names import first_line
 from adadmm.errors import AdadmmError, InputError
+from adadmm.text.names import first_line
 
 _SCHEME = "s3://"
 _OUTAGES = ("NETWORK_CONNECTION", "SERVICE_UNAVAILABLE", "SLOW_DOWN", "REQUEST_TIMEOUT", "INTERNAL_FAILURE")

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from adadmm.data.encoding import ColumnEncoding, Encoding
 from adadmm.data.kinds import check_levels, is_text, placeholders
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.names import Names, counted, listed, shown
-from adadmm.data.options import DataOptions
 from adadmm.data.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.spelling import BOOLEANS, Spelling, in_order, is_number, likeness, number_text
 from adadmm.errors import InputError, OptionError
+from adadmm.spec.data_options import DataOptions
+from adadmm.text.names import Names, counted, listed, shown
 
 __all__ = [
     "ColumnEncoding",

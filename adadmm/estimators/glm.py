@@ -16,11 +16,11 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from adadmm.arrays import Floats
 from adadmm.client.client import Client
-from adadmm.data.names import counted
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import JobEstimator, checked_weights
 from adadmm.model.scores import WITH_PROBABILITIES, chosen_class
-from adadmm.spec import LOG_LINK_LOSSES, LOSSES, Spec
+from adadmm.spec.spec import LOG_LINK_LOSSES, LOSSES, Spec
+from adadmm.text.names import counted
 
 _OF_CLASSES = (*WITH_PROBABILITIES, "hinge", "squared_hinge")
 _OF_NUMBERS = tuple(loss for loss in LOSSES if loss not in (*_OF_CLASSES, "pca"))

@@ -10,7 +10,7 @@ from adadmm.data.schema import TargetRule
 from adadmm.errors import OptionError
 from adadmm.maths import losses
 from adadmm.plugins import CustomLoss, CustomPenalty, ShardData
-from adadmm.spec import LOSSES, LossOptions, PenaltyOptions, Spec
+from adadmm.spec.spec import LOSSES, LossOptions, PenaltyOptions, Spec
 
 Plugin = TypeVar("Plugin", CustomLoss, CustomPenalty)
 

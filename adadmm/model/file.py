@@ -9,7 +9,7 @@ from typing import Any, NotRequired, TypedDict, cast, get_args, get_origin, get_
 
 from adadmm.data.encoding import Encoding
 from adadmm.errors import InputError
-from adadmm.output import StrPath
+from adadmm.text.output import StrPath
 
 FORMAT_VERSION = 1
 

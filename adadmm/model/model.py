@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Self, cast
 from adadmm.errors import InputError, OptionError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file
-from adadmm.output import StrPath, replacing
 from adadmm.spec import Spec, WarmStart
-from adadmm.spec_reader import field_types, spec_from
-from adadmm.table import Table
+from adadmm.spec.reader import field_types, spec_from
+from adadmm.text.output import StrPath, replacing
+from adadmm.text.table import Table
 
 if TYPE_CHECKING:
     from adadmm.arrays import Floats

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from adadmm.arrays import Floats
-from adadmm.inert import for_csv
+from adadmm.text.inert import for_csv
 
 
 @dataclass(frozen=True, eq=False)

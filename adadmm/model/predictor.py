@@ -13,18 +13,18 @@ from adadmm.arrays import Floats
 from adadmm.data.batches import Batch, file_batches, memory_batch
 from adadmm.data.encoding import Encoding
 from adadmm.data.files import DataFile, local_files
-from adadmm.data.names import counted, shown
-from adadmm.data.options import FileOptions
 from adadmm.data.rows import Rows
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of, shard_data, target_rule
-from adadmm.maths.design import Design
+from adadmm.maths.design.design import Design
 from adadmm.model.predictions import Predictions, csv_header, csv_rows
 from adadmm.model.scores import WITH_PROBABILITIES, Scores, chosen_class
-from adadmm.output import StrPath
 from adadmm.plugins import CustomLoss
-from adadmm.spec import LOG_LINK_LOSSES
-from adadmm.spec_reader import names_files, typed_options
+from adadmm.spec.data_options import FileOptions
+from adadmm.spec.reader import names_files, typed_options
+from adadmm.spec.spec import LOG_LINK_LOSSES
+from adadmm.text.names import counted, shown
+from adadmm.text.output import StrPath
 
 if TYPE_CHECKING:
     from adadmm.model.model import Model

@@ -7,7 +7,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.losses import Loss
-from adadmm.spec import LOG_LINK_LOSSES
+from adadmm.spec.spec import LOG_LINK_LOSSES
 
 WITH_PROBABILITIES = ("logistic", "multinomial")
 _RANK_BITS = 20  # of a float32: sign, exponent and 11 bits, so scores within 0.05% of each other tie

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from adadmm.data.names import counted
-from adadmm.inert import for_html, for_terminal
 from adadmm.model import tables
 from adadmm.model.file import Inference, ModelFile, Number, by_class
-from adadmm.table import Table
+from adadmm.text.inert import for_html, for_terminal
+from adadmm.text.names import counted
+from adadmm.text.table import Table
 
 Section = list[str | Table]  # lines and tables that belong together
 

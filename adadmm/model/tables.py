@@ -7,7 +7,7 @@ from typing import cast
 
 from adadmm.errors import InputError
 from adadmm.model.file import Inference, ModelFile, Number, as_list, by_class
-from adadmm.table import Cell, Table
+from adadmm.text.table import Cell, Table
 
 INTERCEPT = "(intercept)"
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from adadmm.data.names import counted, listed
 from adadmm.model.file import ModelFile
+from adadmm.text.names import counted, listed
 
 _NOTABLE_SECONDS = 0.2  # a smaller saving is not worth anyone's attention
 _NOTABLE_SHARE = 0.2

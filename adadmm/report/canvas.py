@@ -9,7 +9,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adadmm.inert import for_terminal
+from adadmm.text.inert import for_terminal
 
 BLUE, ORANGE, GREY = "#2b6cb0", "#d9730d", "#8a94a0"
 

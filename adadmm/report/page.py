@@ -5,11 +5,11 @@ from importlib import resources
 
 from adadmm.data.files import natural_order
 from adadmm.errors import AdadmmError
-from adadmm.inert import for_html
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile
 from adadmm.report.advice import advise
-from adadmm.table import Table
+from adadmm.text.inert import for_html
+from adadmm.text.table import Table
 
 try:
     from adadmm.report.canvas import image_url

@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-from adadmm.inert import for_terminal
+from adadmm.text.inert import for_terminal
 
 _SUBJECTS = ("job", "worker")
 

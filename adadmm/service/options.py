@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from adadmm.errors import InputError, OptionError
-from adadmm.option import option
+from adadmm.spec.option import option
 from adadmm.wire.address import Address
 
 LOG_LEVELS = ("debug", "info", "warning", "error")

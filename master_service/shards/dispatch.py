@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TypeAlias, TypeVar, cast
 
-from adadmm.data.names import listed
 from adadmm.errors import AdadmmError, InputError
 from adadmm.tasks import Answer, Failure, Release, RequestName, Task
+from adadmm.text.names import listed
 from master_service.events import Instruction, Noted, Send
-from master_service.record import Record
+from master_service.history import History
 from master_service.shards import balance
 from master_service.shards.slot import Slot, Ticket, hold_up
 from master_service.shards.vetting import is_sound
@@ -32,7 +32,7 @@ class Dispatcher:
         incarnation: int,
         clock: Callable[[], float],
         emit: Callable[[Instruction], None],
-        record: Record,
+        record: History,
     ) -> None:
         self.slots: list[Slot] = []
         self.workers: dict[str, balance.Pace] = {}

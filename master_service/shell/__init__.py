@@ -1,1 +1,1 @@
-"""All of the master that has a socket, a clock, a disk or a metric. It drives the pure `master_service.job.Job`."""
+"""All of the master that has a socket, a clock, a disk or a metric. It drives the pure `RunningJob`."""

@@ -30,18 +30,18 @@ class JobServicer(JobServiceServicer):
 
     async def GetJob(self, request: pb.GetJobRequest, context: Context) -> pb.GetJobResponse:
         async with refusing(context):
-            return pb.GetJobResponse(job=_encoded(self._jobs.record(request.job_id).info))
+            return pb.GetJobResponse(job=_encoded(self._jobs.entry(request.job_id).info))
 
     async def ListJobs(self, request: pb.ListJobsRequest, context: Context) -> pb.ListJobsResponse:
         async with refusing(context):
             size, before = _page_of(request)
-            records = self._jobs.page(size + 1, before)
-            token = str(records[size - 1].number) if len(records) > size else ""
-            return pb.ListJobsResponse(jobs=[_encoded(record.info) for record in records[:size]], next_page_token=token)
+            entries = self._jobs.page(size + 1, before)
+            token = str(entries[size - 1].number) if len(entries) > size else ""
+            return pb.ListJobsResponse(jobs=[_encoded(entry.info) for entry in entries[:size]], next_page_token=token)
 
     async def WatchJob(self, request: pb.WatchJobRequest, context: Context) -> AsyncIterator[pb.WatchJobResponse]:
         async with refusing(context):
-            async for info in self._jobs.record(request.job_id).watch():
+            async for info in self._jobs.entry(request.job_id).watch():
                 yield pb.WatchJobResponse(job=_encoded(info))
 
     async def CancelJob(self, request: pb.CancelJobRequest, context: Context) -> pb.CancelJobResponse:

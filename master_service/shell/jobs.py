@@ -1,6 +1,6 @@
 """Every job that the master knows: taking them, queueing them, and forgetting them.
 
-A change is on disk before anyone sees it. A job that has a `Run` is changed by that alone, and any other only under
+A change is on disk before anyone sees it. A job that has a `Runner` is changed by that alone, and any other only under
 the lock. A caller must not be cancelled half way through a change.
 """
 
@@ -15,13 +15,13 @@ from grpc import StatusCode
 
 from adadmm.errors import OptionError
 from adadmm.maths.catalogue import check_plugins
-from adadmm.spec import Spec, scheme_of
+from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
+from master_service.shell.entry import Entry
 from master_service.shell.options import JobOptions
-from master_service.shell.records import Record
 from master_service.shell.refusals import Refusal, shutting_down
-from master_service.shell.run import Run, Surroundings
+from master_service.shell.runner import Runner, Surroundings
 from master_service.shell.uploads import Uploads, upload_ids
 
 log = logging.getLogger(__name__)
@@ -38,45 +38,45 @@ class Jobs:
         self._store = surroundings.store
         self._uploads = uploads
         self._is_embedded = is_embedded
-        self._records: dict[str, Record] = {}  # oldest first
-        self._queue: dict[str, Record] = {}  # next first
-        self._runs: dict[str, Run] = {}
+        self._entries: dict[str, Entry] = {}  # oldest first
+        self._queue: dict[str, Entry] = {}  # next first
+        self._runners: dict[str, Runner] = {}
         self._lock = asyncio.Lock()
         self._is_closed = False
 
     async def open(self) -> None:
         """Read the store, and go on with the jobs that had not ended."""
         for number, info in await self._store.jobs():
-            record = Record(number, info if info.state.is_final else replace(info, state=JobState.QUEUED))
-            self._records[info.id] = record
+            entry = Entry(number, info if info.state.is_final else replace(info, state=JobState.QUEUED))
+            self._entries[info.id] = entry
             if not info.state.is_final:
-                self._enqueue(record)
+                self._enqueue(entry)
 
     async def close(self) -> None:
         """Leave each running job with a fresh checkpoint, or with its last one if its step takes too long."""
         async with self._lock:
             self._is_closed = True
-        for record in self._records.values():
-            record.close()
-        for run in self._runs.values():
-            run.suspend()
-        if self._runs:
-            await asyncio.wait([run.task for run in self._runs.values()], timeout=_HAND_OVER_SECONDS)
+        for entry in self._entries.values():
+            entry.close()
+        for runner in self._runners.values():
+            runner.suspend()
+        if self._runners:
+            await asyncio.wait([runner.task for runner in self._runners.values()], timeout=_HAND_OVER_SECONDS)
 
     # Asking
 
-    def record(self, job_id: str) -> Record:
-        if job_id not in self._records:
+    def entry(self, job_id: str) -> Entry:
+        if job_id not in self._entries:
             raise Refusal(StatusCode.NOT_FOUND, f"there is no job {job_id[:80]!r}")
-        return self._records[job_id]
+        return self._entries[job_id]
 
     def infos(self) -> list[JobInfo]:
         """Any thread may ask."""
-        return [record.info for record in list(self._records.values())]
+        return [entry.info for entry in list(self._entries.values())]
 
-    def page(self, size: int, before: int | None) -> list[Record]:
+    def page(self, size: int, before: int | None) -> list[Entry]:
         """Newest first, from below the job of that number."""
-        older = (record for record in reversed(self._records.values()) if before is None or record.number < before)
+        older = (entry for entry in reversed(self._entries.values()) if before is None or entry.number < before)
         return list(islice(older, size))
 
     def workers(self) -> list[WorkerInfo]:
@@ -91,7 +91,7 @@ class Jobs:
     async def model(self, job_id: str) -> str:
         """As JSON."""
         async with self._lock:
-            if (state := self.record(job_id).info.state) is not JobState.DONE:
+            if (state := self.entry(job_id).info.state) is not JobState.DONE:
                 raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} has no model, since its state is {state}")
             return (await self._store.model(job_id)).decode()
 
@@ -103,47 +103,47 @@ class Jobs:
         check_name("job_id", job_id)
         await asyncio.to_thread(_validate, spec)
         async with self._lock:
-            if job_id in self._records:
+            if job_id in self._entries:
                 if await self._store.spec(job_id) != spec:
                     problem = f"job_id: {job_id} exists with other data or options; delete it, or choose another id"
                     raise Refusal(StatusCode.ALREADY_EXISTS, problem)
-                return self._records[job_id].info, True
+                return self._entries[job_id].info, True
             self._check_room()
             await self._check_readable(spec)
             info = JobInfo(job_id, JobState.QUEUED, spec.loss, spec.data, submitted_at=time.time())
-            self._records[job_id] = Record(await self._store.add(info, spec), info)
+            self._entries[job_id] = Entry(await self._store.add(info, spec), info)
             log.info("submitted", extra={"job": job_id})
-            self._enqueue(self._records[job_id])
+            self._enqueue(self._entries[job_id])
             return info, False
 
     async def cancel(self, job_id: str) -> JobInfo:
         async with self._lock:
             self._check_open()
-            record = self.record(job_id)
+            entry = self.entry(job_id)
             if self._queue.pop(job_id, None):
                 try:
-                    await self._save(record, record.with_changes(state=JobState.CANCELLED, ended_at=time.time()))
+                    await self._save(entry, entry.with_changes(state=JobState.CANCELLED, ended_at=time.time()))
                 except Refusal:
-                    self._enqueue(record)
+                    self._enqueue(entry)
                     raise
-            if run := self._runs.get(job_id):
-                run.cancel()
-        if run:
-            await asyncio.wait([run.task])
-        return record.info
+            if runner := self._runners.get(job_id):
+                runner.cancel()
+        if runner:
+            await asyncio.wait([runner.task])
+        return entry.info
 
     async def resume(self, job_id: str) -> JobInfo:
         async with self._lock:
-            record = self.record(job_id)
-            if record.info.state in (JobState.FAILED, JobState.CANCELLED):
+            entry = self.entry(job_id)
+            if entry.info.state in (JobState.FAILED, JobState.CANCELLED):
                 self._check_room()
-                await self._save(record, record.with_changes(state=JobState.QUEUED, ended_at=None, failure=None))
-                self._enqueue(record)
-            return record.info
+                await self._save(entry, entry.with_changes(state=JobState.QUEUED, ended_at=None, failure=None))
+                self._enqueue(entry)
+            return entry.info
 
     async def delete(self, job_id: str) -> None:
         async with self._lock:
-            if not (state := self.record(job_id).info.state).is_final:
+            if not (state := self.entry(job_id).info.state).is_final:
                 raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} is {state}; cancel it first")
             await self._forget([job_id], "deleted")
 
@@ -158,15 +158,15 @@ class Jobs:
         unfinished = (info for info in self.infos() if info.state is not JobState.DONE)
         await asyncio.to_thread(self._uploads.sweep, {each for info in unfinished for each in upload_ids(info.data)})
 
-    async def _save(self, record: Record, info: JobInfo) -> None:
+    async def _save(self, entry: Entry, info: JobInfo) -> None:
         await self._store.save(info)
-        record.publish(info)
+        entry.publish(info)
         log.info("%s", info.state, extra={"job": info.id})
 
     async def _forget(self, job_ids: list[str], reason: str) -> None:
         await self._store.delete(job_ids)
         for job_id in job_ids:
-            del self._records[job_id]
+            del self._entries[job_id]
             log.info("%s", reason, extra={"job": job_id})
 
     def _check_open(self) -> None:
@@ -175,7 +175,7 @@ class Jobs:
 
     def _check_room(self) -> None:
         self._check_open()
-        if (count := len(self._runs) + len(self._queue)) >= self._options.max_running + self._options.max_queued:
+        if (count := len(self._runners) + len(self._queue)) >= self._options.max_running + self._options.max_queued:
             problem = f"the master's queue is full, with {count} jobs running or waiting; try again later"
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, problem)
 
@@ -188,21 +188,21 @@ class Jobs:
         for upload_id in upload_ids(spec.data):
             await asyncio.to_thread(self._uploads.renew, upload_id)
 
-    def _enqueue(self, record: Record) -> None:
-        self._queue[record.info.id] = record
+    def _enqueue(self, entry: Entry) -> None:
+        self._queue[entry.info.id] = entry
         self._start_due()
 
     def _start_due(self) -> None:
-        while self._queue and len(self._runs) < self._options.max_running and not self._is_closed:
+        while self._queue and len(self._runners) < self._options.max_running and not self._is_closed:
             self._start(self._queue.pop(next(iter(self._queue))))
 
-    def _start(self, record: Record) -> None:
+    def _start(self, entry: Entry) -> None:
         def make_way(_: object) -> None:
-            del self._runs[record.info.id]
+            del self._runners[entry.info.id]
             self._start_due()
 
-        run = self._runs[record.info.id] = Run(record, self._surroundings)
-        run.task.add_done_callback(make_way)
+        runner = self._runners[entry.info.id] = Runner(entry, self._surroundings)
+        runner.task.add_done_callback(make_way)
 
 
 def _validate(spec: Spec) -> None:

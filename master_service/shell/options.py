@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from adadmm.errors import OptionError
-from adadmm.option import option
 from adadmm.service.options import ProcessOptions, ServiceOptions
+from adadmm.spec.option import option
 from adadmm.wire.address import DEFAULT_PORT
 
 
@@ -38,7 +38,7 @@ class JobOptions(ServiceOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MasterOptions(ProcessOptions, JobOptions, SecurityOptions, NetworkOptions):
+class MasterSettings(ProcessOptions, JobOptions, SecurityOptions, NetworkOptions):
     def validate(self) -> None:
         super().validate()
         if self.address("listen") is None:

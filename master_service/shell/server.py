@@ -21,10 +21,10 @@ from master_service.shell.folder import hold_folder
 from master_service.shell.job_servicer import JobServicer
 from master_service.shell.jobs import Jobs
 from master_service.shell.metrics import LiveState, Metrics
-from master_service.shell.options import MasterOptions
+from master_service.shell.options import MasterSettings
 from master_service.shell.refusals import StorageError
 from master_service.shell.roster import Roster
-from master_service.shell.run import Surroundings
+from master_service.shell.runner import Surroundings
 from master_service.shell.store import Store
 from master_service.shell.uploads import Uploads
 from master_service.shell.worker_servicer import WorkerServicer
@@ -36,7 +36,7 @@ _TIDY_SECONDS = 60.0
 _GRACE_SECONDS = 1.0  # for calls that are under way at shutdown
 
 
-async def serve(options: MasterOptions, supervised: bool) -> None:
+async def serve(options: MasterSettings, supervised: bool) -> None:
     stop = stop_event(supervised)
     server, address = _guarded_server(options)
     async with AsyncExitStack() as stack:
@@ -69,7 +69,7 @@ async def serve(options: MasterOptions, supervised: bool) -> None:
         await _report(probes, serving=False)
 
 
-def _guarded_server(options: MasterOptions) -> tuple[grpc.aio.Server, Address]:
+def _guarded_server(options: MasterSettings) -> tuple[grpc.aio.Server, Address]:
     """A server whose port is open, with the TLS and the tokens that its address calls for."""
     files = {"client": options.client_token_file, "worker": options.worker_token_file}
     tokens = {role: read_token(file or options.token_file) for role, file in files.items()}
@@ -89,7 +89,7 @@ async def _report(probes: health.Health, *, serving: bool) -> None:
         await probes.report(service, serving=serving)
 
 
-def _announce(address: Address, metrics: Address | None, options: MasterOptions, supervised: bool) -> None:
+def _announce(address: Address, metrics: Address | None, options: MasterSettings, supervised: bool) -> None:
     if supervised:
         print(json.dumps({"address": str(address), "metrics_address": metrics and str(metrics)}), flush=True)
     elif not options.state_dir:

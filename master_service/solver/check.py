@@ -15,13 +15,13 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.metric import diagonal, plus_diagonal, squared_norm
-from adadmm.maths.penalties import ElasticNet, Penalty
+from adadmm.maths.penalties.base import ElasticNet, Penalty
 from adadmm.tasks import Bound, DualPoint, Evaluate, Evaluation
-from master_service.defaults import most_unknowns
-from master_service.record import CheckRow
+from master_service.history import CheckRow
+from master_service.plan.defaults import most_unknowns
+from master_service.plan.frame import Frame, Support
 from master_service.run import Run
 from master_service.shards.dispatch import Script
-from master_service.solver.frame import Frame, Support
 from master_service.solver.separation import find_runaway, may_run_away
 from master_service.solver.verdict import DUALITY_GAP, STATIONARITY, Verdict
 

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from adadmm.errors import InputError
-from adadmm.maths.penalties import ElasticNet, Penalty
+from adadmm.maths.penalties.base import ElasticNet, Penalty
+from master_service.admm.admm import Admm, Sweep
 from master_service.events import Noted
+from master_service.plan.frame import Frame
 from master_service.run import Position, Run
 from master_service.shards.dispatch import Script
-from master_service.solver.admm import Admm, Sweep
 from master_service.solver.check import Checker
-from master_service.solver.frame import Frame
 from master_service.solver.ladder import Method, Watch, rungs
 from master_service.solver.opening import first_iterates
 from master_service.solver.schedule import Schedule

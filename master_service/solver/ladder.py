@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from adadmm.spec import LOSSES, Spec
+from adadmm.spec.spec import LOSSES, Spec
 from adadmm.tasks import Tuning
 from master_service.solver.verdict import Verdict
 

@@ -9,11 +9,11 @@ from adadmm.arrays import Floats
 from adadmm.errors import OptionError
 from adadmm.maths.lanczos import Lanczos
 from adadmm.maths.metric import floored
-from adadmm.maths.penalties import ElasticNet, Penalty
+from adadmm.maths.penalties.base import ElasticNet, Penalty
 from adadmm.tasks import Evaluate, Evaluation, Iterate
+from master_service.plan.frame import Frame
 from master_service.run import Position, Run
 from master_service.shards.dispatch import Script
-from master_service.solver.frame import Frame
 from master_service.solver.ladder import Method
 
 RIDGE_SHARE = 3.0

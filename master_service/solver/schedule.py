@@ -2,7 +2,7 @@
 
 import math
 
-from master_service.solver.admm import Sweep
+from master_service.admm.admm import Sweep
 from master_service.solver.verdict import STATIONARITY, Verdict
 
 FIRST_CHECK = {"hessian": 20, "diagonal": 50, "scalar": 100}  # sweeps, at the latest

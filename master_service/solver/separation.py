@@ -4,11 +4,11 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.maths.losses import Loss
-from adadmm.maths.penalties import ElasticNet
+from adadmm.maths.penalties.base import ElasticNet
 from adadmm.tasks import Probe, Recession
+from master_service.plan.frame import Frame
 from master_service.run import Run
 from master_service.shards.dispatch import Script
-from master_service.solver.frame import Frame
 from master_service.solver.verdict import Verdict
 
 LONG_STEP = 0.1  # in z. Newton's steps shrink towards a finite optimum, but move a separated row by 1 each time.

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.penalties import ElasticNet, Penalty
-from master_service.defaults import most_unknowns
+from adadmm.maths.penalties.base import ElasticNet, Penalty
+from master_service.plan.defaults import most_unknowns
+from master_service.plan.frame import Frame
 from master_service.run import Position, Run
 from master_service.shards.dispatch import Script
 from master_service.solver.check import Checker
 from master_service.solver.fit import Fit, Solver, status_of
-from master_service.solver.frame import Frame
 
 FIRST_SIZE = 200  # features
 GROWTH = 2.0  # the set's size over the number of features in use

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from adadmm.data.files import DataFile, local_files
-from adadmm.data.options import DataOptions
 from adadmm.data.part import read_part
 from adadmm.data.schema import Encoding, ReadAsText, TargetRule, agree, warnings_and_notes
+from adadmm.spec.data_options import DataOptions
 
 
 def design(rows):

@@ -4,10 +4,10 @@ import pytest
 
 from adadmm.data.cache import PartCache
 from adadmm.data.files import local_files
-from adadmm.data.options import DataOptions
 from adadmm.data.privacy import PrivacyRules
 from adadmm.data.schema import TargetRule
 from adadmm.errors import InputError
+from adadmm.spec.data_options import DataOptions
 
 CONTENT = "a,y\n" + "1,2\n" * 1000
 

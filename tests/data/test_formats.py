@@ -191,7 +191,7 @@ def test_reading_a_table_imports_neither_pandas_nor_scipy(write):
     script = """
 import sys
 from adadmm.data.files import local_files
-from adadmm.data.options import DataOptions
+from adadmm.spec.data_options import DataOptions
 from adadmm.data.part import read_part
 from adadmm.data.schema import TargetRule
 for path in sys.argv[1:]:

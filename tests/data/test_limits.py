@@ -14,7 +14,7 @@ CAPPED = """
 import resource, sys
 import pyarrow.csv
 from adadmm.data.files import local_files
-from adadmm.data.options import DataOptions
+from adadmm.spec.data_options import DataOptions
 from adadmm.data.part import read_part
 from adadmm.data.schema import TargetRule
 from adadmm.errors import InputError

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from adadmm.data.files import local_files
 from adadmm.data.growing import GrowingColumns
-from adadmm.data.options import DataOptions
 from adadmm.data.part import read_part
 from adadmm.data.readers import blocks, text
 from adadmm.data.schema import TargetRule
 from adadmm.errors import InputError
+from adadmm.spec.data_options import DataOptions
 
 
 @pytest.fixture(scope="module", autouse=True)

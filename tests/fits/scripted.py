@@ -3,7 +3,7 @@
 import numpy as np
 
 from adadmm.spec import Spec
-from simulator import Scripted, arrays
+from adadmm_simulator import Scripted, arrays
 
 
 def scripted(case, shards, **options):

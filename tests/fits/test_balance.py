@@ -3,7 +3,7 @@
 import pytest
 
 from adadmm.spec import Spec
-from simulator import Cluster, Machine, arrays
+from adadmm_simulator import Cluster, Machine, arrays
 from tests.fits.test_faults import after_steps
 from tests.oracle import plain_case
 

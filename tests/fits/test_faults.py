@@ -8,8 +8,8 @@ import pytest
 from adadmm import AdadmmError, InputError
 from adadmm.spec import Spec
 from adadmm.tasks import Failure, Iterate, Request, Visit
+from adadmm_simulator import Cluster, Machine, arrays
 from master_service.events import Send, Stepped
-from simulator import Cluster, Machine, arrays
 from tests.fits.invariants import Invariants
 from tests.oracle import plain_case
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from adadmm.tasks import Tuning
-from master_service import record
+from adadmm_simulator import Machine
+from master_service import history
 from master_service.events import Noted
 from master_service.solver import ladder
-from simulator import Machine
 from tests.oracle import plain_case
 from worker_service import shard
 
@@ -87,7 +87,7 @@ def test_a_run_that_blows_up_has_diverged(monkeypatch):
 
 
 def test_the_trace_is_thinned_evenly_to_stay_bounded(case, monkeypatch):
-    monkeypatch.setattr(record, "MOST_ROWS", 20)
+    monkeypatch.setattr(history, "MOST_ROWS", 20)
     model = case.fit(rho=1e4, max_sweeps=50)
     iterations = model["trace"]["iteration"]
     assert 10 < len(iterations) <= 20 == len(model["visits"]["shard"])

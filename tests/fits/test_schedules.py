@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simulator import Machine
+from adadmm_simulator import Machine
 from tests.fits.invariants import Invariants
 from tests.oracle import plain_case
 

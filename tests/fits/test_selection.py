@@ -8,8 +8,8 @@ from sklearn.model_selection import PredefinedSplit
 from threadpoolctl import threadpool_limits
 
 from adadmm.spec import WarmStart
-from master_service import defaults
-from simulator import Machine
+from adadmm_simulator import Machine
+from master_service.plan import defaults
 from tests.oracle import Case, plain_case, row_losses
 from worker_service.folds import seeded_folds
 

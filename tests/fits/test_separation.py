@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from adadmm.spec import Spec
-from simulator import Cluster, files
+from adadmm_simulator import Cluster, files
 from tests.oracle import Case, plain_case
 
 

@@ -12,8 +12,8 @@ import pytest
 from scipy import sparse
 
 from adadmm.tasks import Request
+from adadmm_simulator import Machine
 from master_service.events import Answered, Finished, Noted, Send, Stepped
-from simulator import Machine
 from tests.oracle import Case, draw_target, plain_case
 
 FOLDER = Path(__file__).parent / "transcripts"

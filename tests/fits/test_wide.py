@@ -9,8 +9,8 @@ from sklearn.linear_model import ElasticNet, LogisticRegression, Ridge
 
 from adadmm import OptionError
 from adadmm.spec import Spec
-from master_service import defaults
-from simulator import Cluster, arrays, files
+from adadmm_simulator import Cluster, arrays, files
+from master_service.plan import defaults
 from tests.oracle import CONVEX_LOSSES, Case, draw_target, plain_case
 
 

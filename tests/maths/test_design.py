@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from adadmm.data.rows import Rows
-from adadmm.maths import design as module
-from adadmm.maths.design import Design
+from adadmm.maths.design import design as module
+from adadmm.maths.design.design import Design
 
 ROWS = 600  # more than two blocks
 LAYOUTS = {  # the numeric columns, the share of them that is not zero, their form, and each text column's levels

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from adadmm.errors import OptionError
-from adadmm.maths.custom_penalty import PluggedPenalty
-from adadmm.maths.group_lasso import GroupLasso
-from adadmm.maths.penalties import ElasticNet, UnitBall
+from adadmm.maths.penalties.base import ElasticNet, UnitBall
+from adadmm.maths.penalties.group_lasso import GroupLasso
+from adadmm.maths.penalties.plugged import PluggedPenalty
 from adadmm.plugins import CustomPenalty
 
 SIZE = 8

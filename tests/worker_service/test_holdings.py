@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adadmm.data.options import DataOptions
 from adadmm.data.schema import ColumnEncoding, Encoding, TargetRule
 from adadmm.errors import InputError
-from adadmm.spec import LossOptions
+from adadmm.spec.data_options import DataOptions
+from adadmm.spec.spec import LossOptions
 from adadmm.tasks import (
     Describe,
     Evaluate,
@@ -24,7 +24,7 @@ from adadmm.tasks import (
     Tuning,
     Visit,
 )
-from simulator import arrays
+from adadmm_simulator import arrays
 from worker_service.holdings import Holdings
 
 FEATURES, TARGET = np.random.default_rng(0).standard_normal((20, 2)), np.arange(20.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.data.rows import Rows
-from adadmm.maths.design import Design
+from adadmm.maths.design.design import Design
 from adadmm.maths.losses import Derivatives, Loss
 from adadmm.tasks import Evaluate, Evaluation
 from worker_service.objectives.base import Objective, Point

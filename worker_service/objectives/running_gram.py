@@ -3,7 +3,7 @@
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.design import Design
+from adadmm.maths.design.design import Design
 
 CLOSE_ENOUGH = 0.2  # a row's curvature may be this share away from the one that the matrix holds
 WORTH_UPDATING = 0.3  # beyond this share of the rows, gathering them costs more than a whole pass

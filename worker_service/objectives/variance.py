@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.design import Design
+from adadmm.maths.design.design import Design
 from adadmm.maths.lanczos import Lanczos
 from adadmm.tasks import Evaluate, Evaluation
 from worker_service.objectives.base import Objective, Point

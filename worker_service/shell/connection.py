@@ -20,10 +20,10 @@ from adadmm.wire.errors import UnreachableError
 from adadmm.wire.failures import explain
 from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.security import Security, read_token
-from worker_service.shell.options import WorkerOptions
-from worker_service.shell.pace import Pace
-from worker_service.shell.session import Session
+from worker_service.shell.assignments import Assignments
+from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
+from worker_service.shell.throttle import Throttle
 from worker_service.shell.uploads import RemoteUploads
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 _MISHAPS = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)  # how a proxy's reset or a dying master can look
 
 
-async def serve(options: WorkerOptions, supervised: bool) -> None:
+async def serve(options: WorkerSettings, supervised: bool) -> None:
     """Work until told to stop. Raises if the master refuses us, since dialling again would not help."""
     stop, health = stop_event(supervised), Health()
     dialler = _Dialler(options, Sources(options, is_embedded=supervised), health)
@@ -50,11 +50,11 @@ async def serve(options: WorkerOptions, supervised: bool) -> None:
 
 
 class _Dialler:
-    def __init__(self, options: WorkerOptions, sources: Sources, health: Health) -> None:
+    def __init__(self, options: WorkerSettings, sources: Sources, health: Health) -> None:
         self._master = options.master
         self._sources = sources
         self._health = health
-        self._pace = Pace(options.throttle, options.jitter)
+        self._throttle = Throttle(options.throttle, options.jitter)
         token = read_token(options.token_file)
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
         self._hello = Hello(
@@ -111,8 +111,8 @@ class _Dialler:
         await self._health.report(CONNECTED, serving=True)
         with closing(RemoteUploads(self._master, self._security)) as uploads:
             read = partial(self._sources.read, uploaded=uploads.files)
-            with closing(Session(link.send, read, self._pace)) as session:
-                await link.run(session.receive)
+            with closing(Assignments(link.send, read, self._throttle)) as assignments:
+                await link.run(assignments.receive)
         self._link = None
         await self._health.report(CONNECTED, serving=False)
         log.log(logging.INFO if link.ending is Ending.GOODBYE else logging.WARNING, "left the master: %s", link.epitaph)

@@ -6,18 +6,18 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from adadmm.data.names import ContentError, first_line
 from adadmm.errors import AdadmmError, InputError
-from adadmm.spec import MAX_SHARDS
+from adadmm.spec.spec import MAX_SHARDS
 from adadmm.tasks import Answer, Failure, Load, Release, Request
+from adadmm.text.names import ContentError, first_line
 from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest
 from adadmm.wire.codec import encode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import check_size
 from worker_service.holdings import Holdings
-from worker_service.shell.pace import Pace
 from worker_service.shell.sources import is_private
+from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
 audit = logging.getLogger("adadmm.audit")
@@ -29,10 +29,10 @@ MAX_WAITING = 10 * MAX_SHARDS  # far above the one or two tasks that each shard 
 class JobThread:
     """`reply` is called on the thread, at most once for each request."""
 
-    def __init__(self, job: str, holdings: Holdings, pace: Pace, reply: Callable[[JoinRequest], None]) -> None:
+    def __init__(self, job: str, holdings: Holdings, throttle: Throttle, reply: Callable[[JoinRequest], None]) -> None:
         self._job = job
         self._holdings = holdings
-        self._pace = pace
+        self._throttle = throttle
         self._reply = reply
         self._waiting: deque[Request | Release] = deque()
         self._changed = threading.Condition()
@@ -94,7 +94,7 @@ class JobThread:
         loaded = time.perf_counter()
         result = self._holdings.perform(request)
         if not isinstance(request.task, Load):
-            delay = self._pace.delay(self._holdings.rows(request.name.shard), time.perf_counter() - loaded)
+            delay = self._throttle.delay(self._holdings.rows(request.name.shard), time.perf_counter() - loaded)
             if delay:
                 self._stopped.wait(min(delay, threading.TIMEOUT_MAX))
         return Answer(request.name, result, seconds=time.perf_counter() - loaded, load_seconds=loaded - began)

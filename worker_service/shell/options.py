@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adadmm.errors import OptionError
-from adadmm.option import option
 from adadmm.service.options import ProcessOptions, ServiceOptions
+from adadmm.spec.option import option
 from adadmm.wire.address import DEFAULT_PORT
 from adadmm.wire.names import check_name
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConnectionOptions(ServiceOptions):
+class JoiningOptions(ServiceOptions):
     master: str = option(f"127.0.0.1:{DEFAULT_PORT}", "The master's address.", metavar="HOST:PORT")
     name: str = option("", "What the master calls this worker. Made from the host's unless given.", metavar="NAME")
     token_file: str | None = option(None, "The file that holds the workers' token.", metavar="FILE")
@@ -46,7 +46,7 @@ class EmulationOptions(ServiceOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WorkerOptions(ProcessOptions, EmulationOptions, PrivateDataOptions, SourceOptions, ConnectionOptions):
+class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, SourceOptions, JoiningOptions):
     def validate(self) -> None:
         super().validate()
         if self.name:

@@ -9,7 +9,7 @@ from adadmm.data.privacy import PrivacyRules
 from adadmm.errors import InputError
 from adadmm.tasks import Source
 from worker_service.holdings import Part
-from worker_service.shell.options import WorkerOptions
+from worker_service.shell.options import WorkerSettings
 
 UploadedFiles = Callable[[str], list[DataFile]]  # by the upload's id
 
@@ -17,7 +17,7 @@ UploadedFiles = Callable[[str], list[DataFile]]  # by the upload's id
 class Sources:
     """One for the process, so that its cache outlives jobs and connections. Any thread may read."""
 
-    def __init__(self, options: WorkerOptions, *, is_embedded: bool) -> None:
+    def __init__(self, options: WorkerSettings, *, is_embedded: bool) -> None:
         self._options = options
         self._cache = PartCache(int(options.cache_gb * 1e9))
         self._privacy = PrivacyRules(

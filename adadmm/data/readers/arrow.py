@@ -11,8 +11,8 @@ from pyarrow import csv
 
 from adadmm.arrays import Floats
 from adadmm.data.cells import Cells, Texts
-from adadmm.data.names import shown
 from adadmm.errors import InputError
+from adadmm.text.names import shown
 
 
 def parse_text(data: bytes, names: list[str], parse: csv.ParseOptions, convert: csv.ConvertOptions) -> pa.Table:

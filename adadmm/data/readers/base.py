@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from adadmm.arrays import Floats, Ints
 from adadmm.data.cells import Cells
-from adadmm.data.options import FileOptions
 from adadmm.data.spelling import Spelling
+from adadmm.spec.data_options import FileOptions
 
 CHUNK_CELLS = 1 << 20
 

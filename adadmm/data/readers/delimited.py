@@ -12,8 +12,6 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from adadmm.data.cells import Cells
-from adadmm.data.names import counted
-from adadmm.data.options import FileOptions
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
 from adadmm.data.readers.blocks import Block, blocks
@@ -24,6 +22,8 @@ from adadmm.data.readers.layout import SAMPLE_RECORDS, kind_of, recognise_dialec
 from adadmm.data.readers.text import TextFile, decoded
 from adadmm.data.spelling import NOT_A_NUMBER
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import counted
 
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t!#-/:-@|])"?[ ,;]*(?:\r\n?|\n)', re.IGNORECASE)  # as Excel writes it
 _FAILED_COLUMN = re.compile(r"In CSV column #(\d+)")

@@ -8,11 +8,11 @@ import numpy as np
 
 from adadmm.data.cells import Texts
 from adadmm.data.files import DataFile
-from adadmm.data.names import first_line
-from adadmm.data.options import FileOptions
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
 from adadmm.data.readers.text import TextFile
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import first_line
 
 _BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz"}
 _FOREIGN = {

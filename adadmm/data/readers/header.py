@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from adadmm.data.names import Names
 from adadmm.data.readers.base import distinct_names, numbered_names
 from adadmm.data.readers.dialect import Record
 from adadmm.data.readers.layout import kind_of, usual_width
 from adadmm.data.spelling import tidy
 from adadmm.errors import InputError
+from adadmm.text.names import Names
 
 _TYPED_CELLS = 2_000
 _TYPED_RECORDS = 30

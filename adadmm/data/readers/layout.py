@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import islice
 
 from adadmm.data.limits import MAX_COLUMNS, check_columns
-from adadmm.data.names import CONTENT, ContentError, shown
-from adadmm.data.options import FileOptions
 from adadmm.data.readers.dialect import Dialect, Record
 from adadmm.data.spelling import NOT_A_NUMBER, USUAL_MISSING, Spelling, tidy
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import CONTENT, ContentError, shown
 
 SAMPLE_RECORDS = 200
 _SCORED_CELLS = 2_000

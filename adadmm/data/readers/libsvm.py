@@ -12,14 +12,14 @@ from pyarrow import csv as arrow_csv
 from adadmm.arrays import Floats, Ints
 from adadmm.data.cells import Texts
 from adadmm.data.limits import MAX_SPARSE_COLUMNS
-from adadmm.data.names import CONTENT, ContentError, shown
-from adadmm.data.options import FileOptions
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Place, Reader, Share, SparseCells, Wanted
 from adadmm.data.readers.blocks import blocks
 from adadmm.data.readers.dialect import Dialect
 from adadmm.data.readers.text import TextFile, decoded
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import CONTENT, ContentError, shown
 
 LABEL = "label"
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from adadmm.data.options import FileOptions
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
 from adadmm.data.readers.blocks import blocks
 from adadmm.data.readers.delimited import DelimitedReader
 from adadmm.data.readers.dialect import Dialect
 from adadmm.data.readers.text import TextFile
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
 
 SIGNAL = "signal"
 

@@ -16,10 +16,10 @@ from adadmm.arrays import Ints
 from adadmm.data.cells import Cells, Texts
 from adadmm.data.files import DataFile
 from adadmm.data.limits import MAX_SPARSE_COLUMNS, check_columns, check_expansion
-from adadmm.data.names import damaged, listed, shown
-from adadmm.data.options import FileOptions
 from adadmm.data.readers.base import CHUNK_CELLS, Chunk, Reader, Share, SparseCells, Wanted, chunk_rows, numbered_names
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import damaged, listed, shown
 
 _SPARSE_KEYS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "_is_array"}
 _TARGETS = ("y", "Y", "target", "label", "labels")

@@ -9,12 +9,12 @@ from pyarrow import parquet
 
 from adadmm.data.files import DataFile
 from adadmm.data.limits import check_columns, check_expansion
-from adadmm.data.names import damaged
-from adadmm.data.options import FileOptions
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, chunk_rows
 from adadmm.data.spelling import tidy
 from adadmm.errors import InputError
+from adadmm.spec.data_options import FileOptions
+from adadmm.text.names import damaged
 
 NUMBERED = b"adadmm.numbered"  # in a schema's metadata: how many columns had no names before they were written
 

@@ -12,8 +12,8 @@ from typing import IO, Any, cast
 
 from adadmm.data.files import DataFile
 from adadmm.data.limits import MAX_EXPANSION, MAX_LINE_BYTES, check_expansion
-from adadmm.data.names import first_line
 from adadmm.errors import InputError
+from adadmm.text.names import first_line
 
 _PIECE_BYTES = 1 << 18
 _HEAD_LINES = 8

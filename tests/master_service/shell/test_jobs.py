@@ -14,14 +14,14 @@ from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.status import JobState
 from master_service.events import Finished
-from master_service.shell import run as run_module
+from master_service.shell import runner as run_module
 from master_service.shell.folder import StateFolder
 from master_service.shell.jobs import Jobs
 from master_service.shell.metrics import Metrics
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal
 from master_service.shell.roster import Roster
-from master_service.shell.run import Surroundings
+from master_service.shell.runner import Surroundings
 from master_service.shell.store import Store
 from master_service.shell.uploads import Uploads
 
@@ -55,7 +55,7 @@ class CountingJob:
 
 @pytest.fixture(autouse=True)
 def fates(monkeypatch):
-    monkeypatch.setattr(run_module, "Job", CountingJob)
+    monkeypatch.setattr(run_module, "RunningJob", CountingJob)
     monkeypatch.setattr(run_module, "TICK_SECONDS", 0.002)
     monkeypatch.setattr(run_module.checkpoint, "dumps", lambda count: str(count).encode())
     monkeypatch.setattr(run_module.checkpoint, "loads", int)
@@ -84,7 +84,7 @@ def asynchronous(test):
 
 async def until(jobs, job_id, iterations=None):
     """The job once it has ended, or has taken so many iterations."""
-    async for info in jobs.record(job_id).watch():
+    async for info in jobs.entry(job_id).watch():
         if iterations is not None and info.progress.iterations >= iterations:
             break
     return info
@@ -132,7 +132,7 @@ async def test_the_next_master_goes_on_from_the_hand_over_and_watchers_are_sent_
         watching = asyncio.create_task(until(jobs, "a"))
     with pytest.raises(Refusal, match="shutting down"):
         await watching
-    stopped_at, fates["a"] = jobs.record("a").info.progress.iterations, ""
+    stopped_at, fates["a"] = jobs.entry("a").info.progress.iterations, ""
     async with master() as jobs:
         await until(jobs, "a")
         assert f'"first": {stopped_at},' in await jobs.model("a")
@@ -178,7 +178,7 @@ async def test_a_model_that_does_not_fit_on_the_disk_fails_the_job_until_there_i
 async def test_a_watcher_that_does_not_read_holds_nothing_up_and_skips_to_the_latest(master):
     async with master() as jobs:
         await jobs.submit(SPEC, "a")
-        idle = jobs.record("a").watch()
+        idle = jobs.entry("a").watch()
         await anext(idle)
         await until(jobs, "a", iterations=20)
         assert (await anext(idle)).progress.iterations >= 20

@@ -4,7 +4,7 @@ import pytest
 
 from adadmm.errors import InputError
 from master_service.shell import server
-from master_service.shell.options import MasterOptions
+from master_service.shell.options import MasterSettings
 
 
 @pytest.mark.parametrize("flag", ["listen", "metrics_listen"])
@@ -13,4 +13,4 @@ def test_an_address_beyond_loopback_is_refused_before_any_port_opens(flag, monke
     with pytest.raises(
         InputError, match="give --tls-cert and --client-token-file and --worker-token-file, or --insecure"
     ):
-        asyncio.run(server.serve(MasterOptions(**{flag: "0.0.0.0:0"}), supervised=False))
+        asyncio.run(server.serve(MasterSettings(**{flag: "0.0.0.0:0"}), supervised=False))

@@ -4,7 +4,7 @@ import pytest
 
 from adadmm.errors import OptionError
 from adadmm.wire.names import check_name
-from worker_service.shell.options import WorkerOptions, default_name
+from worker_service.shell.options import WorkerSettings, default_name
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ from worker_service.shell.options import WorkerOptions, default_name
 )
 def test_a_bad_option_is_named(options, complaint):
     with pytest.raises(OptionError, match=complaint):
-        WorkerOptions(**options).validate()
+        WorkerSettings(**options).validate()
 
 
 @pytest.mark.parametrize(("shared", "private"), [("a", "a"), ("a", "a/b"), ("a/b", "a"), ("a", "link")])
@@ -32,7 +32,7 @@ def test_the_roots_may_not_overlap(tmp_path, shared, private):
     (tmp_path / "a" / "b").mkdir(parents=True)
     (tmp_path / "link").symlink_to(tmp_path / "a" / "b")
     with pytest.raises(OptionError, match="may not overlap"):
-        WorkerOptions(name="w", data_root=str(tmp_path / shared), private_root=str(tmp_path / private)).validate()
+        WorkerSettings(name="w", data_root=str(tmp_path / shared), private_root=str(tmp_path / private)).validate()
 
 
 def test_replicas_on_one_oddly_named_host_get_distinct_valid_names(monkeypatch):

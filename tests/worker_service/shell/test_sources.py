@@ -1,10 +1,10 @@
 import pytest
 
-from adadmm.data.options import DataOptions
 from adadmm.data.schema import TargetRule
 from adadmm.errors import InputError
+from adadmm.spec.data_options import DataOptions
 from adadmm.tasks import Source
-from worker_service.shell.options import WorkerOptions
+from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
 
 
@@ -18,7 +18,7 @@ def read(tmp_path):
     roots = {"data_root": str(tmp_path / "shared"), "private_root": str(tmp_path / "private")}
 
     def rows_read(*locations, is_embedded=False, **options):
-        sources = Sources(WorkerOptions(**{**roots, **options}), is_embedded=is_embedded)
+        sources = Sources(WorkerSettings(**{**roots, **options}), is_embedded=is_embedded)
         return sources.read(Source(locations, 0, 1, DataOptions(target="y"), TargetRule()), None).profile.rows
 
     return rows_read

@@ -1,0 +1,1 @@
+"""The h of the objective, and the steps that it allows."""

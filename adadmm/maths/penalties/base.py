@@ -1,0 +1,108 @@
+"""The h(x) of the objective, on the paper's scale of sums."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints, Mask
+from adadmm.maths.metric import plus_diagonal, solver
+from adadmm.maths.penalties import active_set
+from adadmm.maths.penalties.active_set import Minimum
+
+
+class Penalty(ABC):
+    @abstractmethod
+    def value(self, x: Floats) -> float:
+        """h(x), for an x that meets the constraints."""
+
+    @abstractmethod
+    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+        """argmin  h(x) + gradient·(x − start) + ½ |x − start|²_metric"""
+
+    def change(self, x: Floats, to: Floats) -> float:
+        """h(to) − h(x)"""
+        return self.value(to) - self.value(x)
+
+
+@dataclass(frozen=True, eq=False)
+class ElasticNet(Penalty):
+    """l1·|x| + ½ l2·x², with lower ≤ x ≤ upper. Each has an entry for each unknown."""
+
+    l1: Floats
+    l2: Floats
+    lower: Floats
+    upper: Floats
+
+    def value(self, x: Floats) -> float:
+        return float(self.l1 @ np.abs(x) + (self.l2 * x) @ x / 2)
+
+    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+        if metric.ndim == 1:
+            return Minimum(self.prox(metric * start - gradient, metric))
+        matrix, gradient = plus_diagonal(metric, self.l2), gradient + self.l2 * start
+        if self.l1.any() or np.isfinite(self.lower).any() or np.isfinite(self.upper).any():
+            return active_set.minimise(matrix, gradient, start, self.l1, self.lower, self.upper)
+        return Minimum(start - solver(matrix)(gradient))
+
+    def prox(self, pull: Floats, metric: Floats | float) -> Floats:
+        """argmin  h(x) − pull·x + ½ metric·x², entry by entry. An entry with no minimum goes as near 0 as it may."""
+        excess = pull - np.clip(pull, -self.l1, self.l1)
+        with np.errstate(all="ignore"):
+            x = np.clip(excess / (metric + self.l2), self.lower, self.upper)
+        return np.where(np.isfinite(x), x, np.clip(0, self.lower, self.upper))
+
+    def pressure(self, pull: Floats) -> Floats:
+        """How hard each entry is pulled from 0, over what the L1 term resists. Above 1, it moves."""
+        pull = self._allowed(pull)
+        with np.errstate(divide="ignore"):
+            return np.divide(np.abs(pull), self.l1, out=np.zeros(len(pull)), where=pull != 0)
+
+    def dual_scale(self, pull: Floats) -> float:
+        """The largest t up to 1 at which the conjugate h*(t·pull) is finite."""
+        return 1 / float(self.pressure(pull * self._unresisted(pull)).max(initial=1))
+
+    def _unresisted(self, pull: Floats) -> Mask:
+        """The entries that only the L1 term holds against the pull."""
+        return np.asarray((self.l2 == 0) & np.isinf(np.where(pull > 0, self.upper, self.lower)))
+
+    @property
+    def unpenalised(self) -> Mask:
+        return np.asarray((self.l1 == 0) & (self.l2 == 0))
+
+    def recedes(self, direction: Floats) -> Mask:
+        """The entries that may follow the direction for ever at no cost."""
+        return self.unpenalised & np.isinf(np.where(direction > 0, self.upper, self.lower))
+
+    def on(self, unknowns: Ints) -> ElasticNet:
+        """The terms of those unknowns alone. They must be in no group."""
+        return ElasticNet(self.l1[unknowns], self.l2[unknowns], self.lower[unknowns], self.upper[unknowns])
+
+    def _allowed(self, pull: Floats) -> Floats:
+        """The pull, except where a bound stops any move from 0 in its direction."""
+        return pull * np.where(pull > 0, self.upper > 0, self.lower < 0)
+
+
+@dataclass(frozen=True, eq=False)
+class UnitBall(Penalty):
+    """Another penalty, with |x|₂ ≤ 1. The metric is a multiple of the identity."""
+
+    inside: ElasticNet
+
+    def value(self, x: Floats) -> float:
+        return self.inside.value(x)
+
+    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+        pull = metric * start - gradient
+        for _ in range(200):
+            x = self.inside.prox(pull, metric)
+            length = float(np.linalg.norm(x))
+            if length <= 1 + 1e-13:
+                return Minimum(x / max(1, length))
+            if length == np.inf:  # only in a run that has diverged; dividing would pass it off as the stationary 0
+                return Minimum(np.full(len(x), np.nan), exact=False)
+            # The ball's multiplier adds to the metric. With no L2 term, one such rise is exact.
+            metric = metric * length
+        return Minimum(x / length, exact=False)

@@ -1,0 +1,143 @@
+"""The group lasso: an L1 penalty on the lengths of groups of coefficients."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints, Mask
+from adadmm.maths.metric import plus_diagonal
+from adadmm.maths.penalties.active_set import Minimum
+from adadmm.maths.penalties.base import ElasticNet
+
+
+@dataclass(frozen=True, eq=False)
+class GroupLasso(ElasticNet):
+    """An elastic net plus Σ_g |scale·x_g|₂. A grouped entry has no L1 term of its own, and bounds that allow 0."""
+
+    members: Ints  # the grouped unknowns; the next two arrays follow it
+    group: Ints
+    scale: Floats  # above 0
+
+    def _sums(self, terms: Floats) -> Floats:
+        """For each member, the sum over its group."""
+        return np.bincount(self.group, terms).astype(float)[self.group]
+
+    def _lengths(self, x: Floats) -> Floats:
+        return np.sqrt(self._sums((self.scale * x[self.members]) ** 2))
+
+    def value(self, x: Floats) -> float:
+        return super().value(x) + float(np.sqrt(np.bincount(self.group, (self.scale * x[self.members]) ** 2)).sum())
+
+    def pressure(self, pull: Floats) -> Floats:
+        pressure = super().pressure(pull)
+        pressure[self.members] = np.sqrt(self._sums((self._allowed(pull)[self.members] / self.scale) ** 2))
+        return pressure
+
+    def _unresisted(self, pull: Floats) -> Mask:
+        """A group's bounds are not relied on, since `prox` needs some curvature to move a group."""
+        unresisted = super()._unresisted(pull)
+        unresisted[self.members] = self.l2[self.members] == 0
+        return unresisted
+
+    @property
+    def unpenalised(self) -> Mask:
+        unpenalised = super().unpenalised
+        unpenalised[self.members] = False
+        return unpenalised
+
+    def prox(self, pull: Floats, metric: Floats | float) -> Floats:
+        """A group of length t has x = clip(pull / (metric + scale²/t)). Newton's method finds the t that fits."""
+        x = super().prox(pull, metric)
+        members, scale = self.members, self.scale
+        b, m = self._allowed(pull)[members], (metric + self.l2)[members]
+        moves = (self.pressure(pull)[members] > 1) & (m > 0)
+        low, high = np.zeros(len(members)), self._lengths(x)
+        length = high
+        with np.errstate(all="ignore"):
+            for _ in range(200):
+                unclipped = b / (m + scale**2 / length)
+                x[members] = np.where(moves, np.clip(unclipped, self.lower[members], self.upper[members]), 0)
+                found = self._lengths(x)
+                if (np.abs(found - length) <= 1e-14 * length)[moves].all():
+                    break
+                low, high = np.where(found > length, length, low), np.where(found > length, high, length)
+                # Without clipping, length / found is nearly linear in the length.
+                rate = np.where(x[members] == unclipped, m / (m * length + scale**2), 1 / length)
+                slope = length / found**3 * self._sums((scale * x[members]) ** 2 * rate)
+                newton = length - (length / found - 1) / slope
+                length = np.where((low <= newton) & (newton <= high) & (newton > 0), newton, (low + high) / 2)
+        return x
+
+    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+        """Newton's method on the groups that are not zero, after each group has decided whether to be."""
+        if metric.ndim == 1:
+            return super().step(metric, gradient, start)
+        x = np.clip(start, self.lower, self.upper)
+        for _ in range(500):
+            before = x
+            x = self._switch_groups(metric, gradient + metric @ (x - start), x)
+            x = self._newton(metric, gradient + metric @ (x - start), x)
+            terms = self.value(x) + (np.abs(gradient) + np.abs(metric) @ (np.abs(x) + np.abs(start))) @ abs(x - before)
+            if self._gain(metric, gradient + metric @ (before - start), before, x) <= 1e-15 * terms:
+                return Minimum(x)
+        return Minimum(x, exact=False)
+
+    def _gain(self, metric: Floats, gradient: Floats, x: Floats, to: Floats) -> float:
+        """How far the objective falls between the two. The gradient is the quadratic's, at x."""
+        return -float((gradient + metric @ (to - x) / 2) @ (to - x)) - self.change(x, to)
+
+    def _switch_groups(self, metric: Floats, gradient: Floats, x: Floats) -> Floats:
+        """In turn, start each group afresh from zero, if that is better than where it is.
+
+        Newton's method can neither leave the origin nor pass through it, and would creep towards it for ever.
+        """
+        x = x.copy()
+        for group in np.unique(self.group):
+            members, scale = self.members[self.group == group], self.scale[self.group == group]
+            block, old = metric[np.ix_(members, members)], x[members]
+            pull, curvature = block @ old - gradient[members], plus_diagonal(block, self.l2[members])
+            new = self._first_move(members, scale, pull, curvature)
+            stretch = np.linalg.norm(scale * new) - np.linalg.norm(scale * old)
+            if not new.any() or (curvature @ (new + old) / 2 - pull) @ (new - old) + stretch < 0:
+                gradient = gradient + metric[:, members] @ (new - old)
+                x[members] = new
+        return x
+
+    def _first_move(self, members: Ints, scale: Floats, pull: Floats, curvature: Floats) -> Floats:
+        """The best point on a group's steepest way out of zero, which is zero only if nothing is better."""
+        lower, upper = self.lower[members], self.upper[members]
+        pull = pull * np.where(pull > 0, upper > 0, lower < 0)
+        pressure = np.linalg.norm(pull / scale)
+        if pressure <= 1:
+            return np.zeros(len(members))
+        way = pull / scale / pressure / scale
+        room = np.where(way > 0, upper, lower)[way != 0] / way[way != 0]
+        move: Floats = way * min((pressure - 1) / (way @ curvature @ way), room.min())
+        return np.clip(move, lower, upper)
+
+    def _newton(self, metric: Floats, gradient: Floats, x: Floats) -> Floats:
+        lengths = self._lengths(x)
+        live, dead = lengths > 0, self.members[lengths == 0]
+        members, group, scale, lengths = self.members[live], self.group[live], self.scale[live], lengths[live]
+        normal = scale**2 * x[members] / lengths
+        slope, curved = gradient.copy(), metric.copy()
+        slope[members] += normal
+        same_group = group[:, None] == group
+        curved[np.ix_(members, members)] += (np.diag(scale**2) - np.outer(normal, normal)) * same_group / lengths
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[dead] = upper[dead] = 0
+        rest = replace(self.on(np.arange(len(x))), lower=lower, upper=upper)
+        move = rest.step(curved, slope, x).x - x
+        gain = partial(self._gain, metric, gradient, x)
+        halved = (np.clip(x + move / 2**k, lower, upper) for k in range(60))
+        tried: Floats = next((to for to in halved if gain(to) >= -1e-15 * self.value(x)), x)
+
+        # The model is poor for a group that the move turns round, and that can hold up all the rest.
+        turned = members[np.bincount(group, normal * (x + move)[members])[group] < 0]
+        if not len(turned):
+            return tried
+        without = x.copy()
+        without[turned] = 0
+        without = self._newton(metric, gradient + metric @ (without - x), without)
+        return max(tried, without, key=gain)

@@ -1,0 +1,108 @@
+"""What users may say about their files and columns. `adadmm --help` imports this, so it imports nothing heavy."""
+
+import codecs
+from dataclasses import dataclass
+
+from adadmm.errors import OptionError
+from adadmm.spec.option import option
+
+FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone")
+MISSING_POLICIES = ("drop", "mean", "error")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """An override for everything that is otherwise recognised from a file's content."""
+
+    format: str | None = option(None, f"The files' format: {', '.join(FORMATS)}.", metavar="NAME")
+    separator: str | None = option(None, "What separates cells: one character, 'tab' or 'space'.", metavar="CHAR")
+    header: bool | None = option(None, "Whether the first row names the columns. If not, they are 1, 2, ...")
+    decimal: str | None = option(None, "The decimal mark: '.' or ','.", metavar="CHAR")
+    quote: str | None = option(None, "The character that quotes cells, or 'none'.", metavar="CHAR")
+    text_encoding: str | None = option(None, "The encoding of text files, such as cp1251.", metavar="NAME")
+    skip_rows: int | None = option(None, "How many lines stand above the table.", metavar="N")
+    missing_values: tuple[str, ...] = option(
+        (), "Another spelling of a missing value, such as -999.", flag="--missing-value", metavar="TEXT"
+    )
+    literal_na: bool = option(False, "Read NA, null, ? and the like as ordinary text, not as missing values.")
+    index_base: int | None = option(None, "The index of the first feature in LIBSVM files: 0 or 1.", metavar="N")
+
+    @property
+    def separator_character(self) -> str | None:
+        """The separator, with names such as 'tab' resolved. A space stands for any run of spaces and tabs."""
+        return None if self.separator is None else _SEPARATOR_NAMES.get(self.separator, self.separator)
+
+    def validate(self) -> None:
+        """Raise an OptionError for the first option that cannot be used."""
+        if self.format is not None and self.format not in FORMATS:
+            raise OptionError("format", f"must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.separator_character is not None and not _is_mark(self.separator_character):
+            raise OptionError("separator", f"must be one punctuation mark, 'tab' or 'space', not {self.separator!r}")
+        if self.decimal not in (None, ".", ","):
+            raise OptionError("decimal", f"must be '.' or ',', not {self.decimal!r}")
+        if self.quote is not None and self.quote != "none":
+            if not _is_mark(self.quote) or self.quote.isspace():
+                raise OptionError("quote", f"must be one punctuation mark or 'none', not {self.quote!r}")
+            if self.quote == self.separator_character:
+                raise OptionError("quote", "must differ from the separator")
+        if self.text_encoding is not None and not _is_text_encoding(self.text_encoding):
+            raise OptionError("text_encoding", f"{self.text_encoding!r} is not a known text encoding")
+        if self.skip_rows is not None and self.skip_rows < 0:
+            raise OptionError("skip_rows", f"must be at least 0, not {self.skip_rows}")
+        if self.index_base not in (None, 0, 1):
+            raise OptionError("index_base", f"must be 0 or 1, not {self.index_base}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnOptions:
+    """What each column is for. Those that are not named here are features."""
+
+    target: str | None = option(None, "The column to predict.", metavar="COL")
+    drop: tuple[str, ...] = option((), "Leave this column out.", metavar="COL")
+    select: tuple[str, ...] = option((), "Use only these columns as features.", metavar="COL")
+    categorical: tuple[str, ...] = option((), "Give this column one feature for each value.", metavar="COL")
+    reference: dict[str, str] = option({}, "The level of a text column that gets no feature.", metavar="COL=LEVEL")
+    weights: str | None = option(None, "The column of row weights.", metavar="COL")
+    offset: str | None = option(None, "A column that is added to the linear predictor.", metavar="COL")
+    exposure: str | None = option(None, "A column whose logarithm is added to the linear predictor.", metavar="COL")
+    missing: str = option(
+        "drop", "What a missing value does: drop its row, take the column's mean, or error.", metavar="drop|mean|error"
+    )
+    fold_column: str | None = option(None, "The column that gives each row's cross-validation fold.", metavar="COL")
+
+    def validate(self) -> None:
+        """Raise an OptionError for the first option that cannot be used."""
+        if self.missing not in MISSING_POLICIES:
+            raise OptionError("missing", f"must be one of {', '.join(MISSING_POLICIES)}, not {self.missing!r}")
+        for field in ("weights", "offset", "exposure", "fold_column"):
+            if self.target is not None and getattr(self, field) == self.target:
+                raise OptionError(field, f"column {self.target!r} is already the target")
+        for name in self.drop:
+            if name == self.target:
+                raise OptionError("drop", f"column {name!r} is the target")
+            if name in self.select:
+                raise OptionError("drop", f"column {name!r} is also selected")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(FileOptions, ColumnOptions):
+    """All that decides which rows and features come out of a set of files."""
+
+    def validate(self) -> None:
+        """Raise an OptionError for the first option that cannot be used."""
+        FileOptions.validate(self)
+        ColumnOptions.validate(self)
+
+
+def _is_mark(text: str) -> bool:
+    return len(text) == 1 and text.isascii() and not text.isalnum() and text not in "\0\r\n"
+
+
+def _is_text_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+        codecs.getincrementaldecoder(name)
+    except (LookupError, ValueError):
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""Users' text and our tables, as they are shown and written."""

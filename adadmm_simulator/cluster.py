@@ -1,0 +1,182 @@
+"""One job on simulated machines: the event loop, the links and the faults."""
+
+import heapq
+import itertools
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from adadmm.errors import AdadmmError, InputError
+from adadmm.spec import Spec
+from adadmm.tasks import Answer, Failure, Load, Release, Request
+from adadmm.v1 import shard_pb2
+from adadmm.wire.codec import decode, encode
+from adadmm_simulator.sources import Read
+from master_service.events import (
+    TICK_SECONDS,
+    Answered,
+    Event,
+    Failed,
+    Finished,
+    Instruction,
+    Send,
+    Tick,
+    WorkerJoined,
+    WorkerLeft,
+)
+from master_service.job import checkpoint
+from master_service.job.job import RunningJob
+from worker_service.holdings import Holdings
+
+T = TypeVar("T")
+Observer = Callable[[list[Event], list[Instruction]], None]
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Like a real worker with --throttle and --jitter, but its own computing takes no time."""
+
+    rate: float = 1e5  # rows a second
+    jitter: float = 0.0
+    load_seconds: float = 0.0  # to read a part
+    latency: float = 2e-4  # one way
+    read: Read | None = None  # its own data, if not the cluster's
+
+
+@dataclass
+class _Worker:
+    """One connection. A worker that connects again is a new one."""
+
+    name: str
+    machine: Machine
+    holdings: Holdings
+    free_at: float = 0.0
+    is_alive: bool = True
+    is_connected: bool = True
+    parts: set[int] = field(default_factory=set)
+
+
+class Cluster:
+    def __init__(
+        self, spec: Spec, read: Read, machines: int | Iterable[Machine], *, seed: int = 0, master_seconds: float = 0.0
+    ) -> None:
+        """Workers are named w0, w1, ... `master_seconds` is what each answer costs the master."""
+        spec.validate()
+        self.spec, self.now, self.random = spec, 0.0, random.Random(seed)
+        self.observers: list[Observer] = []  # each is called after every batch of events
+        self.deliver: Callable[[Answered], Iterable[tuple[float, Answered]]] = lambda event: [(0.0, event)]
+        self.job = RunningJob("job", spec, 1, lambda: self.now)
+        self.workers: dict[str, _Worker] = {}
+        self._read, self._master_seconds = read, master_seconds
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order, self._incarnations = itertools.count(), itertools.count(2)
+        self._inbox: list[Event] = []
+        self._master_free_at = 0.0
+        self._saved: bytes | None = None
+        for k, machine in enumerate([Machine()] * machines if isinstance(machines, int) else machines):
+            self.join(f"w{k}", machine)
+        self._tick()
+
+    def at(self, seconds: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (seconds, next(self._order), action))
+
+    def run(self) -> dict[str, Any]:
+        """The model. A job that fails raises its error, and may then be resumed with `restart_master`."""
+        while True:
+            while self._agenda[0][0] <= self.now:
+                heapq.heappop(self._agenda)[2]()
+            if not self._inbox or self.now < self._master_free_at:
+                self.now = min(self._agenda[0][0], self._master_free_at) if self._inbox else self._agenda[0][0]
+                continue
+            events, self._inbox = self._inbox, []
+            self._master_free_at = self.now + self._master_seconds * sum(isinstance(each, Answered) for each in events)
+            instructions = self.job.handle(events)
+            for observer in self.observers:
+                observer(events, instructions)
+            for instruction in instructions:
+                match instruction:
+                    case Send(worker, message):
+                        self._send(self.workers[worker], message)
+                    case Finished(model):
+                        return model
+                    case Failed(failure):
+                        raise (InputError if failure.is_input else AdadmmError)(failure.message)
+
+    # Faults
+
+    def join(self, name: str, machine: Machine | None = None) -> None:
+        machine = machine or Machine()
+        self.workers[name] = _Worker(name, machine, Holdings(machine.read or self._read))
+        self._inbox.append(WorkerJoined(name))
+
+    def kill(self, name: str, *, noticed_after: float = 0.0, orderly: bool = False, last_words: bool = False) -> None:
+        """With `last_words`, it was only cut off, and the answers that it was working on still turn up."""
+        worker = self.workers[name]
+        worker.is_alive, worker.is_connected = last_words, False
+
+        def notice() -> None:
+            if self.workers[name] is worker:
+                self._inbox.append(WorkerLeft(name, orderly))
+
+        self.at(self.now + noticed_after, notice)
+
+    def save(self) -> None:
+        if saved := self.job.checkpoint():
+            self._saved = checkpoint.dumps(saved)
+
+    def restart_master(self) -> None:
+        """It knows only what was last saved. Answers meant for the old one may still reach it."""
+        saved = None if self._saved is None else checkpoint.loads(self._saved)
+        self.job = RunningJob("job", self.spec, next(self._incarnations), lambda: self.now, saved)
+        self._inbox = []
+        for name, worker in self.workers.items():
+            if worker.is_connected:
+                self.workers[name] = _Worker(name, worker.machine, Holdings(worker.machine.read or self._read))
+                self._inbox.append(WorkerJoined(name))
+
+    # The machines
+
+    def _tick(self) -> None:
+        self._inbox.append(Tick())
+        self.at(self.now + TICK_SECONDS, self._tick)
+
+    def _send(self, worker: _Worker, message: Request | Release) -> None:
+        """The work is done at once, since a worker takes its messages in order. Only the answer is delayed."""
+        if not worker.is_connected:
+            return
+        if isinstance(message, Release):
+            if message.shard is not None:
+                worker.holdings.release(message.shard)
+            return
+        answer = _carried(self._answer(worker, _carried(message, shard_pb2.Request)), shard_pb2.Answer)
+        start = max(worker.free_at, self._master_free_at + worker.machine.latency)
+        worker.free_at = start + answer.load_seconds + answer.seconds
+        for delay, event in self.deliver(Answered(worker.name, answer)):
+            self.at(worker.free_at + worker.machine.latency + delay, partial(self._arrive, worker, event))
+
+    def _answer(self, worker: _Worker, request: Request) -> Answer:
+        machine, load_seconds = worker.machine, 0.0
+        if request.source and request.source.part not in worker.parts:
+            worker.parts.add(request.source.part)
+            load_seconds = machine.load_seconds
+        try:
+            worker.holdings.load(request)
+            result = worker.holdings.perform(request)
+        except InputError as error:
+            return Answer(request.name, Failure(str(error), is_input=True))
+        rows = 0 if isinstance(request.task, Load) else worker.holdings.rows(request.name.shard)
+        seconds = rows / machine.rate * self.random.lognormvariate(0, machine.jitter)
+        return Answer(request.name, result, seconds, load_seconds)
+
+    def _arrive(self, worker: _Worker, event: Answered) -> None:
+        if worker.is_alive:
+            self._inbox.append(event)
+
+
+def _carried(value: T, message_class: type[Message]) -> T:
+    """As it comes out of the codec, so that the master and a worker share no array and nothing unsendable."""
+    return decode(encode(value, message_class), type(value))

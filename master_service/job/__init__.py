@@ -1,0 +1,1 @@
+"""A job's life cycle, and what it saves."""

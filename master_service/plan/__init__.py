@@ -1,0 +1,1 @@
+"""All that is decided about a problem before it is solved."""

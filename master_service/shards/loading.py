@@ -1,0 +1,126 @@
+"""Have the workers read the data, agree on its encoding, and cut it into shards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import accumulate, pairwise
+from typing import TypeVar
+
+from adadmm.data.schema import Encoding, Profile, ReadAsText, agree
+from adadmm.errors import InputError, OptionError
+from adadmm.maths.catalogue import target_rule
+from adadmm.spec.data_options import DataOptions
+from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
+from adadmm.tasks import Load, ShardRows, Source
+from master_service.run import Run
+from master_service.shards.dispatch import Script
+from master_service.shards.slot import Slot
+
+Options = TypeVar("Options", DataOptions, LossOptions)
+
+REJOIN_SECONDS = 3.0  # that a resumed job gives its workers to come back, before it shares their rows among the rest
+MOST_SHARDS_PER_PART = 4
+ROWS_PER_UNKNOWN = 20  # in a shard; with fewer, its Hessian costs more to factorise and send than to form
+SMALLEST_SHARD = 1_000
+LARGE_SHARD = 100_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the data was cut, which a resumed job must repeat."""
+
+    digests: tuple[str, ...]  # of each part
+    splits: tuple[int, ...]  # how many shards each part makes
+
+
+@dataclass(frozen=True)
+class Dataset:
+    encoding: Encoding
+    profiles: tuple[Profile, ...]
+    layout: Layout
+
+    @property
+    def rows(self) -> int:
+        return sum(profile.rows for profile in self.profiles)
+
+
+def load(run: Run, saved: Layout | None) -> Script[Dataset]:
+    spec = run.spec
+    yield from (_await_workers(run) if saved is None else _await_return(run, len(saved.digests)))
+    parts = (
+        len(saved.digests) if saved else len(spec.members) or min(len(run.shards.workers), spec.shards or MAX_SHARDS)
+    )
+    if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
+        raise OptionError("min_arrivals", f"{spec.min_arrivals} is above the {parts} shards")
+
+    run.phase, began = "loading", run.clock()
+    options, rule = _options(spec, DataOptions), target_rule(spec)
+    owners: Sequence[str | None] = spec.members or [None] * parts
+    slots = [Slot(k, Source(spec.data, *_share(spec, k, parts), options, rule), owner=owners[k]) for k in range(parts)]
+    run.shards.lay_out(slots)
+    drop_level = not spec.is_penalised and not spec.is_bounded
+    while True:
+        profiles = yield from run.shards.gather([Load()] * parts, Profile)
+        agreed = agree(profiles, options, rule, drop_level=drop_level, intercept=spec.intercept, members=spec.members)
+        if not isinstance(agreed, ReadAsText):
+            break
+        for slot in slots:
+            slot.source = replace(slot.source, as_text=agreed.columns)
+
+    digests = tuple(profile.digest for profile in profiles)
+    if saved and saved.digests != digests:
+        raise InputError(f"the data in {', '.join(spec.data)} has changed since the job first read it")
+    dataset = Dataset(agreed, tuple(profiles), saved or Layout(digests, _splits(spec, profiles, agreed)))
+    run.shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
+    run.record.shards, run.rows = len(run.shards), dataset.rows
+    run.record.load_seconds += run.clock() - began
+    return dataset
+
+
+def _await_workers(run: Run) -> Script[None]:
+    while (present := len(run.shards.workers)) < run.spec.min_workers and not run.spec.members:
+        wanted = run.spec.min_workers
+        run.waiting_for = "a worker" if wanted == 1 else f"{wanted} workers ({present} connected)"
+        yield
+    run.waiting_for = ""
+
+
+def _await_return(run: Run, parts: int) -> Script[None]:
+    deadline = run.clock() + REJOIN_SECONDS
+    while len(run.shards.workers) < parts and run.clock() < deadline:
+        yield
+
+
+def _options(spec: Spec, kind: type[Options]) -> Options:
+    return kind(**{declared.name: getattr(spec, declared.name) for declared in fields(kind)})
+
+
+def _share(spec: Spec, part: int, parts: int) -> tuple[int, int]:
+    """A member reads the whole of its own file."""
+    return (0, 1) if spec.is_private else (part, parts)
+
+
+def _splits(spec: Spec, profiles: Sequence[Profile], encoding: Encoding) -> tuple[int, ...]:
+    """Several shards to a worker let load move in small pieces. One who sets ρ, τ or A is counting workers."""
+    parts = len(profiles)
+    if spec.shards:
+        counts = [spec.shards // parts + (part < spec.shards % parts) for part in range(parts)]
+    elif spec.is_private or spec.rho or spec.tau or spec.min_arrivals:
+        counts = [1] * parts
+    else:
+        # Two workers gain little from fine pieces, so they split only where it costs nothing.
+        unknowns = encoding.width * (len(encoding.labels) if spec.loss == "multinomial" else 1)
+        smallest = max(ROWS_PER_UNKNOWN * unknowns, SMALLEST_SHARD if parts > 2 else LARGE_SHARD)
+        most = min(MOST_SHARDS_PER_PART, MAX_SHARDS // parts)
+        counts = [max(1, min(most, profile.rows // smallest)) for profile in profiles]
+    return tuple(min(count, profile.rows) for count, profile in zip(counts, profiles, strict=True))
+
+
+def _shards(parts: Sequence[Slot], dataset: Dataset, loss: LossOptions) -> list[Slot]:
+    """Each shard starts on the worker that read its part. A part with no rows makes none."""
+    firsts = accumulate((profile.rows for profile in dataset.profiles), initial=0)
+    slots: list[Slot] = []
+    for part, profile, count, first in zip(parts, dataset.profiles, dataset.layout.splits, firsts, strict=False):
+        for start, stop in pairwise(profile.rows * k // max(1, count) for k in range(count + 1)):
+            rows = ShardRows(dataset.encoding, loss, profile.digest, start, stop, first + start)
+            slots.append(Slot(len(slots), part.source, rows, owner=part.owner, worker=part.worker, epoch=part.epoch))
+    return slots

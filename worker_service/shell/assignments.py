@@ -1,0 +1,61 @@
+"""One connection's jobs. They end with it, since the master places a worker's shards again when its stream ends."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+
+from adadmm.tasks import Release, Request, Source
+from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
+from adadmm.wire.codec import decode
+from adadmm.wire.errors import ProtocolError
+from worker_service.holdings import Holdings, Part
+from worker_service.shell.job_thread import JobThread
+from worker_service.shell.throttle import Throttle
+
+log = logging.getLogger(__name__)
+
+
+class Assignments:
+    def __init__(self, send: Callable[[JoinRequest], None], read: Callable[[Source], Part], throttle: Throttle) -> None:
+        self._send = send
+        self._read = read
+        self._throttle = throttle
+        self._loop = asyncio.get_running_loop()
+        self._threads: dict[tuple[str, int], JobThread] = {}  # by job and incarnation
+
+    def receive(self, message: JoinResponse) -> None:
+        match message.WhichOneof("body"):
+            case "request":
+                self._request(decode(message.request, Request))
+            case "release":
+                self._release(decode(message.release, Release))
+            case other:
+                raise ProtocolError(f"expected a request or a release, not {other}")
+
+    def close(self) -> None:
+        for thread in self._threads.values():
+            thread.stop()
+        self._threads.clear()
+
+    def _request(self, request: Request) -> None:
+        job = request.name.job
+        key = job, request.name.incarnation
+        if key not in self._threads:
+            log.info("took up the job", extra={"job": job})
+            self._threads[key] = JobThread(job, Holdings(self._read), self._throttle, self._reply)
+        self._threads[key].post(request)
+
+    def _release(self, release: Release) -> None:
+        key = release.job, release.incarnation
+        if key not in self._threads:
+            return
+        if release.shard is None:
+            self._threads.pop(key).stop()
+            log.info("released the job", extra={"job": release.job})
+        else:
+            self._threads[key].post(release)
+
+    def _reply(self, message: JoinRequest) -> None:
+        with suppress(RuntimeError):  # the loop has closed, and the process is about to end
+            self._loop.call_soon_threadsafe(self._send, message)
