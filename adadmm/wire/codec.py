@@ -3,6 +3,7 @@
     dataclass                 message
     bool, int, float, str     the scalar, `optional` if it may be None or left to its default
     Enum                      an enum whose values are the members' names after the usual prefix
+    StrEnum                   the same, or a string that holds a member's value
     another dataclass         a message
     Floats, Ints              Array
     tuple[X, ...]             repeated X
@@ -16,7 +17,7 @@ A field that is unset, or repeated and empty, takes the dataclass's default.
 import re
 from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields
-from enum import Enum
+from enum import Enum, StrEnum
 from functools import cache, partial
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -129,7 +130,7 @@ class _Plan:
             # The wire cannot tell such a field's zero from its absence, so absence means zero.
             if nullable:
                 raise TypeError(f"{field.full_name} must be optional, since it may be None")
-            if field.enum_type is None:
+            if not issubclass(kinds[0], Enum):
                 self._when_unset[name] = kinds[0]
                 return
         if nullable and has_default and declared.default is not None:
@@ -159,6 +160,8 @@ _plan: Callable[[type, _Descriptor], _Plan] = cache(_Plan)
 def _single(kind: Any, field: _Descriptor) -> _Conversion:
     if field.enum_type is not None:
         return _enum(kind, field.enum_type)
+    if field.type == FieldDescriptor.TYPE_STRING and issubclass(kind, StrEnum):
+        return _Conversion(str, partial(_member, kind))
     if field.message_type is None:
         if kind is not _SCALAR_KINDS.get(field.type, int):
             raise TypeError(f"{field.full_name} cannot hold {kind}")
@@ -204,6 +207,12 @@ def _enum(kind: type[Enum], enum: _Descriptor) -> _Conversion:
         return members[number]
 
     return _Conversion(lambda member: numbers[member.name], decode_member)
+
+
+def _member(kind: type[StrEnum], value: str) -> StrEnum:
+    if value not in list(kind):
+        raise ProtocolError(f"{value[:80]!r} is not one of {', '.join(kind)}")
+    return kind(value)
 
 
 def _alternatives(hint: Any) -> tuple[Any, ...]:
