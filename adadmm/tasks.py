@@ -11,7 +11,8 @@ rows, with the user's weights.
 from dataclasses import dataclass
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.schema import Encoding, Profile, TargetRule
+from adadmm.data.columns.profile import Profile, TargetRule
+from adadmm.data.terms.encoding import Encoding
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import LossOptions
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.data.files import local_files
+from adadmm.data.columns.profile import ColumnProfile, Profile
 from adadmm.data.part import read_part
 from adadmm.data.rows import Rows
-from adadmm.data.schema import ColumnProfile, Encoding, Profile
+from adadmm.data.sources.files import local_files
+from adadmm.data.terms.encoding import Encoding
 from adadmm.tasks import Source
 from worker_service.holdings import Part
 

@@ -36,9 +36,11 @@ def read_with_adadmm(path: Path) -> Reading:
     import pyarrow.csv
     import pyarrow.parquet  # noqa: F401
 
-    from adadmm.data.files import local_files
+    from adadmm.data.columns.profile import TargetRule
     from adadmm.data.part import read_part
-    from adadmm.data.schema import Encoding, TargetRule, agree
+    from adadmm.data.sources.files import local_files
+    from adadmm.data.terms.encoding import Encoding
+    from adadmm.data.terms.schema import agree
     from adadmm.spec.data_options import DataOptions
 
     start = time.process_time()

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
-from adadmm.data.schema import Encoding, Profile
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.tasks import Load, Request, Result, ShardRows, Source
 from worker_service.shard import Shard

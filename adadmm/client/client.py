@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from adadmm.client.inputs import staged
 from adadmm.client.job import Job
 from adadmm.client.settings import ConnectionOptions
-from adadmm.data.files import DataFile
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, OptionError
 from adadmm.model.model import Model
 from adadmm.progress import Progress

@@ -12,7 +12,7 @@ from pathlib import Path
 from adadmm.client.client import Client
 from adadmm.client.processes import Processes
 from adadmm.cpus import available_cpus
-from adadmm.data.files import DataFile
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, OptionError
 from adadmm.spec import Spec
 from adadmm.text.output import StrPath

@@ -10,7 +10,7 @@ import grpc
 
 from adadmm.client.settings import ConnectionOptions
 from adadmm.client.upload import UploadStream
-from adadmm.data.files import DataFile
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError
 from adadmm.spec import Spec
 from adadmm.status import JobInfo, WorkerInfo

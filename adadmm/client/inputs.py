@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from adadmm.data.files import DataFile, local_files
+from adadmm.data.sources.files import DataFile, local_files
 from adadmm.errors import OptionError
 from adadmm.model.model import Model
 from adadmm.spec import Spec
@@ -40,7 +40,7 @@ def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[StagedSpec
         yield StagedSpec(spec, files_of(spec))
         return
 
-    from adadmm.data.memory import write_arrays  # which imports NumPy and Arrow
+    from adadmm.data.readers.memory import write_arrays  # which imports NumPy and Arrow
 
     spec = spec_from(named)
     _refuse_leak(data, values.get("target"), spec)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import Self
 
-from adadmm.data.files import DataFile
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.v1.job_service_pb2 import FileEnd, UploadRequest, UploadStart
 

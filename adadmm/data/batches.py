@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adadmm.arrays import Floats, Ints, Mask
-from adadmm.data import checks
-from adadmm.data.cells import Levels, as_levels, as_numbers
-from adadmm.data.encoding import Encoding
-from adadmm.data.files import DataFile
-from adadmm.data.matching import Matched, match_columns
-from adadmm.data.profile import TargetRule
+from adadmm.data.columns import checks
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.readers.base import Chunk, Reader, Share
+from adadmm.data.readers.cells import Levels, as_levels, as_numbers
 from adadmm.data.readers.formats import open_reader
+from adadmm.data.readers.spelling import MISSING_LEVEL, likeness
 from adadmm.data.rows import Rows
-from adadmm.data.spelling import MISSING_LEVEL, likeness
+from adadmm.data.sources.files import DataFile
+from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.matching import Matched, match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import shown
@@ -71,7 +71,7 @@ def memory_batch(
     exposure: Any = None,
 ) -> Batch:
     """A table, whose columns are found by name, or a matrix with the model's columns in order."""
-    from adadmm.data.memory import MemoryReader
+    from adadmm.data.readers.memory import MemoryReader
 
     if hasattr(data, "tocsr") and not encoding.sparse:
         data = data.toarray()  # no wider than the dense rows that the model was fitted to

@@ -6,10 +6,10 @@ from collections.abc import Collection, Hashable, Sequence
 from concurrent.futures import Future
 from dataclasses import fields
 
-from adadmm.data.files import DataFile
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.part import Part, read_part
-from adadmm.data.privacy import PrivacyRules
-from adadmm.data.profile import TargetRule
+from adadmm.data.sources.files import DataFile
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.spec.data_options import DataOptions
 
 _OVERHEAD_BYTES = 4096

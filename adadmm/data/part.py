@@ -9,24 +9,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.columns import Coded, SparseRows, Tally
-from adadmm.data.encoding import Encoding
-from adadmm.data.files import DataFile, listing_digest
-from adadmm.data.gather import Gathered, Gatherer
-from adadmm.data.privacy import PrivacyRules
-from adadmm.data.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.builders import Coded, SparseRows, Tally
+from adadmm.data.columns.gather import Gathered, Gatherer
+from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.roles import Roles, assign_roles
 from adadmm.data.readers.base import Reader, Share
 from adadmm.data.readers.formats import open_reader
-from adadmm.data.roles import Roles, assign_roles
 from adadmm.data.rows import Rows
+from adadmm.data.sources.files import DataFile, listing_digest
+from adadmm.data.sources.privacy import PrivacyRules
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import ContentError, Names, listed
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-__all__ = ["Part", "PrivacyRules", "read_part"]
 
 _SURELY_TEXT = 1_000  # so many words and no number: finding the first one's line is not worth reading up to it
 

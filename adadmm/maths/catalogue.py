@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.rows import Rows
-from adadmm.data.schema import TargetRule
 from adadmm.errors import OptionError
 from adadmm.maths import losses
 from adadmm.plugins import CustomLoss, CustomPenalty, ShardData

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.data.schema import TargetRule
+from adadmm.data.columns.profile import TargetRule
 
 
 class Derivatives(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, NotRequired, TypedDict, cast, get_args, get_origin, get_type_hints, is_typeddict
 
-from adadmm.data.encoding import Encoding
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.text.output import StrPath
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.data.batches import Batch, file_batches, memory_batch
-from adadmm.data.encoding import Encoding
-from adadmm.data.files import DataFile, local_files
 from adadmm.data.rows import Rows
+from adadmm.data.sources.files import DataFile, local_files
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of, shard_data, target_rule
 from adadmm.maths.design.design import Design

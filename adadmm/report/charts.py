@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from adadmm.arrays import Floats
-from adadmm.data.files import natural_order
+from adadmm.data.sources.files import natural_order
 from adadmm.model.file import ModelFile, Number, as_list, by_class
 from adadmm.report.canvas import BLUE, GREY, ORANGE, label
 

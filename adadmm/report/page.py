@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from importlib import resources
 
-from adadmm.data.files import natural_order
+from adadmm.data.sources.files import natural_order
 from adadmm.errors import AdadmmError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.data.schema import warnings_and_notes
+from adadmm.data.terms.schema import warnings_and_notes
 from adadmm.model.file import FORMAT_VERSION
 from adadmm.spec import Spec
 from adadmm.text.names import counted, listed

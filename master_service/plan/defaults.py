@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from adadmm.data.schema import Encoding
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import OptionError
 from adadmm.maths.catalogue import DEFAULT_HUBER_THRESHOLD, DEFAULT_POWER, loss_of
 from adadmm.plugins import CustomLoss

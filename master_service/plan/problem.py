@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.data.schema import Encoding
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import custom_penalty_of, loss_of
 from adadmm.maths.losses import Loss

@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields, replace
 from itertools import accumulate, pairwise
 from typing import TypeVar
 
-from adadmm.data.schema import Encoding, Profile, ReadAsText, agree
+from adadmm.data.columns.profile import Profile
+from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import target_rule
 from adadmm.spec.data_options import DataOptions

@@ -6,7 +6,7 @@ import numpy as np
 
 from adadmm import tasks
 from adadmm.arrays import Floats
-from adadmm.data.schema import Profile
+from adadmm.data.columns.profile import Profile
 from master_service.shards.slot import Slot
 
 Shape = tuple[int, ...]

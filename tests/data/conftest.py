@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from adadmm.data.files import DataFile, local_files
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.part import read_part
-from adadmm.data.schema import Encoding, ReadAsText, TargetRule, agree, warnings_and_notes
+from adadmm.data.sources.files import DataFile, local_files
+from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.schema import ReadAsText, agree, warnings_and_notes
 from adadmm.spec.data_options import DataOptions
 
 

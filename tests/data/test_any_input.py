@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from adadmm.data.batches import file_batches
-from adadmm.data.files import local_files
+from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
 
 TOKENS = [*",,,;\t  \n\n\n\r\"'#:.-ay012é\0\ufeff\xa0", "NA", "1e999", "1.5", "1,5", "qid:1", "Total", "sep=;\n"]

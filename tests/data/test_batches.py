@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from adadmm.data.batches import file_batches, memory_batch
-from adadmm.data.files import local_files
+from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
 
 TRAIN = "a,c,e,y\n1,p,1,no\n3,q,2,yes\n5,7,1,no\n"

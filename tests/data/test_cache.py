@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from adadmm.data.cache import PartCache
-from adadmm.data.files import local_files
-from adadmm.data.privacy import PrivacyRules
-from adadmm.data.schema import TargetRule
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.sources.files import local_files
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from adadmm.data.files import confined_files, local_files
+from adadmm.data.sources.files import confined_files, local_files
 from adadmm.errors import InputError
 
 

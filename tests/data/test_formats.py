@@ -12,7 +12,7 @@ import pytest
 from pyarrow import parquet
 from scipy import sparse
 
-from adadmm.data.memory import write_arrays
+from adadmm.data.readers.memory import write_arrays
 from adadmm.errors import InputError
 
 RANDOM = np.random.default_rng(0)
@@ -190,10 +190,10 @@ def test_miniboone_labels_come_from_the_counts(load, write, parts):
 def test_reading_a_table_imports_neither_pandas_nor_scipy(write):
     script = """
 import sys
-from adadmm.data.files import local_files
+from adadmm.data.sources.files import local_files
 from adadmm.spec.data_options import DataOptions
 from adadmm.data.part import read_part
-from adadmm.data.schema import TargetRule
+from adadmm.data.columns.profile import TargetRule
 for path in sys.argv[1:]:
     read_part(local_files([path]), 0, 1, DataOptions(target="y"), TargetRule("binary"))
 print({"pandas", "scipy"} & set(sys.modules))

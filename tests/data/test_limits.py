@@ -13,10 +13,10 @@ from adadmm.data import limits
 CAPPED = """
 import resource, sys
 import pyarrow.csv
-from adadmm.data.files import local_files
+from adadmm.data.sources.files import local_files
 from adadmm.spec.data_options import DataOptions
 from adadmm.data.part import read_part
-from adadmm.data.schema import TargetRule
+from adadmm.data.columns.profile import TargetRule
 from adadmm.errors import InputError
 
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from adadmm.data.privacy import PrivacyRules
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.datasets import load_svmlight_file
 
 from adadmm.data.batches import file_batches
-from adadmm.data.files import local_files
+from adadmm.data.sources.files import local_files
 
 BARE = {"header": None, "skipinitialspace": True, "na_values": ["?"]}
 NIST = {"header": None, "sep": r"\s+", "skiprows": 60}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from moto.server import ThreadedMotoServer
 
-from adadmm.data.s3 import s3_files
+from adadmm.data.sources.s3 import s3_files
 from adadmm.errors import AdadmmError, InputError
 
 FRAME = pd.DataFrame({"a": [row / 7 for row in range(30)], "c": ["p", "q", "r"] * 10, "y": range(30)})

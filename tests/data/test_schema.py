@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from adadmm.data.schema import Encoding, TargetRule
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 
 

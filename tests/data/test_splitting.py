@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adadmm.data.files import local_files
-from adadmm.data.growing import GrowingColumns
+from adadmm.data.columns.growing import GrowingColumns
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.part import read_part
 from adadmm.data.readers import blocks, text
-from adadmm.data.schema import TargetRule
+from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 

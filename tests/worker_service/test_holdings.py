@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adadmm.data.schema import ColumnEncoding, Encoding, TargetRule
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.terms.encoding import ColumnEncoding, Encoding
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import LossOptions

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from adadmm.data.cache import PartCache
-from adadmm.data.files import DataFile, confined_files, local_files
-from adadmm.data.privacy import PrivacyRules
+from adadmm.data.sources.files import DataFile, confined_files, local_files
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
 from adadmm.tasks import Source
 from worker_service.holdings import Part
@@ -56,7 +56,7 @@ class Sources:
             case "private://":
                 return confined_files(_root(self._options.private_root, "--private-root", location), path)
             case "s3://":
-                from adadmm.data.s3 import s3_files  # which loads Arrow's S3 client
+                from adadmm.data.sources.s3 import s3_files  # which loads Arrow's S3 client
 
                 return s3_files(location, self._options.allow_s3)
         raise InputError(f"a worker reads only shared://, s3://, private:// and uploads, not {location}")

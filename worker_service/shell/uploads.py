@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 import grpc
 
-from adadmm.data.files import DataFile, partition_of
+from adadmm.data.sources.files import DataFile, partition_of
 from adadmm.errors import AdadmmError
 from adadmm.v1.worker_service_pb2 import FetchUploadRequest, ListUploadRequest, UploadedFile
 from adadmm.v1.worker_service_pb2_grpc import WorkerServiceStub

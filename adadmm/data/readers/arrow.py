@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from adadmm.arrays import Floats
-from adadmm.data.cells import Cells, Texts
+from adadmm.data.readers.cells import Cells, Texts
 from adadmm.errors import InputError
 from adadmm.text.names import shown
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.cells import Cells
-from adadmm.data.spelling import Spelling
+from adadmm.data.readers.cells import Cells
+from adadmm.data.readers.spelling import Spelling
 from adadmm.spec.data_options import FileOptions
 
 CHUNK_CELLS = 1 << 20

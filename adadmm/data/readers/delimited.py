@@ -11,16 +11,16 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from adadmm.data.cells import Cells
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
 from adadmm.data.readers.blocks import Block, blocks
+from adadmm.data.readers.cells import Cells
 from adadmm.data.readers.dialect import Dialect, Record
 from adadmm.data.readers.footer import without_empty_end, without_totals
 from adadmm.data.readers.header import recognise_heading
 from adadmm.data.readers.layout import SAMPLE_RECORDS, kind_of, recognise_dialect, recognise_spelling, usual_width
+from adadmm.data.readers.spelling import NOT_A_NUMBER
 from adadmm.data.readers.text import TextFile, decoded
-from adadmm.data.spelling import NOT_A_NUMBER
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import counted

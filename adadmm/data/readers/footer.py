@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from adadmm.data.readers.dialect import Dialect, Record
+from adadmm.data.readers.spelling import tidy
 from adadmm.data.readers.text import last_line_end
-from adadmm.data.spelling import tidy
 
 _TOTAL = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|gesamt(?:ergebnis|summe)?|summe|total (?:général|general|geral)"

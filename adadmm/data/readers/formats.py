@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from adadmm.data.cells import Texts
-from adadmm.data.files import DataFile
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
+from adadmm.data.readers.cells import Texts
 from adadmm.data.readers.text import TextFile
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import first_line

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from adadmm.data.readers.base import distinct_names, numbered_names
 from adadmm.data.readers.dialect import Record
 from adadmm.data.readers.layout import kind_of, usual_width
-from adadmm.data.spelling import tidy
+from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError
 from adadmm.text.names import Names
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 from adadmm.data.limits import MAX_COLUMNS, check_columns
 from adadmm.data.readers.dialect import Dialect, Record
-from adadmm.data.spelling import NOT_A_NUMBER, USUAL_MISSING, Spelling, tidy
+from adadmm.data.readers.spelling import NOT_A_NUMBER, USUAL_MISSING, Spelling, tidy
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import CONTENT, ContentError, shown
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.cells import Texts
 from adadmm.data.limits import MAX_SPARSE_COLUMNS
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Place, Reader, Share, SparseCells, Wanted
 from adadmm.data.readers.blocks import blocks
+from adadmm.data.readers.cells import Texts
 from adadmm.data.readers.dialect import Dialect
 from adadmm.data.readers.text import TextFile, decoded
 from adadmm.errors import InputError

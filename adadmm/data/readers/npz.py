@@ -13,10 +13,10 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from adadmm.arrays import Ints
-from adadmm.data.cells import Cells, Texts
-from adadmm.data.files import DataFile
 from adadmm.data.limits import MAX_SPARSE_COLUMNS, check_columns, check_expansion
 from adadmm.data.readers.base import CHUNK_CELLS, Chunk, Reader, Share, SparseCells, Wanted, chunk_rows, numbered_names
+from adadmm.data.readers.cells import Cells, Texts
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import damaged, listed, shown

@@ -7,11 +7,11 @@ from itertools import accumulate
 import pyarrow as pa
 from pyarrow import parquet
 
-from adadmm.data.files import DataFile
 from adadmm.data.limits import check_columns, check_expansion
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, chunk_rows
-from adadmm.data.spelling import tidy
+from adadmm.data.readers.spelling import tidy
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import damaged

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import IO, Any, cast
 
-from adadmm.data.files import DataFile
 from adadmm.data.limits import MAX_EXPANSION, MAX_LINE_BYTES, check_expansion
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.text.names import first_line
 

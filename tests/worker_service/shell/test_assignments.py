@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from adadmm.data.schema import Profile, TargetRule
+from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.tasks import Answer, Describe, Failure, Load, Release, Request, RequestName, Source

@@ -1,6 +1,6 @@
 import pytest
 
-from adadmm.data.schema import TargetRule
+from adadmm.data.columns.profile import TargetRule
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.tasks import Source

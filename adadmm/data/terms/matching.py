@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from adadmm.data.encoding import Encoding
 from adadmm.data.readers.base import Reader, numbered_names
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.text.names import Names, counted, listed, shown
 

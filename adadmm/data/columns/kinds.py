@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from adadmm.data.columns.profile import ColumnProfile
 from adadmm.data.limits import MAX_LEVELS, MAX_UNDECLARED_LEVELS
-from adadmm.data.profile import ColumnProfile
-from adadmm.data.spelling import MISSING_LEVEL, is_number
+from adadmm.data.readers.spelling import MISSING_LEVEL, is_number
 from adadmm.errors import InputError
 from adadmm.text.names import CONTENT, ContentError, shown
 

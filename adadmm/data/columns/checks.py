@@ -3,10 +3,10 @@
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
-from adadmm.data.cells import as_numbers, text_at
-from adadmm.data.profile import TargetRule
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.readers.base import Chunk
-from adadmm.data.spelling import Spelling
+from adadmm.data.readers.cells import as_numbers, text_at
+from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
 from adadmm.text.names import CONTENT, ContentError, shown
 

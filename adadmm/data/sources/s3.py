@@ -10,7 +10,14 @@ from typing import BinaryIO, cast
 
 from pyarrow import fs
 
-from adadmm.data.files import DataFile, check_count, is_marker, natural_order, partition_of, refuse_table_formats
+from adadmm.data.sources.files import (
+    DataFile,
+    check_count,
+    is_marker,
+    natural_order,
+    partition_of,
+    refuse_table_formats,
+)
 from adadmm.errors import AdadmmError, InputError
 from adadmm.text.names import first_line
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from adadmm.data.spelling import BOOLEANS
+from adadmm.data.readers.spelling import BOOLEANS
 from adadmm.errors import InputError
 from adadmm.text.names import Names, shown
 

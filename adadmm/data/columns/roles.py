@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from adadmm.data.profile import TargetRule
+from adadmm.data.columns.profile import TargetRule
 from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import ColumnOptions

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from adadmm.arrays import Floats, Ints, Mask
-from adadmm.data.cells import Levels, Numbers, text_at
-from adadmm.data.growing import GrowingColumns
-from adadmm.data.kinds import too_many_levels
+from adadmm.data.columns.growing import GrowingColumns
+from adadmm.data.columns.kinds import too_many_levels
 from adadmm.data.limits import MAX_LEVEL_LENGTH, MAX_LEVELS
 from adadmm.data.readers.base import Chunk, SparseCells
-from adadmm.data.spelling import MISSING_LEVEL
+from adadmm.data.readers.cells import Levels, Numbers, text_at
+from adadmm.data.readers.spelling import MISSING_LEVEL
 from adadmm.errors import InputError
 from adadmm.text.names import shown
 

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Mask
-from adadmm.data import checks
-from adadmm.data.cells import Levels, as_levels, as_numbers
-from adadmm.data.columns import Coded, LevelColumn, SparseColumns, SparseRows, Tally
-from adadmm.data.growing import GrowingColumns
+from adadmm.data.columns import checks
+from adadmm.data.columns.builders import Coded, LevelColumn, SparseColumns, SparseRows, Tally
+from adadmm.data.columns.growing import GrowingColumns
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.roles import Roles
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.profile import TargetRule
 from adadmm.data.readers.base import Chunk, Reader
-from adadmm.data.roles import Roles
+from adadmm.data.readers.cells import Levels, as_levels, as_numbers
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import shown

@@ -5,25 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from adadmm.data.encoding import ColumnEncoding, Encoding
-from adadmm.data.kinds import check_levels, is_text, placeholders
+from adadmm.data.columns.kinds import check_levels, is_text, placeholders
+from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.profile import ColumnProfile, Profile, TargetRule
-from adadmm.data.spelling import BOOLEANS, Spelling, in_order, is_number, likeness, number_text
+from adadmm.data.readers.spelling import BOOLEANS, Spelling, in_order, is_number, likeness, number_text
+from adadmm.data.terms.encoding import ColumnEncoding, Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import Names, counted, listed, shown
-
-__all__ = [
-    "ColumnEncoding",
-    "ColumnProfile",
-    "Encoding",
-    "Profile",
-    "ReadAsText",
-    "TargetRule",
-    "agree",
-    "warnings_and_notes",
-]
 
 _MOST_NOTES = 20
 

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from adadmm.data.cells import Cells
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, distinct_names, numbered_names
+from adadmm.data.readers.cells import Cells
 from adadmm.data.readers.npz import array_cells, sparse_cells
-from adadmm.data.spelling import tidy
+from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import first_line, shown

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Ints, Mask
-from adadmm.data.spelling import Spelling, tidy
+from adadmm.data.readers.spelling import Spelling, tidy
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From columns to features: what all parts agree on, and the encoder that applies it."""
