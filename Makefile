@@ -27,9 +27,9 @@ test-deploy: $(VENV)/has-test ## Test the images, Compose, Kubernetes and Promet
 check: $(VENV)/has-dev ## Check style, types, imports and the protocol; needs buf
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python scripts/generate_stubs.py --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python scripts/generate_stubs.py --check
 	buf lint
 
 format: $(VENV)/has-dev ## Format the code

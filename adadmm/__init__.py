@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.versions import __version__ as __version__
 
 if TYPE_CHECKING:
     from adadmm.client.client import Client
@@ -25,8 +26,6 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version(__name__)
     if name == "estimators":
         return import_module(f"{__name__}.estimators")
     if name not in _HOMES:

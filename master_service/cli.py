@@ -1,6 +1,6 @@
 """The `adadmm-master` command."""
 
-from adadmm.cli.flags import Given, with_flags
+from adadmm.command.flags import Given, with_flags
 from adadmm.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging

@@ -9,9 +9,9 @@ import typer
 
 import adadmm
 from adadmm.cli import credentials, fit, jobs, models, theory
-from adadmm.cli.exits import ExitStatus, Terminated, remark, sigterm_raises
-from adadmm.cli.flags import flags_of
-from adadmm.cli.help import PanelledCommand
+from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
+from adadmm.command.flags import flags_of
+from adadmm.command.help import PanelledCommand
 from adadmm.errors import AdadmmError, InputError, OptionError
 from adadmm.spec import Spec
 

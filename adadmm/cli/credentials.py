@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from adadmm.cli.exits import remark
+from adadmm.command.exits import remark
 from adadmm.text.inert import for_terminal
 
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adadmm.cli.exits import Terminated, remark
-from adadmm.cli.flags import Given, with_flags
 from adadmm.cli.jobs import connect, fetch_hint
 from adadmm.cli.outcome import ModelOut, Outputs, Quiet, TraceOut
 from adadmm.cli.progress import progress_display
 from adadmm.client.settings import ConnectionOptions
+from adadmm.command.exits import Terminated, remark
+from adadmm.command.flags import Given, with_flags
 from adadmm.errors import AdadmmError, OptionError
 from adadmm.spec.option import option
 from adadmm.spec.reader import spec_from

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from adadmm.cli.exits import remark
-from adadmm.cli.flags import Given, with_flags
 from adadmm.cli.outcome import ModelOut, Outputs, Quiet, TraceOut
 from adadmm.cli.progress import describe, progress_display
 from adadmm.client.settings import ConnectionOptions
+from adadmm.command.exits import remark
+from adadmm.command.flags import Given, with_flags
 from adadmm.errors import InputError
 from adadmm.status import JobInfo, JobState
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adadmm.cli.exits import remark
-from adadmm.cli.flags import Given, with_flags
 from adadmm.cli.outcome import STANDARD_OUTPUT, check_output, write_text
+from adadmm.command.exits import remark
+from adadmm.command.flags import Given, with_flags
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.output import replacing
 
@@ -41,10 +41,10 @@ def predict(
 
     If the data has the target, the scores go to standard error.
     """
-    from adadmm.model.predictor import Predictor, files_to_predict
+    from adadmm.model.predictor import files_to_predict
 
     loaded = _load(model, alpha)
-    predictor = Predictor(loaded, kind)
+    predictor = loaded._predictor(kind)
     check_output("out", out, "csv", [model, *(file.name for file in files_to_predict(data))])
     with nullcontext(sys.stdout.buffer) if out is None or out == STANDARD_OUTPUT else replacing(out) as file:
         predictor.write_csv(data, options, file)

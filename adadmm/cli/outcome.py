@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from adadmm.cli.exits import ExitStatus, remark
+from adadmm.command.exits import ExitStatus, remark
 from adadmm.errors import InputError, OptionError
 from adadmm.text.output import check_writable, replacing
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from adadmm.cli.exits import remark
+from adadmm.command.exits import remark
 from adadmm.progress import Progress
 from adadmm.text.inert import for_terminal
 

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from adadmm.cli.flags import flags_of
+from adadmm.command.flags import flags_of
 from adadmm.errors import InputError, OptionError
 from adadmm.spec import Spec
 from adadmm.spec.reader import typed_options

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adadmm.cli.exits import remark
+from adadmm.command.exits import remark
 
 
 def theory(

@@ -19,6 +19,7 @@ from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.status import JobInfo, WorkerInfo
 from adadmm.text.output import StrPath
+from adadmm.versions.capabilities import needs_of
 from adadmm.wire.names import check_name, new_job_id
 
 if TYPE_CHECKING:
@@ -64,6 +65,8 @@ class Client:
         job_id = new_job_id() if job_id is None else job_id
         check_name("job_id", job_id)
         with staged(data, y, options) as staging:
+            if needs := needs_of(staging.spec):
+                self._connected().require(needs)  # before an upload that may be long
             spec = self._adapt(staging.spec, staging.files, staging.is_temporary)
         self._connected().submit(spec, job_id)
         return Job(self._connected(), job_id)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -17,6 +17,8 @@ from adadmm.status import JobInfo, WorkerInfo
 from adadmm.v1 import job_service_pb2 as messages
 from adadmm.v1 import spec_pb2
 from adadmm.v1.job_service_pb2_grpc import JobServiceStub
+from adadmm.versions import release_1
+from adadmm.versions.capabilities import Peer, needs_of
 from adadmm.wire.channels import open_channel
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import UnreachableError
@@ -48,9 +50,18 @@ class Connection:
         self._is_closed = True
         self._channel.close()
 
+    def require(self, needs: Set[str]) -> None:
+        """Raise unless the master declares these capabilities."""
+        self._persist(lambda: self._check_master(needs))
+
     def submit(self, spec: Spec, job_id: str) -> JobInfo:
         request = messages.SubmitJobRequest(spec=encode(spec, spec_pb2.Spec), job_id=job_id)
-        return decode(self._persist(lambda: self._call(self._stub.SubmitJob, request)).job, JobInfo)
+
+        def attempt() -> JobInfo:
+            self._check_master(needs_of(spec))  # each time, since an older master may have come back from an outage
+            return decode(self._call(self._stub.SubmitJob, request).job, JobInfo)
+
+        return self._persist(attempt)
 
     def upload(self, files: Sequence[DataFile]) -> str:
         def attempt() -> str:
@@ -86,7 +97,7 @@ class Connection:
 
     def result(self, job_id: str) -> Any:
         """The content of the model file."""
-        request = messages.GetResultRequest(job_id=job_id)
+        request = messages.GetResultRequest(job_id=job_id, checks_format=True)
 
         def attempt() -> str:
             return "".join(piece.json for piece in self._stub.GetResult(request, metadata=self._metadata))
@@ -122,6 +133,19 @@ class Connection:
 
     def _call(self, method: Any, request: Any, seconds: float = _CALL_SECONDS) -> Any:
         return method(request, timeout=seconds, metadata=self._metadata)
+
+    def _check_master(self, needs: Set[str]) -> None:
+        if not needs:
+            return
+        try:
+            declared = self._call(self._stub.GetCapabilities, messages.GetCapabilitiesRequest())
+        except grpc.RpcError as error:
+            if error.code() is not grpc.StatusCode.UNIMPLEMENTED:
+                raise
+            declared = messages.GetCapabilitiesResponse(version=release_1.VERSION)
+        master = Peer(f"the master at {self._options.master}", declared.version, frozenset(declared.capabilities))
+        if objection := master.objection(needs):
+            raise AdadmmError(objection)
 
     def _greet(self) -> None:
         """Fail soon if this master has never answered, and learn of a bad token before a large upload begins."""

@@ -8,10 +8,11 @@ from types import NoneType, UnionType
 from typing import Any, NotRequired, TypedDict, cast, get_args, get_origin, get_type_hints, is_typeddict
 
 from adadmm.data.terms.encoding import Encoding
-from adadmm.errors import InputError
+from adadmm.errors import InputError, OptionError
+from adadmm.model.versions import check_not_newer
+from adadmm.spec import Spec
+from adadmm.spec.reader import field_types, spec_from
 from adadmm.text.output import StrPath
-
-FORMAT_VERSION = 1
 
 Number = float | None  # JSON has no NaN or infinity, so null stands for them
 PerFeature = list[Number] | list[list[Number]]  # for a multinomial model, one list for each class
@@ -109,6 +110,7 @@ class ModelFile(TypedDict):
     """docs/model-file.md explains each key. Keys that are not listed here are kept and ignored."""
 
     format_version: int
+    needs: NotRequired[list[str]]
     spec: dict[str, Any]
     encoding: dict[str, Any]
     warnings: list[str]
@@ -159,14 +161,21 @@ def read_model_file(path: StrPath) -> ModelFile:
         raise InputError(f"{path} is not a model file, or is damaged: bad JSON on line {error.lineno}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} is not a model file: it is not JSON text") from None
-    if not isinstance(content, dict) or type(version := content.get("format_version")) is not int:
+    if not isinstance(content, dict) or type(content.get("format_version")) is not int:
         raise InputError(f"{path} is not a model file: it has no format_version")
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}; upgrade adadmm")
+    check_not_newer(content, f"the model {path}")
     fault = _type_fault(content, ModelFile, "") or _type_fault(content["encoding"], Encoding, "encoding")
     if fault := fault or _length_fault(cast(ModelFile, content)):
         raise InputError(f"the model {path} is damaged: {fault}")
     return cast(ModelFile, content)
+
+
+def spec_of(model: ModelFile) -> Spec:
+    """An option of a later release is left out. If it mattered, the model's `needs` would have named it."""
+    try:
+        return spec_from({name: value for name, value in model["spec"].items() if name in field_types(Spec)})
+    except OptionError as error:
+        raise InputError(f"the model's spec is damaged: {error}") from None
 
 
 def by_class(values: PerFeature) -> list[list[Number]]:

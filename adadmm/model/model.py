@@ -7,17 +7,18 @@ import json
 import math
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from adadmm.errors import InputError, OptionError
+from adadmm.errors import OptionError
 from adadmm.model import summary, tables
-from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file
+from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
+from adadmm.model.versions import check_not_newer
 from adadmm.spec import Spec, WarmStart
-from adadmm.spec.reader import field_types, spec_from
 from adadmm.text.output import StrPath, replacing
 from adadmm.text.table import Table
 
 if TYPE_CHECKING:
     from adadmm.arrays import Floats
     from adadmm.model.predictions import Predictions
+    from adadmm.model.predictor import Predictor
 
 _ALPHA_TOLERANCE = 1e-5  # so that an alpha copied from a printed table is found
 _ONLY_OF_THE_RETURNED_FIT = ("standard_errors", "intercept_standard_error", "covariance", "dispersion", "inference")
@@ -27,7 +28,16 @@ class Model:
     """What a job returns and a model file holds. `model["key"]` gives any entry of the file."""
 
     def __init__(self, content: ModelFile) -> None:
+        check_not_newer(content, "the model")
         self._content = content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Release 1 checks nothing as it unpickles, so a model that is too new for it names a method that it lacks."""
+        return type(self) if self._content["format_version"] == 1 else self._from_a_newer_release, (self._content,)
+
+    @classmethod
+    def _from_a_newer_release(cls, content: ModelFile) -> Self:
+        return cls(content)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -53,11 +63,7 @@ class Model:
     @property
     def spec(self) -> Spec:
         """The options of the fit, with those that were left open as they were chosen."""
-        known = {name: value for name, value in self._content["spec"].items() if name in field_types(Spec)}
-        try:
-            return spec_from(known)
-        except OptionError as error:
-            raise InputError(f"the model's spec is damaged: {error}") from None
+        return spec_of(self._content)
 
     @property
     def loss(self) -> str:
@@ -139,9 +145,7 @@ class Model:
         predictor). The options are `y`, `weights`, `offset` and `exposure` as values, for data in memory, and the file
         options of `Spec`, such as `separator`.
         """
-        from adadmm.model.predictor import Predictor
-
-        return Predictor(self, type).gather(data, options)
+        return self._predictor(type).gather(data, options)
 
     def at_alpha(self, alpha: float) -> Self:
         """The fit at one of the path's alphas."""
@@ -192,7 +196,7 @@ class Model:
 
     def report(self) -> str:
         """One self-contained HTML page of charts, tables and advice. It needs Matplotlib."""
-        from adadmm.report.page import report_page
+        from adadmm.model.report.page import report_page
 
         return report_page(self._content)
 
@@ -204,6 +208,11 @@ class Model:
 
     def _repr_html_(self) -> str:
         return summary.summary_html(self._content)
+
+    def _predictor(self, kind: str) -> Predictor:
+        from adadmm.model.predictor import Predictor  # which imports NumPy and Arrow
+
+        return Predictor(self._content, kind)
 
     def _dense(self, indices: list[int], values: list[Number]) -> PerFeature:
         intercept, width = self._content["intercept"], len(self._content["features"])

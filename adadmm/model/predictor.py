@@ -1,11 +1,9 @@
 """Apply a model to rows, a batch at a time, keeping count of what it meets."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of, shard_data, target_rule
 from adadmm.maths.design.design import Design
+from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.predictions import Predictions, csv_header, csv_rows
 from adadmm.model.scores import WITH_PROBABILITIES, Scores, chosen_class
 from adadmm.plugins import CustomLoss
@@ -26,21 +25,19 @@ from adadmm.spec.spec import LOG_LINK_LOSSES
 from adadmm.text.names import counted, shown
 from adadmm.text.output import StrPath
 
-if TYPE_CHECKING:
-    from adadmm.model.model import Model
-
 _PER_ROW = ("y", "weights", "offset", "exposure")
 
 
 class Predictor:
     """For one pass over some data. Afterwards `rows`, `scores` and `warnings` cover all of it."""
 
-    def __init__(self, model: Model, kind: str) -> None:
-        spec, self._classes = model.spec, model.classes or ()
+    def __init__(self, model: ModelFile, kind: str) -> None:
+        spec, self._classes = spec_of(model), tuple(model["classes"] or ())
         self._kind = kind
         self._loss, self._rule = loss_of(spec, len(self._classes)), target_rule(spec)
         self._encoding = Encoding.from_json(model["encoding"])
-        self._coefficients, self._intercept = model.coefficients, model.intercept
+        self._coefficients = np.array(model["coefficients"], dtype=np.float64)
+        self._intercept = np.array(model["intercept"], dtype=np.float64)
         self._check(model)
 
         self._is_scored = not (kind == "rate" and self._encoding.exposure)  # a count is not comparable with a rate
@@ -79,16 +76,16 @@ class Predictor:
             else:
                 yield f"in {rows}, column {shown(name)} has a level that the fit never saw, which was ignored"
 
-    def _check(self, model: Model) -> None:
+    def _check(self, model: ModelFile) -> None:
         is_linear = not isinstance(self._loss, CustomLoss)
         if self._kind not in ("response", "rate", "link"):
             raise OptionError("type", f"must be response, rate or link, not {shown(self._kind)}")
         if self._kind == "rate" and self._rule.loss not in LOG_LINK_LOSSES:
-            raise OptionError("type", f"rate needs a log link, which the {model.loss} loss lacks")
+            raise OptionError("type", f"rate needs a log link, which the {model['loss']} loss lacks")
         if self._kind == "link" and not is_linear:
             raise OptionError("type", "a plug-in loss has no link")
         if not np.isfinite(np.append(self._coefficients, self._intercept)).all():
-            raise InputError(f"the model's coefficients are not all finite; its status is {model.status}")
+            raise InputError(f"the model's coefficients are not all finite; its status is {model['status']}")
         if self._rule.has_classes != bool(self._classes) or len(self._classes) != len(self._encoding.labels):
             raise InputError("the model is damaged: its classes do not match its loss and its encoding")
         if is_linear and self._encoding.width != self._coefficients.shape[-1]:

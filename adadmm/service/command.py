@@ -9,8 +9,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from adadmm.cli.exits import ExitStatus, remark
-from adadmm.cli.help import PanelledCommand
+from adadmm.command.exits import ExitStatus, remark
+from adadmm.command.help import PanelledCommand
 from adadmm.errors import AdadmmError, InputError, OptionError
 
 # For the embedded cluster, which holds our standard input open for as long as it wants us.

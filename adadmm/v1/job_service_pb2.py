@@ -26,7 +26,7 @@ from adadmm.v1 import spec_pb2 as adadmm_dot_v1_dot_spec__pb2
 from adadmm.v1 import status_pb2 as adadmm_dot_v1_dot_status__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x61\x64\x61\x64mm/v1/job_service.proto\x12\tadadmm.v1\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\x1a\x16\x61\x64\x61\x64mm/v1/status.proto\"A\n\x10SubmitJobRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0e\n\x06job_id\x18\x02 \x01(\t\"F\n\x11SubmitJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x10\n\x08\x61ttached\x18\x02 \x01(\x08\"\x1f\n\rGetJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"1\n\x0eGetJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x10ListJobsResponse\x12 \n\x04jobs\x18\x01 \x03(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"!\n\x0fWatchJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"3\n\x10WatchJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11\x43\x61ncelJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10ResumeJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11ResumeJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10\x44\x65leteJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse\"\"\n\x10GetResultRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"!\n\x11GetResultResponse\x12\x0c\n\x04json\x18\x01 \x01(\t\"\x14\n\x12ListWorkersRequest\"=\n\x13ListWorkersResponse\x12&\n\x07workers\x18\x01 \x03(\x0b\x32\x15.adadmm.v1.WorkerInfo\"\x83\x01\n\rUploadRequest\x12\'\n\x05start\x18\x01 \x01(\x0b\x32\x16.adadmm.v1.UploadStartH\x00\x12\x0e\n\x04name\x18\x02 \x01(\tH\x00\x12\x0e\n\x04\x64\x61ta\x18\x03 \x01(\x0cH\x00\x12!\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.FileEndH\x00\x42\x06\n\x04\x62ody\"*\n\x0bUploadStart\x12\r\n\x05\x66iles\x18\x01 \x01(\r\x12\x0c\n\x04size\x18\x02 \x01(\x04\"\'\n\x07\x46ileEnd\x12\x0c\n\x04size\x18\x01 \x01(\x04\x12\x0e\n\x06sha256\x18\x02 \x01(\t\"\"\n\x0eUploadResponse\x12\x10\n\x08location\x18\x01 \x01(\t2\xd0\x05\n\nJobService\x12\x46\n\tSubmitJob\x12\x1b.adadmm.v1.SubmitJobRequest\x1a\x1c.adadmm.v1.SubmitJobResponse\x12=\n\x06GetJob\x12\x18.adadmm.v1.GetJobRequest\x1a\x19.adadmm.v1.GetJobResponse\x12\x43\n\x08ListJobs\x12\x1a.adadmm.v1.ListJobsRequest\x1a\x1b.adadmm.v1.ListJobsResponse\x12\x45\n\x08WatchJob\x12\x1a.adadmm.v1.WatchJobRequest\x1a\x1b.adadmm.v1.WatchJobResponse0\x01\x12\x46\n\tCancelJob\x12\x1b.adadmm.v1.CancelJobRequest\x1a\x1c.adadmm.v1.CancelJobResponse\x12\x46\n\tResumeJob\x12\x1b.adadmm.v1.ResumeJobRequest\x1a\x1c.adadmm.v1.ResumeJobResponse\x12\x46\n\tDeleteJob\x12\x1b.adadmm.v1.DeleteJobRequest\x1a\x1c.adadmm.v1.DeleteJobResponse\x12H\n\tGetResult\x12\x1b.adadmm.v1.GetResultRequest\x1a\x1c.adadmm.v1.GetResultResponse0\x01\x12L\n\x0bListWorkers\x12\x1d.adadmm.v1.ListWorkersRequest\x1a\x1e.adadmm.v1.ListWorkersResponse\x12?\n\x06Upload\x12\x18.adadmm.v1.UploadRequest\x1a\x19.adadmm.v1.UploadResponse(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x61\x64\x61\x64mm/v1/job_service.proto\x12\tadadmm.v1\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\x1a\x16\x61\x64\x61\x64mm/v1/status.proto\"A\n\x10SubmitJobRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0e\n\x06job_id\x18\x02 \x01(\t\"F\n\x11SubmitJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x10\n\x08\x61ttached\x18\x02 \x01(\x08\"\x1f\n\rGetJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"1\n\x0eGetJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x10ListJobsResponse\x12 \n\x04jobs\x18\x01 \x03(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"!\n\x0fWatchJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"3\n\x10WatchJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11\x43\x61ncelJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10ResumeJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11ResumeJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10\x44\x65leteJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse\"9\n\x10GetResultRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x15\n\rchecks_format\x18\x02 \x01(\x08\"!\n\x11GetResultResponse\x12\x0c\n\x04json\x18\x01 \x01(\t\"\x14\n\x12ListWorkersRequest\"=\n\x13ListWorkersResponse\x12&\n\x07workers\x18\x01 \x03(\x0b\x32\x15.adadmm.v1.WorkerInfo\"\x18\n\x16GetCapabilitiesRequest\"@\n\x17GetCapabilitiesResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x02 \x03(\t\"\x83\x01\n\rUploadRequest\x12\'\n\x05start\x18\x01 \x01(\x0b\x32\x16.adadmm.v1.UploadStartH\x00\x12\x0e\n\x04name\x18\x02 \x01(\tH\x00\x12\x0e\n\x04\x64\x61ta\x18\x03 \x01(\x0cH\x00\x12!\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.FileEndH\x00\x42\x06\n\x04\x62ody\"*\n\x0bUploadStart\x12\r\n\x05\x66iles\x18\x01 \x01(\r\x12\x0c\n\x04size\x18\x02 \x01(\x04\"\'\n\x07\x46ileEnd\x12\x0c\n\x04size\x18\x01 \x01(\x04\x12\x0e\n\x06sha256\x18\x02 \x01(\t\"\"\n\x0eUploadResponse\x12\x10\n\x08location\x18\x01 \x01(\t2\xaa\x06\n\nJobService\x12\x46\n\tSubmitJob\x12\x1b.adadmm.v1.SubmitJobRequest\x1a\x1c.adadmm.v1.SubmitJobResponse\x12=\n\x06GetJob\x12\x18.adadmm.v1.GetJobRequest\x1a\x19.adadmm.v1.GetJobResponse\x12\x43\n\x08ListJobs\x12\x1a.adadmm.v1.ListJobsRequest\x1a\x1b.adadmm.v1.ListJobsResponse\x12\x45\n\x08WatchJob\x12\x1a.adadmm.v1.WatchJobRequest\x1a\x1b.adadmm.v1.WatchJobResponse0\x01\x12\x46\n\tCancelJob\x12\x1b.adadmm.v1.CancelJobRequest\x1a\x1c.adadmm.v1.CancelJobResponse\x12\x46\n\tResumeJob\x12\x1b.adadmm.v1.ResumeJobRequest\x1a\x1c.adadmm.v1.ResumeJobResponse\x12\x46\n\tDeleteJob\x12\x1b.adadmm.v1.DeleteJobRequest\x1a\x1c.adadmm.v1.DeleteJobResponse\x12H\n\tGetResult\x12\x1b.adadmm.v1.GetResultRequest\x1a\x1c.adadmm.v1.GetResultResponse0\x01\x12L\n\x0bListWorkers\x12\x1d.adadmm.v1.ListWorkersRequest\x1a\x1e.adadmm.v1.ListWorkersResponse\x12?\n\x06Upload\x12\x18.adadmm.v1.UploadRequest\x1a\x19.adadmm.v1.UploadResponse(\x01\x12X\n\x0fGetCapabilities\x12!.adadmm.v1.GetCapabilitiesRequest\x1a\".adadmm.v1.GetCapabilitiesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -62,21 +62,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_DELETEJOBRESPONSE']._serialized_start=752
   _globals['_DELETEJOBRESPONSE']._serialized_end=771
   _globals['_GETRESULTREQUEST']._serialized_start=773
-  _globals['_GETRESULTREQUEST']._serialized_end=807
-  _globals['_GETRESULTRESPONSE']._serialized_start=809
-  _globals['_GETRESULTRESPONSE']._serialized_end=842
-  _globals['_LISTWORKERSREQUEST']._serialized_start=844
-  _globals['_LISTWORKERSREQUEST']._serialized_end=864
-  _globals['_LISTWORKERSRESPONSE']._serialized_start=866
-  _globals['_LISTWORKERSRESPONSE']._serialized_end=927
-  _globals['_UPLOADREQUEST']._serialized_start=930
-  _globals['_UPLOADREQUEST']._serialized_end=1061
-  _globals['_UPLOADSTART']._serialized_start=1063
-  _globals['_UPLOADSTART']._serialized_end=1105
-  _globals['_FILEEND']._serialized_start=1107
-  _globals['_FILEEND']._serialized_end=1146
-  _globals['_UPLOADRESPONSE']._serialized_start=1148
-  _globals['_UPLOADRESPONSE']._serialized_end=1182
-  _globals['_JOBSERVICE']._serialized_start=1185
-  _globals['_JOBSERVICE']._serialized_end=1905
+  _globals['_GETRESULTREQUEST']._serialized_end=830
+  _globals['_GETRESULTRESPONSE']._serialized_start=832
+  _globals['_GETRESULTRESPONSE']._serialized_end=865
+  _globals['_LISTWORKERSREQUEST']._serialized_start=867
+  _globals['_LISTWORKERSREQUEST']._serialized_end=887
+  _globals['_LISTWORKERSRESPONSE']._serialized_start=889
+  _globals['_LISTWORKERSRESPONSE']._serialized_end=950
+  _globals['_GETCAPABILITIESREQUEST']._serialized_start=952
+  _globals['_GETCAPABILITIESREQUEST']._serialized_end=976
+  _globals['_GETCAPABILITIESRESPONSE']._serialized_start=978
+  _globals['_GETCAPABILITIESRESPONSE']._serialized_end=1042
+  _globals['_UPLOADREQUEST']._serialized_start=1045
+  _globals['_UPLOADREQUEST']._serialized_end=1176
+  _globals['_UPLOADSTART']._serialized_start=1178
+  _globals['_UPLOADSTART']._serialized_end=1220
+  _globals['_FILEEND']._serialized_start=1222
+  _globals['_FILEEND']._serialized_end=1261
+  _globals['_UPLOADRESPONSE']._serialized_start=1263
+  _globals['_UPLOADRESPONSE']._serialized_end=1297
+  _globals['_JOBSERVICE']._serialized_start=1300
+  _globals['_JOBSERVICE']._serialized_end=2110
 # @@protoc_insertion_point(module_scope)

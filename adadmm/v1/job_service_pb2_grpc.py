@@ -30,6 +30,7 @@ class JobServiceStub:
 
     The details of a refusal are one line for the user. An unknown job is NOT_FOUND, and a state folder that is full
     or damaged is RESOURCE_EXHAUSTED or DATA_LOSS. Only UNAVAILABLE is worth retrying as it is.
+    A request with a field that the master does not know is INVALID_ARGUMENT.
     """
 
     def __init__(self, channel):
@@ -88,6 +89,11 @@ class JobServiceStub:
                 request_serializer=adadmm_dot_v1_dot_job__service__pb2.UploadRequest.SerializeToString,
                 response_deserializer=adadmm_dot_v1_dot_job__service__pb2.UploadResponse.FromString,
                 _registered_method=True)
+        self.GetCapabilities = channel.unary_unary(
+                '/adadmm.v1.JobService/GetCapabilities',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesResponse.FromString,
+                _registered_method=True)
 
 
 class JobServiceServicer:
@@ -95,11 +101,12 @@ class JobServiceServicer:
 
     The details of a refusal are one line for the user. An unknown job is NOT_FOUND, and a state folder that is full
     or damaged is RESOURCE_EXHAUSTED or DATA_LOSS. Only UNAVAILABLE is worth retrying as it is.
+    A request with a field that the master does not know is INVALID_ARGUMENT.
     """
 
     def SubmitJob(self, request, context):
         """Start a job, which is on disk before the call returns. A bad spec is INVALID_ARGUMENT, as "field: problem".
-        A full queue is RESOURCE_EXHAUSTED.
+        A full queue is RESOURCE_EXHAUSTED, and a job that the workers are too old for is FAILED_PRECONDITION.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -169,6 +176,14 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetCapabilities(self, request, context):
+        """What the master understands beyond release 0.1.0, which answers UNIMPLEMENTED. That release ignores the fields that
+        it does not know, so ask before sending a newer one.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_JobServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -222,6 +237,11 @@ def add_JobServiceServicer_to_server(servicer, server):
                     request_deserializer=adadmm_dot_v1_dot_job__service__pb2.UploadRequest.FromString,
                     response_serializer=adadmm_dot_v1_dot_job__service__pb2.UploadResponse.SerializeToString,
             ),
+            'GetCapabilities': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetCapabilities,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'adadmm.v1.JobService', rpc_method_handlers)
@@ -235,6 +255,7 @@ class JobService:
 
     The details of a refusal are one line for the user. An unknown job is NOT_FOUND, and a state folder that is full
     or damaged is RESOURCE_EXHAUSTED or DATA_LOSS. Only UNAVAILABLE is worth retrying as it is.
+    A request with a field that the master does not know is INVALID_ARGUMENT.
     """
 
     @staticmethod
@@ -497,6 +518,33 @@ class JobService:
             '/adadmm.v1.JobService/Upload',
             adadmm_dot_v1_dot_job__service__pb2.UploadRequest.SerializeToString,
             adadmm_dot_v1_dot_job__service__pb2.UploadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetCapabilities(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/adadmm.v1.JobService/GetCapabilities',
+            adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesResponse.FromString,
             options,
             channel_credentials,
             insecure,

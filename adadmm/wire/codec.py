@@ -11,7 +11,8 @@
     dict[str, X]              map<string, X>, which keeps no order and is decoded sorted by key
     A | B                     a oneof with the field's name, whose members are the classes' names in snake case
 
-A field that is unset, or repeated and empty, takes the dataclass's default.
+A field that is unset, or repeated and empty, takes the dataclass's default. An `optional` scalar at its default is
+left unset, so that a peer from before the field existed finds nothing that it does not know.
 """
 
 import re
@@ -81,6 +82,7 @@ class _Plan:
         self._decoders: dict[_Descriptor, tuple[str, Callable[[Any], Any]]] = {}
         self._when_unset: dict[str, Callable[[], Any]] = {}
         self._required: set[str] = set()
+        self._unsent: dict[str, Any] = {}  # the defaults that the wire can leave out
 
         hints = get_type_hints(data_class)
         for declared in fields(data_class):
@@ -91,7 +93,7 @@ class _Plan:
     def encode(self, value: object) -> dict[str, Any]:
         encoded = {}
         for name, convert in self._plain:
-            if (item := getattr(value, name)) is not None:
+            if (item := getattr(value, name)) is not None and (name not in self._unsent or item != self._unsent[name]):
                 encoded[name] = convert(item)
         for name, members in self._oneofs:
             if (item := getattr(value, name)) is not None:
@@ -125,6 +127,8 @@ class _Plan:
             (kind,) = kinds
             self._plain.append(self._bind(name, kind, message, name))
             field = message.fields_by_name[name]
+            if field.has_presence and field.message_type is None:
+                self._unsent[name] = declared.default
 
         if field is not None and not field.has_presence and not field.is_repeated:
             # The wire cannot tell such a field's zero from its absence, so absence means zero.

@@ -10,7 +10,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.data.terms.schema import warnings_and_notes
-from adadmm.model.file import FORMAT_VERSION
+from adadmm.model.versions import stamped
 from adadmm.spec import Spec
 from adadmm.text.names import counted, listed
 from master_service.analyses.fits import Fits, Outcome
@@ -33,7 +33,6 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
     coefficients, intercept = _split(problem, problem.to_user(chosen.x))
     members = zip(run.spec.members, dataset.profiles, strict=False)
     model = {
-        "format_version": FORMAT_VERSION,
         "spec": _spec(run),
         "encoding": dataset.encoding.to_json(),
         "warnings": warnings + _warnings(run.spec, selection, runaways, inference),
@@ -62,7 +61,7 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
         model["cv"] = _validation(selection.validation, selection.path, run.spec.cv_rule)
     if isinstance(inference, Covariances):
         model |= _inference(problem, inference)
-    return model
+    return stamped(model)
 
 
 def _number(value: float) -> float | None:

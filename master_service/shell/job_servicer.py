@@ -1,7 +1,10 @@
 """The calls that clients make. A change is shielded, so that a caller who hangs up cannot leave it half made."""
 
 import asyncio
+import json
 from collections.abc import AsyncIterator
+
+from grpc import StatusCode
 
 from adadmm.errors import InputError, OptionError
 from adadmm.spec import Spec
@@ -9,9 +12,11 @@ from adadmm.status import JobInfo
 from adadmm.v1 import job_service_pb2 as pb
 from adadmm.v1 import status_pb2
 from adadmm.v1.job_service_pb2_grpc import JobServiceServicer
+from adadmm.versions.capabilities import ourselves
 from adadmm.wire.codec import decode, encode
+from adadmm.wire.unknown_fields import check_known
 from master_service.shell.jobs import Jobs
-from master_service.shell.refusals import Context, refusing
+from master_service.shell.refusals import Context, Refusal, refusing
 from master_service.shell.uploads import Draft, Uploads
 
 _DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000
@@ -24,51 +29,61 @@ class JobServicer(JobServiceServicer):
         self._uploads = uploads
 
     async def SubmitJob(self, request: pb.SubmitJobRequest, context: Context) -> pb.SubmitJobResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             info, attached = await asyncio.shield(self._jobs.submit(decode(request.spec, Spec), request.job_id))
             return pb.SubmitJobResponse(job=_encoded(info), attached=attached)
 
     async def GetJob(self, request: pb.GetJobRequest, context: Context) -> pb.GetJobResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             return pb.GetJobResponse(job=_encoded(self._jobs.entry(request.job_id).info))
 
     async def ListJobs(self, request: pb.ListJobsRequest, context: Context) -> pb.ListJobsResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             size, before = _page_of(request)
             entries = self._jobs.page(size + 1, before)
             token = str(entries[size - 1].number) if len(entries) > size else ""
             return pb.ListJobsResponse(jobs=[_encoded(entry.info) for entry in entries[:size]], next_page_token=token)
 
     async def WatchJob(self, request: pb.WatchJobRequest, context: Context) -> AsyncIterator[pb.WatchJobResponse]:
-        async with refusing(context):
+        async with refusing(context, request):
             async for info in self._jobs.entry(request.job_id).watch():
                 yield pb.WatchJobResponse(job=_encoded(info))
 
     async def CancelJob(self, request: pb.CancelJobRequest, context: Context) -> pb.CancelJobResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             return pb.CancelJobResponse(job=_encoded(await asyncio.shield(self._jobs.cancel(request.job_id))))
 
     async def ResumeJob(self, request: pb.ResumeJobRequest, context: Context) -> pb.ResumeJobResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             return pb.ResumeJobResponse(job=_encoded(await asyncio.shield(self._jobs.resume(request.job_id))))
 
     async def DeleteJob(self, request: pb.DeleteJobRequest, context: Context) -> pb.DeleteJobResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             await asyncio.shield(self._jobs.delete(request.job_id))
             return pb.DeleteJobResponse()
 
     async def GetResult(self, request: pb.GetResultRequest, context: Context) -> AsyncIterator[pb.GetResultResponse]:
-        async with refusing(context):
+        async with refusing(context, request):
             model = await self._jobs.model(request.job_id)
+            if not request.checks_format and (await asyncio.to_thread(json.loads, model))["format_version"] > 1:
+                problem = (
+                    f"the model of job {request.job_id} is too new for this client; upgrade it, or set checks_format"
+                )
+                raise Refusal(StatusCode.FAILED_PRECONDITION, problem)
         for start in range(0, len(model), _PIECE_LENGTH):
             yield pb.GetResultResponse(json=model[start : start + _PIECE_LENGTH])
 
     async def ListWorkers(self, request: pb.ListWorkersRequest, context: Context) -> pb.ListWorkersResponse:
-        return pb.ListWorkersResponse(workers=[encode(each, status_pb2.WorkerInfo) for each in self._jobs.workers()])
+        async with refusing(context, request):
+            return pb.ListWorkersResponse(workers=[encode(one, status_pb2.WorkerInfo) for one in self._jobs.workers()])
+
+    async def GetCapabilities(self, request: pb.GetCapabilitiesRequest, context: Context) -> pb.GetCapabilitiesResponse:
+        async with refusing(context, request):
+            master = ourselves("the master")
+            return pb.GetCapabilitiesResponse(version=master.version, capabilities=sorted(master.capabilities))
 
     async def Upload(self, requests: AsyncIterator[pb.UploadRequest], context: Context) -> pb.UploadResponse:
-        async with refusing(context):
-            first = await anext(aiter(requests), None)
+        async with refusing(context, first := await anext(aiter(requests), None)):
             if first is None or not first.HasField("start"):
                 raise InputError("an upload must begin with `start`")
             draft = await asyncio.to_thread(self._uploads.begin, first.start.files, first.start.size)
@@ -94,6 +109,7 @@ def _page_of(request: pb.ListJobsRequest) -> tuple[int, int | None]:
 
 
 def _add(draft: Draft, request: pb.UploadRequest) -> None:
+    check_known(request, "the master")
     match request.WhichOneof("body"):
         case "name":
             draft.open(request.name)

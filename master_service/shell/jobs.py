@@ -15,12 +15,13 @@ from grpc import StatusCode
 
 from adadmm.errors import OptionError
 from adadmm.maths.catalogue import check_plugins
-from adadmm.spec.spec import Spec, scheme_of
+from adadmm.spec.spec import Spec
 from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
 from master_service.shell.entry import Entry
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
+from master_service.shell.roster import Demand
 from master_service.shell.runner import Runner, Surroundings
 from master_service.shell.uploads import Uploads, upload_ids
 
@@ -109,7 +110,7 @@ class Jobs:
                     raise Refusal(StatusCode.ALREADY_EXISTS, problem)
                 return self._entries[job_id].info, True
             self._check_room()
-            await self._check_readable(spec)
+            await self._check_runnable(spec)
             info = JobInfo(job_id, JobState.QUEUED, spec.loss, spec.data, submitted_at=time.time())
             self._entries[job_id] = Entry(await self._store.add(info, spec), info)
             log.info("submitted", extra={"job": job_id})
@@ -179,12 +180,15 @@ class Jobs:
             problem = f"the master's queue is full, with {count} jobs running or waiting; try again later"
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, problem)
 
-    async def _check_readable(self, spec: Spec) -> None:
-        scheme, sessions = scheme_of(spec.data[0]), self._surroundings.roster.sessions()
+    async def _check_runnable(self, spec: Spec) -> None:
+        demand, roster = Demand(spec), self._surroundings.roster
+        scheme, sessions = demand.scheme, roster.sessions()
         if scheme == "file" and not self._is_embedded:
             raise OptionError("data", "a master cannot read a client's path; upload the file, or use shared://")
         if scheme in _FLAG_FOR and sessions and not any(session.may_serve(scheme) for session in sessions):
             raise OptionError("data", f"no worker reads {scheme}://; start the workers with {_FLAG_FOR[scheme]}")
+        if (objection := roster.objection(demand)) and (spec.members or not any(map(demand.is_met_by, sessions))):
+            raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
         for upload_id in upload_ids(spec.data):
             await asyncio.to_thread(self._uploads.renew, upload_id)
 

@@ -6,10 +6,12 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 import grpc
+from google.protobuf.message import Message
 from grpc import StatusCode
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.wire.errors import ProtocolError
+from adadmm.wire.unknown_fields import check_known
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
@@ -45,9 +47,11 @@ def storage_error(error: OSError) -> StorageError:
 
 
 @asynccontextmanager
-async def refusing(context: Context) -> AsyncIterator[None]:
-    """End the call with the status that an error of ours stands for."""
+async def refusing(context: Context, request: Message | None) -> AsyncIterator[None]:
+    """End the call if its request has unknown fields, or with the status that an error of ours stands for."""
     try:
+        if request is not None:
+            check_known(request, "the master")
         yield
     except Refusal as refusal:
         await context.abort(refusal.code, str(refusal)[:_MAX_DETAILS])

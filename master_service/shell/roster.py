@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 from grpc import StatusCode
 
+from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import WorkerInfo
 from adadmm.tasks import Answer, Release, Request
 from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
+from adadmm.versions.capabilities import Peer, needs_of
 from adadmm.wire.codec import encode
 from adadmm.wire.link import Ending, Link, Traffic
 from master_service.events import Answered, Event, Stepped, WorkerJoined, WorkerLeft
@@ -26,6 +28,7 @@ class Session:
     info: WorkerInfo
     instance: str
     link: Link[JoinRequest, JoinResponse]
+    capabilities: frozenset[str]
     updates: int = 0
     awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
 
@@ -34,10 +37,34 @@ class Session:
         return scheme == "private" or scheme in self.info.schemes
 
 
+class Demand:
+    """What a job asks of its workers."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.scheme, self.members, self._needs = scheme_of(spec.data[0]), spec.members, needs_of(spec)
+
+    def objection(self, session: Session) -> str | None:
+        """Why a worker is too old for the job, unless the job has no use for it anyway."""
+        name = session.info.name
+        peer = Peer(f"worker {name}", session.info.version, session.capabilities)
+        return peer.objection(self._needs) if name in self.members or not self.members else None
+
+    def is_met_by(self, session: Session) -> bool:
+        return session.may_serve(self.scheme) and self._needs <= session.capabilities
+
+
 @dataclass(frozen=True)
 class _Subscriber:
-    scheme: str
+    demand: Demand
     post: Callable[[Event], None]
+    fail: Callable[[str], None]
+
+    def tell(self, session: Session, event: Event) -> None:
+        """No other worker can stand in for a member, so one that is too old fails the job."""
+        if self.demand.is_met_by(session):
+            self.post(event)
+        elif self.demand.members and isinstance(event, WorkerJoined) and (objection := self.demand.objection(session)):
+            self.fail(objection)
 
 
 class Roster:
@@ -95,15 +122,20 @@ class Roster:
 
     # For the jobs
 
-    def subscribe(self, job_id: str, scheme: str, post: Callable[[Event], None]) -> None:
-        """Post a job its answers, and the comings and goings of the workers that can read its kind of data."""
-        self._subscribers[job_id] = _Subscriber(scheme, post)
+    def objection(self, demand: Demand) -> str | None:
+        """About the first worker that is too old for a job, if there is one."""
+        return next(filter(None, map(demand.objection, self.sessions())), None)
+
+    def subscribe(
+        self, job_id: str, demand: Demand, post: Callable[[Event], None], fail: Callable[[str], None]
+    ) -> None:
+        """Post a job its answers, and the comings and goings of the workers that meet its demand."""
+        subscriber = self._subscribers[job_id] = _Subscriber(demand, post, fail)
         for session in self.sessions():
-            if session.may_serve(scheme):
-                post(WorkerJoined(session.info.name))
+            subscriber.tell(session, WorkerJoined(session.info.name))
 
     def unsubscribe(self, job_id: str, incarnation: int) -> None:
-        scheme, release = self._subscribers.pop(job_id).scheme, envelope(Release(job_id, incarnation))
+        scheme, release = self._subscribers.pop(job_id).demand.scheme, envelope(Release(job_id, incarnation))
         for session in self._sessions.values():
             if session.may_serve(scheme):
                 session.link.send(release)
@@ -122,8 +154,7 @@ class Roster:
 
     def _announce(self, session: Session, event: Event) -> None:
         for subscriber in self._subscribers.values():
-            if session.may_serve(subscriber.scheme):
-                subscriber.post(event)
+            subscriber.tell(session, event)
 
 
 def envelope(message: Request | Release) -> JoinResponse:

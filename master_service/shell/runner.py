@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from adadmm.errors import AdadmmError, InputError
-from adadmm.spec.spec import MAX_SHARDS, Spec, scheme_of
+from adadmm.spec.spec import MAX_SHARDS, Spec
 from adadmm.status import JobFailure, JobState
 from adadmm.v1.worker_service_pb2 import JoinResponse
 from adadmm.wire.errors import ProtocolError
@@ -20,7 +20,7 @@ from master_service.job.job import RunningJob
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.roster import Roster, envelope
+from master_service.shell.roster import Demand, Roster, envelope
 from master_service.shell.store import Store
 
 log = logging.getLogger(__name__)
@@ -78,6 +78,14 @@ class Runner:
         """Stop with a checkpoint, for the next master to go on from."""
         self._end(_Outcome(JobState.QUEUED))
 
+    def _give_up(self, reason: str) -> None:
+        self._end(_Outcome(JobState.FAILED, JobFailure(reason)))
+
+    def _explained(self, wait: str) -> str:
+        """The job never hears of a worker that is too old for it, so it cannot say why it waits while one is there."""
+        objection = wait and self._roster.objection(self._demand)
+        return f"{wait} ({objection})" if objection else wait
+
     def _end(self, outcome: _Outcome) -> None:
         if self._outcome is None or outcome.model is not None:  # a model beats a cancellation that crossed it
             self._outcome = outcome
@@ -102,7 +110,8 @@ class Runner:
         job = await self._in_thread(_restore, job_id, spec, incarnation, saved)
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
-        self._roster.subscribe(job_id, scheme_of(spec.data[0]), self._post)
+        self._demand = Demand(spec)
+        self._roster.subscribe(job_id, self._demand, self._post, self._give_up)
         self._post(Tick())
         try:
             while await self._has_news.wait() and self._outcome is None:
@@ -126,13 +135,15 @@ class Runner:
         events, self._inbox = self._inbox, []
         self._has_news.clear()
         for instruction in _handle(job, events) if job.is_light else await self._in_thread(_handle, job, events):
-            self._carry_out(instruction)
+            self._carry_out(instruction, job)
         if any(isinstance(event, Tick) for event in events):
             self._next_tick = asyncio.get_running_loop().call_later(TICK_SECONDS, self._post, Tick())
-            self._entry.publish(self._entry.with_changes(progress=job.progress()))
+            progress = job.progress()
+            progress = replace(progress, waiting_for=self._explained(progress.waiting_for))
+            self._entry.publish(self._entry.with_changes(progress=progress))
             self._save_if_due(job)
 
-    def _carry_out(self, instruction: _Letter | Stepped | Noted | Finished | Failed) -> None:
+    def _carry_out(self, instruction: _Letter | Stepped | Noted | Finished | Failed, job: RunningJob) -> None:
         match instruction:
             case _Letter(worker, message):
                 self._roster.send(worker, message)
@@ -145,7 +156,8 @@ class Runner:
             case Finished(model):
                 self._end(_Outcome(JobState.DONE, model=model))
             case Failed(failure):
-                self._end(_Outcome(JobState.FAILED, JobFailure(failure.message, failure.is_input)))
+                message = self._explained(failure.message) if job.progress().waiting_for else failure.message
+                self._end(_Outcome(JobState.FAILED, JobFailure(message, failure.is_input)))
 
     def _save_if_due(self, job: RunningJob) -> None:
         """The job goes on while its checkpoint is written."""

@@ -16,15 +16,17 @@ from adadmm.errors import AdadmmError
 from adadmm.spec import Spec
 from adadmm.status import JobInfo
 from adadmm.v1 import spec_pb2, status_pb2
+from adadmm.versions.capabilities import needs_of, ourselves
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import ProtocolError
 from master_service.shell.folder import StateFolder
-from master_service.shell.refusals import StorageError, storage_damaged, storage_full
+from master_service.shell.refusals import Refusal, StorageError, storage_damaged, storage_full
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+# A folder has the second format only while it holds a job that release 1 would misread, since that refuses the folder.
+_PLAIN_FORMAT, _FORMAT_WITH_NEEDS = 1, 2
 _APPLICATION_ID = int.from_bytes(b"ADMM")
 _PIECE_BYTES = 16 << 20  # SQLite limits a value to 1 GB, and copies each whole
 
@@ -39,14 +41,14 @@ CREATE TABLE jobs (
 );
 CREATE TABLE documents (
     job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
-    kind TEXT NOT NULL,  -- spec, checkpoint or model
+    kind TEXT NOT NULL,  -- spec, needs, checkpoint or model
     piece INTEGER NOT NULL,
     crc32 INTEGER NOT NULL,
     content BLOB NOT NULL,
     PRIMARY KEY (job, kind, piece)
 );
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = {_PLAIN_FORMAT};
 COMMIT;
 """
 
@@ -101,6 +103,8 @@ class Store:
         insert = "INSERT INTO jobs (id, info) VALUES (?, ?)"
         number = self._database.execute(insert, (info.id, _serialised(info))).lastrowid
         self._write(info.id, "spec", encode(spec, spec_pb2.Spec).SerializeToString())
+        self._write(info.id, "needs", " ".join(sorted(needs_of(spec))).encode())
+        self._mark_format()
         assert number is not None
         return number
 
@@ -124,9 +128,12 @@ class Store:
     @_transaction
     def delete(self, job_ids: Sequence[str]) -> None:
         self._database.executemany("DELETE FROM jobs WHERE id = ?", [(job_id,) for job_id in job_ids])
+        self._mark_format()
 
     @_transaction
     def spec(self, job_id: str) -> Spec:
+        if objection := ourselves("the master").objection(set(self._read(job_id, "needs").decode().split())):
+            raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
         return decode(spec_pb2.Spec.FromString(self._require(job_id, "spec")), Spec)
 
     @_transaction
@@ -149,10 +156,14 @@ class Store:
             self._database.executescript(_SCHEMA)
         if ask("application_id") != _APPLICATION_ID:
             raise AdadmmError(f"{folder.database} is another program's database")
-        if (version := ask("user_version")) != FORMAT_VERSION:
-            raise AdadmmError(f"{folder.path} has format version {version}, and this master reads {FORMAT_VERSION}")
+        if (version := ask("user_version")) not in (_PLAIN_FORMAT, _FORMAT_WITH_NEEDS):
+            raise AdadmmError(f"{folder.path} has format version {version}, which needs a newer master")
         if (finding := ask("quick_check(1)")) != "ok":
             raise storage_damaged(" ".join(finding.split()))
+
+    def _mark_format(self) -> None:
+        has_needs = self._database.execute("SELECT 1 FROM documents WHERE kind = 'needs'").fetchone()
+        self._database.execute(f"PRAGMA user_version = {_FORMAT_WITH_NEEDS if has_needs else _PLAIN_FORMAT}")
 
     def _update(self, info: JobInfo) -> None:
         self._database.execute("UPDATE jobs SET info = ? WHERE id = ?", (_serialised(info), info.id))

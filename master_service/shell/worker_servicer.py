@@ -32,10 +32,10 @@ class WorkerServicer(WorkerServiceServicer):
 
     # The stubs know only of handlers that yield, and this one writes through its context.
     async def Join(self, _: AsyncIterator[pb.JoinRequest], context: Context) -> None:  # type: ignore[override]
-        async with refusing(context):
+        async with refusing(context, None):  # a newer worker may say more about itself
             hello = await self._hello(context)
             link = Link(context, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
-            session = Session(_info(hello, context), hello.instance, link)
+            session = Session(_info(hello, context), hello.instance, link, frozenset(hello.capabilities))
             await self._roster.admit(session)
             try:
                 # Not through the link, which might bundle it with a request before the worker has a link to read that.
@@ -48,7 +48,7 @@ class WorkerServicer(WorkerServiceServicer):
                 raise ProtocolError(link.epitaph)
 
     async def ListUpload(self, request: pb.ListUploadRequest, context: Context) -> pb.ListUploadResponse:
-        async with refusing(context):
+        async with refusing(context, request):
             files = await asyncio.to_thread(self._uploads.files, request.upload_id)
             return pb.ListUploadResponse(files=[encode(file, pb.UploadedFile) for file in files])
 
@@ -57,7 +57,7 @@ class WorkerServicer(WorkerServiceServicer):
     ) -> AsyncIterator[pb.FetchUploadResponse]:
         read = partial(self._uploads.read, request.upload_id, request.file)
         offset, stop = request.offset, request.offset + request.length
-        async with refusing(context):
+        async with refusing(context, request):
             while offset < stop and (data := await asyncio.to_thread(read, offset, min(stop - offset, _PIECE_BYTES))):
                 yield pb.FetchUploadResponse(data=data)
                 offset += len(data)

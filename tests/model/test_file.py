@@ -32,7 +32,7 @@ def test_saving_keeps_every_key_even_those_of_later_releases(format_1, tmp_path)
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda model: model.update(format_version=2), "has format 2.*upgrade"),
+        (lambda model: model.update(format_version=3), "newer release: it needs format 3.*upgrade"),
         (lambda model: model.pop("format_version"), "not a model file"),
         (lambda model: model.pop("intercept"), "intercept is missing"),
         (lambda model: model["seconds"].update(solve="1"), "seconds.solve has the wrong type"),

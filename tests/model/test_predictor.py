@@ -8,7 +8,6 @@ from scipy import special
 from sklearn import metrics
 
 from adadmm import InputError, OptionError
-from adadmm.model.predictor import Predictor
 
 
 def link_of(model, rows):
@@ -117,7 +116,7 @@ def test_a_type_that_does_not_apply_is_refused(logistic, rows):
 def test_csv_has_a_line_for_each_row_even_an_empty_one(poisson, rows, tmp_path):
     rows[:3].assign(age=[30, None, 40]).to_csv(tmp_path / "rows.csv", index=False)
     written = io.BytesIO()
-    Predictor(poisson, "response").write_csv(tmp_path / "rows.csv", {}, written)
+    poisson._predictor("response").write_csv(tmp_path / "rows.csv", {}, written)
     first, _, last = poisson.predict(tmp_path / "rows.csv").values
     assert written.getvalue().decode().splitlines() == ["prediction", str(first), '""', str(last)]
 
@@ -128,6 +127,6 @@ def test_a_large_file_is_written_in_pieces(poisson, format_1, tmp_path):
     (tmp_path / "rows.csv").write_text(f"{header}\n{body * 4000}")
     lines = []
     file = SimpleNamespace(write=lambda piece: lines.append(piece.count(b"\n")))
-    Predictor(poisson, "response").write_csv(tmp_path / "rows.csv", {}, file)
+    poisson._predictor("response").write_csv(tmp_path / "rows.csv", {}, file)
     assert sum(lines) == 1 + 150 * 4000
     assert max(lines) < sum(lines) / 2

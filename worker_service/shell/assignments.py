@@ -5,12 +5,14 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from adadmm.tasks import Release, Request, Source
+from adadmm.tasks import Answer, Failure, Release, Request, RequestName, Source
+from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
 from adadmm.wire.codec import decode
 from adadmm.wire.errors import ProtocolError
+from adadmm.wire.unknown_fields import check_known
 from worker_service.holdings import Holdings, Part
-from worker_service.shell.job_thread import JobThread
+from worker_service.shell.job_thread import JobThread, envelope
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -27,7 +29,7 @@ class Assignments:
     def receive(self, message: JoinResponse) -> None:
         match message.WhichOneof("body"):
             case "request":
-                self._request(decode(message.request, Request))
+                self._request(message.request)
             case "release":
                 self._release(decode(message.release, Release))
             case other:
@@ -38,7 +40,14 @@ class Assignments:
             thread.stop()
         self._threads.clear()
 
-    def _request(self, request: Request) -> None:
+    def _request(self, message: shard_pb2.Request) -> None:
+        try:
+            check_known(message, "the worker")
+            request = decode(message, Request)
+        except ProtocolError as error:  # a newer master's other jobs may need nothing new, so the link stays
+            log.warning("refused a task: %s", error, extra={"job": message.name.job})
+            self._send(envelope(Answer(decode(message.name, RequestName), Failure(str(error)))))
+            return
         job = request.name.job
         key = job, request.name.incarnation
         if key not in self._threads:

@@ -9,12 +9,12 @@ from functools import partial
 
 import grpc
 
-import adadmm
 from adadmm.errors import AdadmmError
 from adadmm.service.health import Health
 from adadmm.service.lifetime import stop_event
 from adadmm.v1.worker_service_pb2 import Hello, JoinRequest, JoinResponse
 from adadmm.v1.worker_service_pb2_grpc import WorkerServiceStub
+from adadmm.versions.capabilities import ourselves
 from adadmm.wire.channels import open_aio_channel
 from adadmm.wire.errors import UnreachableError
 from adadmm.wire.failures import explain
@@ -57,10 +57,12 @@ class _Dialler:
         self._throttle = Throttle(options.throttle, options.jitter)
         token = read_token(options.token_file)
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
+        declared = ourselves(options.name)
         self._hello = Hello(
             name=options.name,
             instance=secrets.token_hex(16),
-            version=_version(),
+            version=declared.version,
+            capabilities=sorted(declared.capabilities),
             threads=options.threads or 1,
             schemes=sources.schemes,
         )
@@ -116,10 +118,3 @@ class _Dialler:
         self._link = None
         await self._health.report(CONNECTED, serving=False)
         log.log(logging.INFO if link.ending is Ending.GOODBYE else logging.WARNING, "left the master: %s", link.epitaph)
-
-
-def _version() -> str:
-    try:
-        return str(adadmm.__version__)
-    except ModuleNotFoundError:  # a checkout that is not installed
-        return "unknown"

@@ -73,13 +73,13 @@ class JobThread:
 
     def _answer(self, request: Request) -> JoinRequest:
         try:
-            reply = _envelope(self._perform(request))
+            reply = envelope(self._perform(request))
             check_size(reply)
         except Exception as error:  # whatever it is, it must fail this job alone
             if not self._stopped.is_set():
                 trace = None if isinstance(error, AdadmmError) else error
                 log.warning("shard %d failed: %s", request.name.shard, error, exc_info=trace, extra={"job": self._job})
-            return _envelope(Answer(request.name, _failure_of(error, self._is_private)))
+            return envelope(Answer(request.name, _failure_of(error, self._is_private)))
         return reply
 
     def _perform(self, request: Request) -> Answer:
@@ -100,7 +100,7 @@ class JobThread:
         return Answer(request.name, result, seconds=time.perf_counter() - loaded, load_seconds=loaded - began)
 
 
-def _envelope(answer: Answer) -> JoinRequest:
+def envelope(answer: Answer) -> JoinRequest:
     return JoinRequest(answer=encode(answer, shard_pb2.Answer))
 
 

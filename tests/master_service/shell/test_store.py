@@ -96,7 +96,7 @@ def test_a_damaged_database_is_refused_and_left_as_it_is(folder, damage):
 
 
 @pytest.mark.parametrize(
-    ("pragma", "complaint"), [("user_version = 2", "format version 2"), ("application_id = 7", "another program's")]
+    ("pragma", "complaint"), [("user_version = 3", "format version 3"), ("application_id = 7", "another program's")]
 )
 def test_another_format_is_refused(folder, pragma, complaint):
     with closing(sqlite3.connect(folder.database)) as database:

@@ -2,10 +2,11 @@ import asyncio
 
 import pytest
 
+from adadmm.spec import Spec
 from adadmm.tasks import Release
 from adadmm.v1.worker_service_pb2 import Hello, JoinRequest
 from master_service.events import WorkerJoined, WorkerLeft
-from master_service.shell.roster import Roster, envelope
+from master_service.shell.roster import Demand, Roster, envelope
 from master_service.shell.worker_servicer import WorkerServicer
 
 
@@ -25,10 +26,16 @@ class Call:
         return {}
 
 
+def demand(scheme):
+    return Demand(Spec(data=(f"{scheme}://rows",)))
+
+
 def test_the_welcome_comes_first_and_alone_however_soon_a_job_writes():
     async def first_message():
         roster = Roster()
-        roster.subscribe("job", "upload", lambda event: roster.send(event.worker, envelope(Release("job", 1))))
+        roster.subscribe(
+            "job", demand("upload"), lambda event: roster.send(event.worker, envelope(Release("job", 1))), pytest.fail
+        )
         return await Call(roster, "a", ["upload"]).down.get()
 
     assert asyncio.run(first_message()).WhichOneof("body") == "welcome"
@@ -37,7 +44,7 @@ def test_the_welcome_comes_first_and_alone_however_soon_a_job_writes():
 def test_a_process_that_dials_again_replaces_its_old_stream_at_once():
     async def events():
         roster, posted = Roster(), []
-        roster.subscribe("job", "upload", posted.append)
+        roster.subscribe("job", demand("upload"), posted.append, pytest.fail)
         old = Call(roster, "a", ["upload"])
         await old.down.get()
         await Call(roster, "a", ["upload"]).down.get()
@@ -53,7 +60,7 @@ def test_a_job_hears_of_the_workers_that_may_serve_it(scheme, told):
         roster, posted = Roster(), []
         for name, schemes in (("a", ["shared"]), ("b", ["private"])):
             await Call(roster, name, schemes).down.get()
-        roster.subscribe("job", scheme, posted.append)
+        roster.subscribe("job", demand(scheme), posted.append, pytest.fail)
         return [event.worker for event in posted]
 
     assert asyncio.run(workers()) == told

@@ -1,6 +1,6 @@
 import pytest
 
-from adadmm.report.advice import advise
+from adadmm.model.report.advice import advise
 
 
 def worker(updates, busy, held_up):

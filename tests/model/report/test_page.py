@@ -69,7 +69,7 @@ def test_a_fit_that_took_no_step_has_no_empty_charts(content):
 
 
 def test_without_matplotlib_the_extra_is_named():
-    code = "import sys; sys.modules['matplotlib'] = None; import adadmm.report.page"
+    code = "import sys; sys.modules['matplotlib'] = None; import adadmm.model.report.page"
     assert (
         "pip install matplotlib" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from adadmm.arrays import Floats
 from adadmm.data.sources.files import natural_order
 from adadmm.model.file import ModelFile, Number, as_list, by_class
-from adadmm.report.canvas import BLUE, GREY, ORANGE, label
+from adadmm.model.report.canvas import BLUE, GREY, ORANGE, label
 
 _HALF, _FULL, _HEIGHT = 5.2, 10.8, 3.1  # inches
 _ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "fontsize": 8, "borderaxespad": 0}

@@ -7,13 +7,13 @@ from adadmm.data.sources.files import natural_order
 from adadmm.errors import AdadmmError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile
-from adadmm.report.advice import advise
+from adadmm.model.report.advice import advise
 from adadmm.text.inert import for_html
 from adadmm.text.table import Table
 
 try:
-    from adadmm.report.canvas import image_url
-    from adadmm.report.charts import Chart, model_charts, run_charts
+    from adadmm.model.report.canvas import image_url
+    from adadmm.model.report.charts import Chart, model_charts, run_charts
 except ModuleNotFoundError as missing:
     raise AdadmmError(f"a report needs {missing.name}: pip install matplotlib") from None
 
