@@ -1,5 +1,7 @@
 """The augmented Lagrangian's gap Δ_k falls as the paper's theorems say."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,8 @@ from tests.fits.scripted import random_arrivals, scripted
 from tests.oracle import Case
 
 N = 2
+SIGMA2, LIPSCHITZ = 1.0, 1.5
+STEPS = 150  # enough to halve the gap at τ = 3, and too few to reach rounding at τ = 1
 
 
 def least_squares(rng, spectra, basis=None):
@@ -31,23 +35,50 @@ def gaps(case, optimum, script, **options):
     return np.array([case.target @ case.target / 2, *lagrangian]) - optimum
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("tau", [1, 2, 3])
-def test_theorem_1_bounds_the_gap(tau, seed):
-    case, optimum = least_squares(np.random.default_rng(seed), [np.array([1.0, 1.2, 1.5]), np.array([1.0, 1.1, 1.4])])
-    promised = guarantee(lipschitz=1.5, sigma2=1.0, shards=N, most_arrivals=N, tau=tau)
-    rate = 1 - float(promised.one_minus_rate)
-    steps = int(np.log(0.5) / np.log(rate)) + 2 if tau == 1 else 150
-    script = random_arrivals(seed, N, tau, steps)
+@pytest.fixture(params=itertools.product([1, 2, 3], range(3)), ids="tau={0[0]},seed={0[1]}".format)
+def under_theorem_1(request):
+    """τ, a problem, what the theorem promises for it, and the gaps of a run with the theorem's ρ and γ."""
+    tau, seed = request.param
+    spectra = [np.array([SIGMA2, 1.2, LIPSCHITZ]), np.array([SIGMA2, 1.1, 1.4])]
+    case, optimum = least_squares(np.random.default_rng(seed), spectra)
+    promised = guarantee(lipschitz=LIPSCHITZ, sigma2=SIGMA2, shards=N, most_arrivals=N, tau=tau)
+    script = random_arrivals(seed, N, tau, STEPS)
+    found = gaps(case, optimum, script, rho=float(promised.rho), gamma=float(promised.gamma), tau=tau)
+    assert len(found) > STEPS
+    return tau, case, promised, found[: STEPS + 1]
 
-    delta = gaps(case, optimum, script, rho=float(promised.rho), gamma=float(promised.gamma), tau=tau)
 
-    bound = delta[0] * rate ** np.arange(len(delta))
-    assert len(delta) > 100
-    assert (delta >= -1e-13).all()
-    assert (delta[1:] <= bound[1:]).all()
-    if tau == 1:
-        assert delta[0] * rate**steps < delta[0] / 2
+def test_the_gap_keeps_theorem_1s_bound_with_a_margin_of_twice_gamma(under_theorem_1):
+    """The bound alone would pass a solver that is hundreds of times too slow, so its margin is pinned from both sides.
+
+    With so large a γ, x0 takes gradient steps of length 1/(γ + Nρ), which is about 1/(Nσ²δ). Each takes a share of
+    between 2/δ and 2L/(σ²δ) off the gap, where the theorem promises 1/(δγ).
+    """
+    *_, promised, found = under_theorem_1
+    log_bound = np.arange(1, STEPS + 1) * np.log1p(-float(promised.one_minus_rate))
+    assert (found > 0).all()
+
+    margin = np.log(found[1:] / found[0]) / log_bound
+
+    assert margin.min() >= 1
+    assert 2 <= margin[-1] / float(promised.gamma) <= 2 * LIPSCHITZ / SIGMA2
+
+
+def test_the_gap_halves_within_tau_steps_of_gradient_descent(under_theorem_1):
+    tau, case, promised, found = under_theorem_1
+    error, descent = np.linalg.lstsq(case.features, case.target)[0], []
+    for _ in found:
+        residual = case.features @ error
+        descent.append(residual @ residual / 2)
+        error = error - case.features.T @ residual / float(promised.gamma + N * promised.rho)
+
+    assert 0 <= half_life(found) - half_life(np.array(descent)) <= tau
+
+
+def half_life(gaps):
+    """The steps, with their fraction, after which a falling gap is half of what it was at first."""
+    assert gaps[-1] < gaps[0] / 2
+    return np.interp(np.log(2), np.log(gaps[0] / gaps), np.arange(len(gaps)))
 
 
 @pytest.mark.parametrize("tau", [1, 3])
