@@ -26,7 +26,15 @@ def optimum(case):
     return case.optimum()
 
 
-def add_faults(cluster, workers):
+@pytest.fixture(scope="module")
+def duration(case):
+    """The virtual seconds of a job with no fault, so that faults fall inside a job however few rounds it takes."""
+    cluster = case.cluster([SLOW] * 2, 0, shards=4, tau=1)
+    cluster.run()
+    return cluster.now
+
+
+def add_faults(cluster, workers, duration):
     """Crashes, cut links and restarts at random times, with answers repeated and delayed throughout."""
     random = cluster.random
 
@@ -41,17 +49,17 @@ def add_faults(cluster, workers):
     cluster.deliver = deliver
     for action, most in ((lose_worker, 4), (cluster.save, 12), (cluster.restart_master, 2)):
         for _ in range(random.randint(most // 4, most)):
-            cluster.at(random.uniform(0, 2), action)
+            cluster.at(random.uniform(0, duration), action)
 
 
 @pytest.mark.parametrize("batch", range(20))
-def test_fifty_runs_under_random_faults(case, optimum, batch):
+def test_fifty_runs_under_random_faults(case, optimum, duration, batch):
     recoveries = 0
     for seed in range(50 * batch, 50 * batch + 50):
         workers, shards, tau, min_arrivals = 2 + seed % 3, 4, 1 + seed % 5, 1 + seed % 2
         cluster = case.cluster([SLOW] * workers, seed, shards=shards, tau=tau, min_arrivals=min_arrivals)
         Invariants(cluster, shards, tau, min_arrivals)
-        add_faults(cluster, workers)
+        add_faults(cluster, workers, duration)
 
         model = cluster.run()
 
@@ -99,7 +107,7 @@ def test_a_restarted_master_goes_on_from_its_checkpoint(case, options, share):
     model = cluster.run()
 
     assert model["objective"] == pytest.approx(whole["objective"], rel=2e-8)
-    assert len(steps) == model["iterations"] <= whole["iterations"] + 2
+    assert 0 < len(steps) == model["iterations"] <= whole["iterations"] + 2
     if "cv" in options:
         assert model["cv"]["mean"] == pytest.approx(whole["cv"]["mean"], rel=1e-3)
 

@@ -88,10 +88,10 @@ class Deployment:
         self.address = self.master.said(r"listening on (\S+)")[1]
         return self.master
 
-    def start_worker(self, name, **flags):
+    def start_worker(self, name, module="worker_service", **flags):
         """Returns without waiting for it to join."""
         defaults = {"master": self.address, "data_root": self.data_root, "threads": 1}
-        self.workers[name] = self.spawn("worker_service", name=name, **{**defaults, **flags})
+        self.workers[name] = self.spawn(module, name=name, **{**defaults, **flags})
         return self.workers[name]
 
     def client(self, **options):
