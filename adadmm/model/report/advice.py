@@ -71,10 +71,10 @@ def _on_stragglers(model: ModelFile) -> Iterator[str]:
         others = sorted(seconds for other, seconds in pace.items() if other != name)
         typical, cost = others[len(others) // 2] if others else 0, workers[name]["held_up_seconds"]
         if typical and pace[name] > _SLOW * typical and _is_notable(cost, solve):
-            remedy = "give it a faster machine" if model["members"] else "replace it or take it out"
+            remedy = "Give it a faster machine" if model["members"] else "Replace it or take it out"
             yield (
                 f"{name} held the master up for {cost:.2f} s of the {solve:.2f} s solve, and its visits took "
-                f"{pace[name] / typical:.1f} times as long as the others'. Raise --tau, or {remedy}."
+                f"{pace[name] / typical:.1f} times as long as the others'. {remedy}."
             )
 
 

@@ -17,7 +17,12 @@ def test_equal_workers_are_not_blamed_for_the_waits(model):
     assert advise(model) == ["Nothing needs attention."]
 
 
-def test_a_straggler_is_named_with_what_it_cost(model):
+@pytest.mark.parametrize(
+    ("members", "remedy"),
+    [({}, "Replace it or take it out."), ({"slow": {"rows": 9, "rows_dropped": 0}}, "Give it a faster machine.")],
+)
+def test_a_straggler_is_named_with_what_it_cost_and_a_remedy(model, members, remedy):
+    model["members"] = members
     model["workers"] = {
         "a": worker(40, 2, 0.5),
         "b": worker(40, 2, 0.5),
@@ -26,6 +31,7 @@ def test_a_straggler_is_named_with_what_it_cost(model):
     }
     (line,) = advise(model)
     assert line.startswith("slow held the master up for 8.00 s of the 10.00 s solve, and its visits took 10.0 times")
+    assert line.endswith(f"as long as the others'. {remedy}")
 
 
 @pytest.mark.parametrize(
