@@ -1,30 +1,29 @@
 """Rows to predict, encoded as the fit's were. Every row comes out, in order, even one that the fit would drop."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints, Mask
-from adadmm.data.columns import checks
+from adadmm.arrays import Floats, Mask
+from adadmm.data.columns.builders import SparseColumns
+from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.roles import Roles
+from adadmm.data.columns.values import ChunkValues, outside
 from adadmm.data.readers.base import Chunk, Reader, Share
-from adadmm.data.readers.cells import Levels, as_levels, as_numbers
+from adadmm.data.readers.cells import as_numbers
 from adadmm.data.readers.formats import open_reader
-from adadmm.data.readers.spelling import MISSING_LEVEL, likeness
+from adadmm.data.readers.npz import sparse_cells
 from adadmm.data.rows import Rows
-from adadmm.data.sources.files import DataFile
+from adadmm.data.sources.files import DataFile, all_empty
+from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
-from adadmm.data.terms.matching import Matched, match_columns
+from adadmm.data.terms.matching import match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import shown
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-_UNSEEN = -2
 
 
 @dataclass(frozen=True)
@@ -52,10 +51,10 @@ def file_batches(
     found = False
     for reader in (reader for reader in readers if not reader.is_blank):
         found = True
-        encoder = _Encoder(reader, match_columns(reader, encoding, {}, with_exposure=with_exposure), encoding, rule)
-        yield from map(encoder.batch, reader.chunks(Share(), encoder.wanted))
+        batcher = _Batcher(reader, match_columns(reader, encoding, {}, with_exposure=with_exposure), encoding, rule)
+        yield from map(batcher.batch, reader.chunks(Share(), batcher.wanted))
     if not found:
-        raise InputError(f"{files[0].name} is empty" if len(files) == 1 else "all the files are empty")
+        raise all_empty(files)
 
 
 def memory_batch(
@@ -66,21 +65,17 @@ def memory_batch(
     *,
     with_exposure: bool = True,
     y: Any = None,
-    weights: Any = None,
-    offset: Any = None,
-    exposure: Any = None,
+    **vectors: Any,
 ) -> Batch:
     """A table, whose columns are found by name, or a matrix with the model's columns in order."""
     from adadmm.data.readers.memory import MemoryReader
 
     if hasattr(data, "tocsr") and not encoding.sparse:
         data = data.toarray()  # no wider than the dense rows that the model was fitted to
-    given = {"target": y, "weights": weights, "offset": offset, "exposure": exposure}
-    reader = MemoryReader(data, given, _as_fitted(options, encoding))
-    encoder = _Encoder(
-        reader, match_columns(reader, encoding, reader.options, with_exposure=with_exposure), encoding, rule
-    )
-    return encoder.batch(reader.chunk(range(reader.rows), encoder.wanted))
+    reader = MemoryReader(data, {"target": y, **vectors}, _as_fitted(options, encoding))
+    roles = match_columns(reader, encoding, reader.options, with_exposure=with_exposure)
+    batcher = _Batcher(reader, roles, encoding, rule)
+    return batcher.batch(reader.chunk(range(reader.rows), batcher.wanted))
 
 
 def _as_fitted(options: FileOptions | None, encoding: Encoding) -> FileOptions:
@@ -90,126 +85,80 @@ def _as_fitted(options: FileOptions | None, encoding: Encoding) -> FileOptions:
     return replace(options, missing_values=missing, literal_na=encoding.literal_na or options.literal_na)
 
 
-class _Encoder:
-    def __init__(self, reader: Reader, matched: Matched, encoding: Encoding, rule: TargetRule) -> None:
-        self._reader, self._matched, self._encoding, self._rule = reader, matched, encoding, rule
-        text = {matched.features[column.name] for column in encoding.text_columns}
-        text |= {matched.roles["target"]} if rule.has_classes and "target" in matched.roles else set()
-        self.wanted = {name: name in text for name in (*matched.features.values(), *matched.roles.values())}
-        self._levels = {column.name: _Index(column.levels, column.reference) for column in encoding.text_columns}
-        self._labels = _Index(encoding.labels)
+class _Batcher:
+    def __init__(self, reader: Reader, roles: Roles, encoding: Encoding, rule: TargetRule) -> None:
+        self._reader, self._roles, self._encoding, self._rule = reader, roles, encoding, rule
+        self._own = dict(zip((column.name for column in encoding.columns), roles.features, strict=False))
+        self._encoder = Encoder(encoding)
+        self.wanted = roles.wanted(roles.categorical, rule)
 
     def batch(self, chunk: Chunk) -> Batch:
-        encoding, usable, unseen = self._encoding, np.ones(chunk.rows, dtype=bool), dict[str, int]()
-        numeric = self._sparse(chunk, usable, unseen) if encoding.sparse else self._dense(chunk, usable)
-        found = {column.name: self._codes(chunk, column.name, usable) for column in encoding.text_columns}
-        offset = self._offset(chunk, usable)
-        for name, column in found.items():
-            if count := int(np.count_nonzero(usable & (column == _UNSEEN))):
-                unseen[name] = count
-        codes = tuple(np.maximum(column, -1) for column in found.values())
-        target, weights = self._target(chunk, unseen), self._weights(chunk)
-        scored = usable & (target is not None)
-        for values in (target, weights):
-            if values is not None:
-                scored &= ~np.isnan(values)
-        target, weights = (None if values is None else np.nan_to_num(values) for values in (target, weights))
-        rows = Rows(numeric, codes, encoding.level_counts, target, weights, offset)
-        return Batch(rows, usable, scored, unseen)
+        values, roles, encoding = ChunkValues(chunk, self._reader.spelling), self._roles, self._encoding
+        features = self._sparse(values) if encoding.sparse else self._table(values)
+        offset = values.offset(roles)
+        usable = self._usable(values)
+        weights = None if roles.weights is None else values.weights(roles.weights)
+        columns = self._with_target(replace(features, offset=offset, weights=weights), values)
+        rows, strange = self._encoder.encode(columns)
 
-    def _dense(self, chunk: Chunk, usable: Mask) -> Floats:
-        columns = self._encoding.numeric_columns
-        matrix = np.empty((chunk.rows, len(columns)), order="F")
-        for j, column in enumerate(columns):
-            matrix[:, j] = self._numbers(chunk, self._matched.features[column.name], usable, column.mean)
-        return matrix
+        unseen = {name: usable & where for name, where in strange.items()}
+        if columns.labels is not None and rows.target is not None:
+            unseen[encoding.target or roles.target or ""] = np.isnan(rows.target) & ~columns.labels.missing
+        scored = usable & (rows.target is not None)
+        for vector in (rows.target, rows.weights):
+            if vector is not None:
+                scored &= ~np.isnan(vector)
+        rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(weights), offset=_zeroed(offset))
+        return Batch(rows, usable, scored, {name: int(where.sum()) for name, where in unseen.items() if where.any()})
 
-    def _sparse(self, chunk: Chunk, usable: Mask, unseen: dict[str, int]) -> "csr_array":
+    def _table(self, values: ChunkValues) -> Columns:
+        names = tuple(column.name for column in self._encoding.numeric_columns)
+        numeric = _matrix(values, [self._own[name] for name in names])
+        gaps = {name: np.flatnonzero(values.missing[self._own[name]]) for name in names}
+        text = {column.name: values.levels(self._own[column.name]) for column in self._encoding.text_columns}
+        if self._encoding.missing == "mean":
+            values.missing.clear()
+        return Columns(names, numeric, gaps, text)
+
+    def _sparse(self, values: ChunkValues) -> Columns:
         from scipy.sparse import csr_array
 
-        cells, width = chunk.sparse, self._encoding.sparse_width
-        if cells is None:
-            columns = [self._numbers(chunk, name, usable) for name in self._matched.features.values()]
-            return csr_array(np.column_stack(columns))
+        name, first, width = self._reader.name, self._encoding.first_index, self._encoding.sparse_width
+        cells = values.chunk.sparse or sparse_cells(csr_array(np.nan_to_num(_matrix(values, self._roles.features))))
         if cells.width not in (None, width):
-            raise InputError(f"{self._reader.name} has {cells.width:,} columns, but the model has {width:,} features")
-        checks.check_sparse(chunk)
-        indices = cells.indices - (self._encoding.first_index if cells.width is None else 0)
-        if (indices < 0).any():
-            raise InputError(f"{self._reader.name} counts its features from 0, but the model's data counted from 1")
-        rows, known = np.repeat(np.arange(chunk.rows), cells.counts), indices < width
-        if not known.all():
-            unseen["features"] = len(np.unique(rows[~known]))
-        starts = np.append(0, np.cumsum(np.bincount(rows[known], minlength=chunk.rows)))
-        return csr_array((cells.values[known], indices[known], starts), shape=(chunk.rows, width))
+            raise InputError(f"{name} has {cells.width:,} columns, but the model has {width:,} features")
+        gathered = SparseColumns(first)
+        gathered.append(values.sparse() or cells, slice(None), 0)
+        if (rows := gathered.finish()).first_index < first:
+            raise InputError(f"{name} counts its features from 0, but the model's data counted from 1")
+        return Columns((), np.empty((values.chunk.rows, 0)), {}, {}, rows)
 
-    def _codes(self, chunk: Chunk, feature: str, usable: Mask) -> Ints:
-        name = self._matched.features[feature]
-        levels = as_levels(chunk.cells[name], self._reader.spelling)
-        if self._encoding.missing != "mean":
-            self._rule_out(chunk, name, levels.missing, usable)
-        return self._levels[feature].codes(levels)
+    def _usable(self, values: ChunkValues) -> Mask:
+        for name, gaps in values.missing.items():
+            if self._encoding.missing == "error" and gaps.any():
+                raise InputError(
+                    f"{values.chunk.place(int(gaps.argmax()))}: column {shown(name)} has no value, "
+                    "and the model was fitted with --missing error"
+                )
+        return ~values.incomplete()
 
-    def _offset(self, chunk: Chunk, usable: Mask) -> Floats | None:
-        roles, terms = self._matched.roles, []
-        if "offset" in roles:
-            terms.append(self._numbers(chunk, roles["offset"], usable))
-        if "exposure" in roles:
-            exposure = checks.numbers_only(chunk, roles["exposure"], self._reader.spelling)
-            self._rule_out(chunk, roles["exposure"], np.isnan(exposure), usable)
-            terms.append(np.nan_to_num(checks.log_exposure(chunk, roles["exposure"], exposure)))
-        return np.sum(terms, axis=0) if terms else None
-
-    def _target(self, chunk: Chunk, unseen: dict[str, int]) -> Floats | None:
-        """NaN where it cannot be scored. Rows to predict often hold a placeholder, so nothing here is an error."""
-        name, rule = self._matched.roles.get("target"), self._rule
+    def _with_target(self, columns: Columns, values: ChunkValues) -> Columns:
+        """Rows to predict often hold a placeholder, so a target that cannot be scored is NaN, and no error."""
+        name, rule = self._roles.target, self._rule
         if name is None or rule.kind == "none":
-            return None
+            return columns
         if rule.has_classes:
-            labels = as_levels(chunk.cells[name], self._reader.spelling)
-            codes = self._labels.codes(labels)
-            if count := int(np.count_nonzero((codes == _UNSEEN) & ~labels.missing)):
-                unseen[self._encoding.target or name] = count
-            return np.where(codes < 0, np.nan, codes)
-        values = as_numbers(chunk.cells[name], self._reader.spelling).values
-        return np.where(np.isinf(values) | checks.outside(values, rule), np.nan, values)
-
-    def _weights(self, chunk: Chunk) -> Floats | None:
-        name = self._matched.roles.get("weights")
-        if name is None:
-            return None
-        weights = checks.numbers_only(chunk, name, self._reader.spelling)
-        checks.check_weights(chunk, name, weights)
-        return weights
-
-    def _numbers(self, chunk: Chunk, name: str, usable: Mask, mean: float | None = None) -> Floats:
-        values = checks.numbers_only(chunk, name, self._reader.spelling)
-        gaps = np.isnan(values)
-        if mean is None:
-            self._rule_out(chunk, name, gaps, usable)
-        return np.where(gaps, mean or 0.0, values)
-
-    def _rule_out(self, chunk: Chunk, name: str, gaps: Mask, usable: Mask) -> None:
-        if self._encoding.missing == "error" and gaps.any():
-            raise InputError(
-                f"{chunk.place(int(gaps.argmax()))}: column {shown(name)} has no value, "
-                "and the model was fitted with --missing error"
-            )
-        usable &= ~gaps
+            return replace(columns, labels=values.levels(name))
+        target = as_numbers(values.chunk.cells[name], values.spelling).values
+        return replace(columns, target=np.where(np.isinf(target) | outside(target, rule), np.nan, target))
 
 
-class _Index:
-    """Finds a level as it is written or, failing that, the only one that looks like it."""
+def _matrix(values: ChunkValues, names: Sequence[str]) -> Floats:
+    matrix = np.empty((values.chunk.rows, len(names)), order="F")
+    for j, name in enumerate(names):
+        matrix[:, j] = values.numbers(name)
+    return matrix
 
-    def __init__(self, levels: Sequence[str], reference: str | None = None) -> None:
-        exact = {level: code for code, level in enumerate(levels)} | ({} if reference is None else {reference: -1})
-        self._exact: Mapping[str, int] = exact
-        self._alike: dict[str, int] = {}
-        for level, code in exact.items():
-            self._alike[likeness(level)] = _UNSEEN if likeness(level) in self._alike else code
 
-    def codes(self, levels: Levels) -> Ints:
-        return np.array([self._code(level or MISSING_LEVEL) for level in levels.values], dtype=np.int32)[levels.codes]
-
-    def _code(self, level: str) -> int:
-        return self._exact[level] if level in self._exact else self._alike.get(likeness(level), _UNSEEN)
+def _zeroed(vector: Floats | None) -> Floats | None:
+    return None if vector is None else np.nan_to_num(vector)

@@ -3,8 +3,8 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Collection, Hashable, Sequence
-from concurrent.futures import Future
 from dataclasses import fields
+from weakref import WeakValueDictionary
 
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.part import Part, read_part
@@ -12,7 +12,7 @@ from adadmm.data.sources.files import DataFile
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.spec.data_options import DataOptions
 
-_OVERHEAD_BYTES = 4096
+_OVERHEAD_BYTES = 4096  # even a part without rows takes room, or there could be any number of them
 
 
 class PartCache:
@@ -21,7 +21,7 @@ class PartCache:
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
         self._parts: OrderedDict[Hashable, Part] = OrderedDict()
-        self._reading: dict[Hashable, Future[Part]] = {}
+        self._reading: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
         self._lock = threading.Lock()
         self.nbytes = 0
 
@@ -39,25 +39,16 @@ class PartCache:
         """As `read_part`. A file that has changed is listed with another stamp, so list the files anew each time."""
         key = (tuple(files), index, count, _key_of(options), rule, frozenset(as_text), repr(privacy))
         with self._lock:
-            if key in self._parts:
-                self._parts.move_to_end(key)
-                return self._parts[key]
-            under_way = self._reading.get(key)
-            reading = self._reading.setdefault(key, Future())
-        if under_way is not None:
-            return under_way.result()
-        try:
-            part = read_part(files, index, count, options, rule, as_text=as_text, privacy=privacy)
-        except BaseException as error:
+            reading = self._reading.setdefault(key, threading.Lock())
+        with reading:
             with self._lock:
-                del self._reading[key]
-            reading.set_exception(error)
-            raise
-        with self._lock:
-            del self._reading[key]
-            self._keep(key, part)
-        reading.set_result(part)
-        return part
+                if key in self._parts:
+                    self._parts.move_to_end(key)
+                    return self._parts[key]
+            part = read_part(files, index, count, options, rule, as_text=as_text, privacy=privacy)
+            with self._lock:
+                self._keep(key, part)
+            return part
 
     def _keep(self, key: Hashable, part: Part) -> None:
         if _cost(part) <= self._max_bytes:
@@ -68,7 +59,6 @@ class PartCache:
 
 
 def _cost(part: Part) -> int:
-    """Even a part without rows takes room, or there could be any number of them."""
     return part.nbytes + _OVERHEAD_BYTES
 
 

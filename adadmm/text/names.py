@@ -37,11 +37,12 @@ class ContentError(InputError):
 
 
 CONTENT = "\0content\0"  # where a ContentError's message shows the content
+SHOWN_LENGTH = 60  # of a name or a value, so that a message stays a line or two
 
 
 def shown(text: str) -> str:
     """Quoted, on one line, and short."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= SHOWN_LENGTH else text[: SHOWN_LENGTH - 3] + "...")
 
 
 def listed(texts: Sequence[str], most: int = 8) -> str:

@@ -1,14 +1,15 @@
 """Gather one column, or the sparse features, chunk by chunk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints, Mask
+from adadmm.arrays import Ints, Mask
+from adadmm.data.columns.columns import SparseRows
 from adadmm.data.columns.growing import GrowingColumns
 from adadmm.data.columns.kinds import too_many_levels
+from adadmm.data.columns.profile import ColumnProfile
 from adadmm.data.limits import MAX_LEVEL_LENGTH, MAX_LEVELS
 from adadmm.data.readers.base import Chunk, SparseCells
 from adadmm.data.readers.cells import Levels, Numbers, text_at
@@ -16,51 +17,53 @@ from adadmm.data.readers.spelling import MISSING_LEVEL
 from adadmm.errors import InputError
 from adadmm.text.names import shown
 
+_SURELY_TEXT = 1_000  # so many words and no number: finding the first one's line is not worth reading up to it
+_WORD_LENGTH = 100  # of the word that a profile quotes, which is more than a message shows
+
 
 class Tally:
     """What a feature column's cells are, from which the master decides its kind."""
 
-    def __init__(self) -> None:
-        self.numbers = 0
-        self.words = 0
-        self.first_word = ""
-        self.first_word_file = ""
-        self.first_word_place: Callable[[], str] = str
-        self.infinite_place: Callable[[], str] | None = None
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.numbers = self.words = 0
+        self._first_word = self._first_word_file = ""
+        self._first_word_place: Callable[[], str] = str
+        self._infinite_place: Callable[[], str] | None = None
 
-    def add(self, file: str, chunk: Chunk, name: str, numbers: Numbers, absent: Mask) -> None:
+    def add(self, file: str, chunk: Chunk, numbers: Numbers, absent: Mask) -> None:
         """`absent` marks the cells that are not numbers."""
         self.numbers += chunk.rows - int(np.count_nonzero(absent))
-        if self.infinite_place is None and (infinite := np.isinf(numbers.values)).any():
-            self.infinite_place = partial(chunk.place, int(infinite.argmax()))
+        if self._infinite_place is None and (infinite := np.isinf(numbers.values)).any():
+            self._infinite_place = partial(chunk.place, int(infinite.argmax()))
         if numbers.words is not None:
             if not self.words:
                 row = int(numbers.words.argmax())
-                self.first_word, self.first_word_file = text_at(chunk.cells[name], row)[:100], file
-                self.first_word_place = partial(chunk.place, row)
+                self._first_word, self._first_word_file = text_at(chunk.cells[self._name], row)[:_WORD_LENGTH], file
+                self._first_word_place = partial(chunk.place, row)
             self.words += int(np.count_nonzero(numbers.words))
 
-
-@dataclass(frozen=True)
-class Coded:
-    """A column of levels."""
-
-    levels: tuple[str, ...]  # sorted, and each occurs
-    codes: Ints
-
-    def recoded(self, levels: tuple[str, ...]) -> Ints:
-        """Each row's index among other levels, or -1."""
-        if levels == self.levels:
-            return self.codes
-        index = {level: code for code, level in enumerate(levels)}
-        return np.array([index.get(level, -1) for level in self.levels], dtype=np.int32)[self.codes]
+    def profile(self, levels: Levels | None, declared: bool) -> ColumnProfile:
+        """`levels` are the column's, if it is held as text."""
+        surely_text = declared or (self.words > _SURELY_TEXT and not self.numbers)
+        return ColumnProfile(
+            self._name,
+            text=levels is not None,
+            declared=declared,
+            numbers=self.numbers,
+            words=self.words,
+            first_word=self._first_word,
+            first_word_at=self._first_word_file if surely_text else self._first_word_place(),
+            infinite_at=self._infinite_place() if self._infinite_place and levels is None else "",
+            levels=levels.values if levels else (),
+        )
 
 
 class LevelColumn:
     """Only levels of the rows that are kept count."""
 
     def __init__(self, name: str) -> None:
-        self._name = name
+        self.name = name
         self._index: dict[str, int] = {}
         self._codes = GrowingColumns(dtype=np.int32)
 
@@ -74,28 +77,19 @@ class LevelColumn:
             level = levels.values[code] or MISSING_LEVEL
             if len(level) > MAX_LEVEL_LENGTH:
                 raise InputError(
-                    f"column {shown(self._name)} has a value of over {MAX_LEVEL_LENGTH:,} characters, which is the "
-                    f"limit; if it is free text, leave it out with --drop {shown(self._name)}"
+                    f"column {shown(self.name)} has a value of over {MAX_LEVEL_LENGTH:,} characters, which is the "
+                    f"limit; if it is free text, leave it out with --drop {shown(self.name)}"
                 )
             own[code] = self._index.setdefault(level, len(self._index))
         if len(self._index) > MAX_LEVELS:
-            raise too_many_levels(self._name)
+            raise too_many_levels(self.name)
         self._codes.append([own[codes]], len(codes), rows_to_come)
 
-    def finish(self) -> Coded:
-        levels = tuple(sorted(self._index))
-        return Coded(levels, Coded(tuple(self._index), self._codes.finish()[:, 0]).recoded(levels))
-
-
-@dataclass(frozen=True)
-class SparseRows:
-    """A CSR matrix whose columns are named `first_index` to `last_index`."""
-
-    starts: Ints
-    indices: Ints
-    values: Floats
-    first_index: int
-    last_index: int
+    def finish(self) -> Levels:
+        """The values are sorted, and each occurs."""
+        rank = {level: code for code, level in enumerate(sorted(self._index))}
+        as_met = Levels(tuple(self._index), self._codes.finish()[:, 0])
+        return Levels(tuple(rank), as_met.recoded([rank[level] for level in as_met.values]))
 
 
 class SparseColumns:
@@ -113,7 +107,7 @@ class SparseColumns:
         self._last_index = max(self._last_index, int(last))
         entries = kept if isinstance(kept, slice) else np.repeat(kept, cells.counts)
         counts, names, values = cells.counts[kept], names[entries], cells.values[entries]
-        entries_to_come = rows_to_come * len(values) // len(cells.counts)
+        entries_to_come = rows_to_come * len(values) // max(1, len(cells.counts))
         self._counts.append([counts], len(counts), rows_to_come)
         self._names.append([names], len(names), entries_to_come)
         self._values.append([values], len(values), entries_to_come)

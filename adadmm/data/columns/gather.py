@@ -1,57 +1,23 @@
-"""From chunks of cells to a part's arrays: which columns are numbers, and which rows are kept."""
+"""From chunks of cells to a part's columns: which of them are numbers, and which rows are kept."""
 
-import hashlib
-import zlib
 from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Mask
-from adadmm.data.columns import checks
-from adadmm.data.columns.builders import Coded, LevelColumn, SparseColumns, SparseRows, Tally
+from adadmm.data.columns.builders import LevelColumn, SparseColumns, Tally
+from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.growing import GrowingColumns
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
+from adadmm.data.columns.values import ChunkValues
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.readers.base import Chunk, Reader
-from adadmm.data.readers.cells import Levels, as_levels, as_numbers
+from adadmm.data.readers.base import Chunk, Reader, Wanted
+from adadmm.data.readers.cells import Levels, as_numbers
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import shown
-
-
-@dataclass(frozen=True)
-class Gathered:
-    """The rows that are kept, before the levels of other parts are known."""
-
-    numeric_names: tuple[str, ...]
-    numeric: Floats  # column-major; NaN where a mean is to stand in
-    text: dict[str, Coded]
-    sparse: SparseRows | None
-    vectors: dict[str, Floats]  # those of "target", "weights" and "offset" that there are
-    labels: Coded | None
-    folds: Coded | None
-
-    def arrays(self) -> Iterator[tuple[object, NDArray[Any]]]:
-        """Every array with what it means, in an order that the order of the file's columns has no say in."""
-        for name, j in sorted((name, j) for j, name in enumerate(self.numeric_names)):
-            yield name, self.numeric[:, j]
-        for name, coded in (*sorted(self.text.items()), ("labels", self.labels), ("folds", self.folds)):
-            if coded is not None:
-                yield (name, coded.levels), coded.codes
-        yield from sorted(self.vectors.items())
-        if self.sparse is not None:
-            for array in (self.sparse.starts, self.sparse.indices, self.sparse.values):
-                yield self.sparse.first_index, array
-
-    def digest(self) -> str:
-        """It guards against accidents, not forgery, so each array gets a quick checksum."""
-        sums = [(meaning, len(array), zlib.crc32(array.data)) for meaning, array in self.arrays()]
-        return hashlib.sha256(ascii(sums).encode()).hexdigest()
 
 
 class Gatherer:
@@ -60,10 +26,8 @@ class Gatherer:
     def __init__(
         self, roles: Roles, options: DataOptions, rule: TargetRule, *, text: Collection[str], sparse: bool
     ) -> None:
-        self._roles, self._rule, self._fills = roles, rule, options.missing == "mean"
-        self._locates_gap = options.missing == "error"
+        self._roles, self._rule, self._missing = roles, rule, options.missing
         self._text = {name: LevelColumn(name) for name in roles.features if name in text}
-        self._numeric_names = [name for name in roles.features if name not in text]
         self._numeric: GrowingColumns | None = None
         self._sparse = SparseColumns(options.index_base) if sparse else None
         self._labels = LevelColumn(roles.target) if roles.target is not None and rule.has_classes else None
@@ -74,122 +38,100 @@ class Gatherer:
             "offset": roles.offset is not None or roles.exposure is not None,
         }
         self._vectors = {role: GrowingColumns() for role, is_given in given.items() if is_given}
-        self.tallies = {name: Tally() for name in roles.features}
+        self.tallies = {name: Tally(name) for name in roles.features}
         self.gaps: Counter[str] = Counter()
         self.first_gap = ""
         self.rows_dropped = 0
         self.weightless = 0
 
-    def wanted(self) -> dict[str, bool]:
-        """The columns to read, each with whether it is needed as text."""
-        roles = self._roles
-        names = (*roles.features, roles.target, roles.weights, roles.offset, roles.exposure, roles.fold)
-        text = {*self._text, roles.fold, roles.target if self._rule.has_classes else None}
-        return {name: name in text for name in names if name is not None}
+    def wanted(self) -> Wanted:
+        return self._roles.wanted(self._text, self._rule)
 
     def add(self, reader: Reader, chunk: Chunk) -> None:
-        missing: dict[str, Mask] = {}
-        numeric, text = self._features(reader, chunk, missing)
-        if self._fills:
-            self._count_gaps(missing)
-            missing = {}
-        vectors = self._number_vectors(reader, chunk, missing)
-        for column, name in ((self._labels, self._roles.target), (self._folds, self._roles.fold)):
-            if column is not None and name is not None:
-                text[column] = as_levels(chunk.cells[name], reader.spelling)
-                missing[name] = text[column].missing
-        checks.check_sparse(chunk)
+        values = ChunkValues(chunk, reader.spelling)
+        numeric, text = self._features(reader.name, values)
+        if self._missing == "mean":
+            self._count_gaps(values)
+            values.missing.clear()
+        vectors = self._number_vectors(values)
+        text |= {column: values.levels(column.name) for column in (self._labels, self._folds) if column is not None}
+        sparse = values.sparse()
 
-        kept, to_come = self._kept(chunk, missing, vectors.get("weights")), chunk.rows_to_come
+        kept, to_come = self._kept(values, vectors.get("weights")), chunk.rows_to_come
         rows = chunk.rows if isinstance(kept, slice) else int(np.count_nonzero(kept))
         self.rows_dropped += chunk.rows - rows
         self._numeric = self._numeric or GrowingColumns(len(numeric))
-        self._numeric.append((values[kept] for values in numeric), rows, to_come)
-        for role, values in vectors.items():
-            self._vectors[role].append([values[kept]], rows, to_come)
+        self._numeric.append((column[kept] for column in numeric), rows, to_come)
+        for role, vector in vectors.items():
+            self._vectors[role].append([vector[kept]], rows, to_come)
         if self._labels is not None:
-            self._check_classes(text[self._labels])
+            self._check_classes(self._labels, text[self._labels])
         for column, levels in text.items():
             column.append(levels, kept, to_come)
-        if self._sparse is not None and chunk.sparse is not None:
-            self._sparse.append(chunk.sparse, kept, to_come)
+        if self._sparse is not None and sparse is not None:
+            self._sparse.append(sparse, kept, to_come)
 
-    def finish(self) -> Gathered:
-        return Gathered(
-            tuple(self._numeric_names),
-            (self._numeric or GrowingColumns(len(self._numeric_names))).finish(),
-            {name: column.finish() for name, column in self._text.items()},
-            None if self._sparse is None else self._sparse.finish(),
-            {role: vector.finish()[:, 0] for role, vector in self._vectors.items()},
-            None if self._labels is None else self._labels.finish(),
-            None if self._folds is None else self._folds.finish(),
+    def finish(self) -> Columns:
+        names = tuple(name for name in self._roles.features if name not in self._text)
+        numeric = (self._numeric or GrowingColumns(len(names))).finish()
+        return Columns(
+            names,
+            numeric,
+            gaps={name: np.flatnonzero(np.isnan(numeric[:, j])) for j, name in enumerate(names) if name in self.gaps},
+            text={name: column.finish() for name, column in self._text.items()},
+            sparse=None if self._sparse is None else self._sparse.finish(),
+            labels=None if self._labels is None else self._labels.finish(),
+            folds=None if self._folds is None else self._folds.finish(),
+            **{role: vector.finish()[:, 0] for role, vector in self._vectors.items()},
         )
 
-    def _features(
-        self, reader: Reader, chunk: Chunk, missing: dict[str, Mask]
-    ) -> tuple[list[Floats], dict[LevelColumn, Levels]]:
-        numeric, text = {}, {}
+    def _features(self, file: str, values: ChunkValues) -> tuple[list[Floats], dict[LevelColumn, Levels]]:
+        numeric, text = [], {}
         for name, tally in self.tallies.items():
-            numbers = as_numbers(chunk.cells[name], reader.spelling)
+            numbers = as_numbers(values.chunk.cells[name], values.spelling)
             absent = np.isnan(numbers.values)
-            tally.add(reader.name, chunk, name, numbers, absent)
+            tally.add(file, values.chunk, numbers, absent)
             if self._numeric is None and name not in self._text and tally.words > tally.numbers:
                 self._text[name] = LevelColumn(name)
             if name in self._text:
-                levels = text[self._text[name]] = as_levels(chunk.cells[name], reader.spelling)
-                missing[name] = levels.missing
+                text[self._text[name]] = values.levels(name)
             else:
-                numeric[name] = numbers.values
-                missing[name] = absent if numbers.words is None else absent & ~numbers.words
-        self._numeric_names = list(numeric)
-        return list(numeric.values()), text
+                numeric.append(numbers.values)
+                values.missing[name] = absent if numbers.words is None else absent & ~numbers.words
+        return numeric, text
 
-    def _number_vectors(self, reader: Reader, chunk: Chunk, missing: dict[str, Mask]) -> dict[str, Floats]:
-        def numbers(name: str) -> Floats:
-            values = checks.numbers_only(chunk, name, reader.spelling, is_target=name == self._roles.target)
-            missing[name] = np.isnan(values)
-            return values
-
+    def _number_vectors(self, values: ChunkValues) -> dict[str, Floats]:
         roles, vectors = self._roles, {}
         if roles.target is not None and not self._rule.has_classes:
-            vectors["target"] = numbers(roles.target)
+            vectors["target"] = values.numbers(roles.target, is_target=True)
         if roles.weights is not None:
-            vectors["weights"] = numbers(roles.weights)
-            checks.check_weights(chunk, roles.weights, vectors["weights"])
+            vectors["weights"] = values.weights(roles.weights)
         # A row of weight zero is as good as absent, so it may hold an exposure of zero or any target.
-        counts = vectors["weights"] > 0 if "weights" in vectors else True
+        counted = vectors["weights"] > 0 if "weights" in vectors else True
         if roles.target is not None and "target" in vectors:
-            checks.check_target(chunk, roles.target, np.where(counts, vectors["target"], np.nan), self._rule)
-        if roles.offset is not None:
-            vectors["offset"] = numbers(roles.offset)
-        if roles.exposure is not None:
-            exposure = np.where(counts, numbers(roles.exposure), 1.0)
-            vectors["offset"] = vectors.get("offset", 0.0) + checks.log_exposure(chunk, roles.exposure, exposure)
+            values.check_target(roles.target, vectors["target"], self._rule, counted)
+        if (offset := values.offset(roles, counted)) is not None:
+            vectors["offset"] = offset
         return vectors
 
-    def _kept(self, chunk: Chunk, missing: dict[str, Mask], weights: Floats | None) -> Mask | slice:
-        missing = self._count_gaps(missing)
-        dropped = np.zeros(chunk.rows, dtype=bool)
-        for gaps in missing.values():
-            dropped |= gaps
-        if missing and self._locates_gap and not self.first_gap:
+    def _kept(self, values: ChunkValues, weights: Floats | None) -> Mask | slice:
+        self._count_gaps(values)
+        dropped = values.incomplete()
+        if self._missing == "error" and not self.first_gap and dropped.any():
             row = int(dropped.argmax())
-            name = next(name for name, gaps in missing.items() if gaps[row])
-            self.first_gap = f"{chunk.place(row)}: column {shown(name)}"
+            name = next(name for name, gaps in values.missing.items() if gaps[row])
+            self.first_gap = f"{values.chunk.place(row)}: column {shown(name)}"
         if weights is not None:
             self.weightless += int(np.count_nonzero((weights == 0) & ~dropped))
             dropped |= weights == 0
         return ~dropped if dropped.any() else slice(None)
 
-    def _count_gaps(self, missing: dict[str, Mask]) -> dict[str, Mask]:
-        """Gives the columns that have any."""
-        counts = {name: count for name, gaps in missing.items() if (count := int(np.count_nonzero(gaps)))}
-        self.gaps.update(counts)
-        return {name: missing[name] for name in counts}
+    def _count_gaps(self, values: ChunkValues) -> None:
+        self.gaps.update({name: int(np.count_nonzero(gaps)) for name, gaps in values.missing.items() if gaps.any()})
 
-    def _check_classes(self, labels: Levels) -> None:
-        if self._labels is not None and max(len(self._labels), len(set(labels.values) - {None})) > MAX_CLASSES:
+    def _check_classes(self, column: LevelColumn, labels: Levels) -> None:
+        if max(len(column), len(set(labels.values) - {""})) > MAX_CLASSES:
             raise InputError(
-                f"the target {shown(self._roles.target or '')} holds over {MAX_CLASSES:,} different values, too many "
+                f"the target {shown(column.name)} holds over {MAX_CLASSES:,} different values, too many "
                 f"to be classes for {self._rule.loss} loss; for a number, use a loss such as squared"
             )

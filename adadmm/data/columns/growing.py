@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_LEAST_GROWTH = 1.2
+_LEAST_GROWTH = 1.2  # geometric, so that appending stays linear, and small, since spare room counts in the peak
+_MARGIN = 1.02  # on a guess of the rows to come, since falling just short costs a move of every column
 _MOST_GROWTH = 16  # how far a guess of the rows to come is trusted
 
 
@@ -22,7 +23,7 @@ class GrowingColumns:
     def append(self, columns: Iterable[NDArray[Any]], rows: int, rows_to_come: int = 0) -> None:
         needed = self.rows + rows
         if needed > self._capacity:
-            expected = min(needed + int(1.02 * rows_to_come), _MOST_GROWTH * needed)
+            expected = min(needed + int(_MARGIN * rows_to_come), _MOST_GROWTH * needed)
             self._set_capacity(max(expected, int(_LEAST_GROWTH * self._capacity)))
         for j, column in enumerate(columns):
             self._cells[j * self._capacity + self.rows : j * self._capacity + needed] = column

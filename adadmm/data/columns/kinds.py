@@ -12,6 +12,10 @@ from adadmm.text.names import CONTENT, ContentError, shown
 _FEW_LEVELS = 20  # so few distinct values are taken as levels even if they are all different, or hold digits
 _FEW_NUMBERS = 5  # as in 1, 2, 3, 4, 5 and more
 _MANY_NUMBERS = 50  # more distinct numbers than this are a measurement, however many words stand among them
+_TELLING_ROWS = 5  # in fewer rows, values are all different by chance
+_FEW_WORDS = 10  # fewer words than this, among more numbers, are slips
+_NUMBERS_PER_STRAY_WORD = 9  # and so are words in under a tenth of the cells
+_MOST = 0.8  # of a column's words must have one form to call it dates or amounts, which allows for a few oddities
 _DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4}|\d\d?/\d\d?/\d\d|\d\d?[ -][A-Za-z]{3,9}[ -]\d{4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4})(?:[ T]\d.*)?|\d\d?:\d\d:\d\d.*"
@@ -25,7 +29,7 @@ def is_text(parts: Sequence[ColumnProfile]) -> bool:
     if any(part.declared for part in parts):
         return True
     words, numbers = sum(part.words for part in parts), sum(part.numbers for part in parts)
-    if words and words < numbers and words < max(10, numbers / 9):
+    if words and words < numbers and words < max(_FEW_WORDS, numbers / _NUMBERS_PER_STRAY_WORD):
         raise _stray_word(parts)
     return words > 0
 
@@ -46,7 +50,8 @@ def check_levels(parts: Sequence[ColumnProfile], levels: Sequence[str], rows: in
         raise InputError(f"column {shown(name)} holds dates or times, such as {shown(words[0])}; {ways_out}")
     mostly_distinct = len(levels) > rows / 2
     many = len(levels) > _FEW_LEVELS
-    if _most_match(_AMOUNT, words) or ((many or (mostly_distinct and rows > 4)) and _most_match(_WITH_UNIT, words)):
+    varied = many or (mostly_distinct and rows >= _TELLING_ROWS)
+    if _most_match(_AMOUNT, words) or (varied and _most_match(_WITH_UNIT, words)):
         raise InputError(
             f"column {shown(name)} holds numbers with marks or units, such as {shown(words[0])}; "
             f"write them plainly, name the decimal mark with --decimal if the other groups thousands, {ways_out}"
@@ -86,4 +91,4 @@ def _stray_word(parts: Sequence[ColumnProfile]) -> InputError:
 
 
 def _most_match(pattern: re.Pattern[str], words: Sequence[str]) -> bool:
-    return sum(pattern.fullmatch(word) is not None for word in words) > 0.8 * len(words)
+    return sum(pattern.fullmatch(word) is not None for word in words) > _MOST * len(words)

@@ -1,10 +1,10 @@
 """Which of a file's columns is the target, which are features, and so on."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from adadmm.data.columns.profile import TargetRule
-from adadmm.data.readers.base import Reader
+from adadmm.data.readers.base import Reader, Wanted
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import ColumnOptions
 from adadmm.text.names import Names, listed, shown
@@ -16,11 +16,17 @@ class Roles:
 
     features: tuple[str, ...]
     categorical: frozenset[str]
-    target: str | None
-    weights: str | None
-    offset: str | None
-    exposure: str | None
-    fold: str | None
+    target: str | None = None
+    weights: str | None = None
+    offset: str | None = None
+    exposure: str | None = None
+    fold: str | None = None
+
+    def wanted(self, text: Collection[str], rule: TargetRule) -> Wanted:
+        """The columns to read, when these features are held as levels."""
+        names = (*self.features, self.target, self.weights, self.offset, self.exposure, self.fold)
+        text_too = (self.fold, self.target if rule.has_classes else None)
+        return {name: name in text or name in text_too for name in names if name is not None}
 
 
 def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions, rule: TargetRule) -> Roles:
@@ -53,15 +59,9 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     categorical |= {find("reference", name) for name in options.reference}
     if reader.sparse and (features or selected):
         raise OptionError("drop", f"sparse features cannot be mixed with the columns {listed(features or [*selected])}")
-    return Roles(
-        tuple(features),
-        frozenset(categorical),
-        None if rule.kind == "none" else special["target"],
-        special.get("weights"),
-        special.get("offset"),
-        special.get("exposure"),
-        special.get("fold_column"),
-    )
+    if rule.kind == "none":
+        special.pop("target", None)
+    return Roles(tuple(features), frozenset(categorical), fold=special.pop("fold_column", None), **special)
 
 
 def _is_withheld(reader: Reader, offered: Names, name: str) -> bool:

@@ -11,7 +11,8 @@ from adadmm.data.readers.cells import Cells
 from adadmm.data.readers.spelling import Spelling
 from adadmm.spec.data_options import FileOptions
 
-CHUNK_CELLS = 1 << 20
+CHUNK_CELLS = 1 << 20  # 8 MB of numbers, which is small beside a part
+_FEWEST_ROWS, _FEWEST_COLUMNS = 64, 4  # that a chunk is sized for: each column has a cost, and so has each row
 
 Place = Callable[[int], str]  # from a chunk's row to words such as "a.csv, line 7"; it may read the file again
 Wanted = Mapping[str, bool]  # the columns to read, each with whether it is needed as text
@@ -97,4 +98,4 @@ def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
 
 def chunk_rows(columns: int) -> int:
     """How many rows to take at once: few enough to stay small, and enough to repay the work done for each column."""
-    return max(64, CHUNK_CELLS // max(columns, 4))
+    return max(_FEWEST_ROWS, CHUNK_CELLS // max(columns, _FEWEST_COLUMNS))

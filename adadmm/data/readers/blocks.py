@@ -14,8 +14,9 @@ from adadmm.data.readers.dialect import Dialect
 from adadmm.data.readers.text import TextFile, last_line_end, line_too_long
 from adadmm.errors import InputError
 
-BLOCK_BYTES = 2 << 20
+BLOCK_BYTES = 2 << 20  # parsing takes several times this, on top of the rows
 _COLUMNS_A_BLOCK = 250  # wider tables get larger blocks, to repay the work that is done for each column
+_LARGEST_BLOCK = 4  # times the usual size
 _LINE_END = re.compile(rb"\n|\r\n?")
 
 
@@ -39,7 +40,7 @@ def blocks(
     start = body + share.of(max(0, text.length - body)).start if share.start else body
     stop = body + share.of(max(0, text.length - body)).stop if share.stop < 1 else None
     end = (text.stated_length or 0) if stop is None else stop
-    block_bytes = BLOCK_BYTES * min(1 + columns // _COLUMNS_A_BLOCK, 4)
+    block_bytes = BLOCK_BYTES * min(1 + columns // _COLUMNS_A_BLOCK, _LARGEST_BLOCK)
     offset, pieces = _enter(text, dialect, body, start)
     for run, last in _whole_records(text, dialect, offset, pieces, block_bytes):
         data = trim(run) if last else run

@@ -1,4 +1,4 @@
-"""A column's cells as numbers or as levels. Fitting and predicting both come through here, so they cannot differ."""
+"""A column's cells as numbers or as levels."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -46,12 +46,17 @@ class Numbers:
 class Levels:
     """Cells read as levels."""
 
-    values: Sequence[str | None]  # None is missing; two may be equal
+    values: tuple[str, ...]  # the empty text is missing; two may be equal
     codes: Ints
 
     @property
     def missing(self) -> Mask:
-        return np.array([value is None for value in self.values], dtype=bool)[self.codes]
+        return np.array([not value for value in self.values], dtype=bool)[self.codes]
+
+    def recoded(self, codes: Sequence[int]) -> Ints:
+        """Each row's entry in `codes`, which has one for each value. The same codes are not copied."""
+        is_same = self.codes.dtype == np.int32 and list(codes) == list(range(len(codes)))
+        return self.codes if is_same else np.array(codes, np.int32)[self.codes]
 
 
 def as_numbers(cells: Cells, spelling: Spelling) -> Numbers:
@@ -67,7 +72,7 @@ def as_numbers(cells: Cells, spelling: Spelling) -> Numbers:
 
 def as_levels(cells: Cells, spelling: Spelling) -> Levels:
     texts = cells if isinstance(cells, Texts) else Texts.of_array(cells)
-    return Levels([spelling.level(text) for text in texts.values], texts.codes)
+    return Levels(tuple(spelling.level(text) or "" for text in texts.values), texts.codes)
 
 
 def text_at(cells: Cells, row: int) -> str:

@@ -27,7 +27,7 @@ from adadmm.text.names import counted
 
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t!#-/:-@|])"?[ ,;]*(?:\r\n?|\n)', re.IGNORECASE)  # as Excel writes it
 _FAILED_COLUMN = re.compile(r"In CSV column #(\d+)")
-_MOST_RETRIES = 8
+_MOST_RETRIES = 8  # each finds one more column of words; after that, reading all as text is quicker
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 

@@ -13,7 +13,7 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
-_MOST_ROWS = 8
+_MOST_ROWS = 8  # room for a total and every statistic above
 _BLANKS = b"\r\n\t ,;"  # what rows without a value are made of
 _LINE_END = re.compile(rb"[\r\n]")
 

@@ -28,6 +28,8 @@ _FOREIGN = {
     rb"(?i:\s*+<(?:\?xml|!doctype|html))": "HTML or XML, not a table",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
+_SNIFFED_BYTES = 4096  # holds every signature above
+_MOST_CONTROL = 1 / 20  # text may have a stray control byte, and random bytes have one in ten
 _CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -63,7 +65,7 @@ def _text_reader(text: TextFile, options: FileOptions, expected: Sequence[str], 
 
     head, format = text.head[text.start :], options.format
     if format is None:
-        _refuse_foreign(text.name, head[:4096])
+        _refuse_foreign(text.name, head[:_SNIFFED_BYTES])
         if options.separator is None:
             format = "miniboone" if is_miniboone(head) else "libsvm" if is_libsvm(head) else None
     if format == "libsvm":
@@ -77,7 +79,7 @@ def _refuse_foreign(name: str, start: bytes) -> None:
     for signature, what in _FOREIGN.items():
         if re.match(signature, start):
             raise InputError(f"{name} is {what}")
-    if len(start) - len(start.translate(None, _CONTROL)) > max(2, len(start) / 20):
+    if len(start) - len(start.translate(None, _CONTROL)) > max(2, _MOST_CONTROL * len(start)):
         raise InputError(f"{name} is not text, Parquet or .npz")
 
 

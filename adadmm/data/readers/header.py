@@ -11,8 +11,7 @@ from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError
 from adadmm.text.names import Names
 
-_TYPED_CELLS = 2_000
-_TYPED_RECORDS = 30
+_TYPED_CELLS, _TYPED_RECORDS = 2_000, 30  # enough to tell the kinds of columns; each cell is parsed in Python
 
 
 @dataclass(frozen=True)

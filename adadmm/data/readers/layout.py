@@ -11,8 +11,8 @@ from adadmm.data.readers.spelling import NOT_A_NUMBER, USUAL_MISSING, Spelling, 
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import CONTENT, ContentError, shown
 
-SAMPLE_RECORDS = 200
-_SCORED_CELLS = 2_000
+SAMPLE_RECORDS = 200  # enough that rows outnumber any title
+_SCORED_CELLS = 2_000  # each is parsed in Python, for every file and on every worker
 _SEPARATORS = "\t;|, "  # of two that fit equally well, the earlier is less likely to be part of a cell
 _POINT, _COMMA = Spelling(".", grouped=True), Spelling(",", grouped=True)
 _SINGLE_QUOTED = re.compile(rb"(?<![^\r\n\t;|, ])'(?:[^'\r\n]|'')*+'(?![^\r\n\t;|, ])")

@@ -23,6 +23,7 @@ from adadmm.text.names import CONTENT, ContentError, shown
 
 LABEL = "label"
 
+_SNIFFED_LINES = 20  # so that one damaged line does not hide the format
 _NUMBER = rb"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)"
 _PAIR = re.compile(rb"\d++:" + _NUMBER, re.IGNORECASE)
 _START = re.compile(rb"\s*+(?:%s(?:,\d++)*+\s++)?(?:qid:\d++|%s)(?!\S)" % (_NUMBER, _PAIR.pattern), re.IGNORECASE)
@@ -34,7 +35,7 @@ _ONE_PAIR_A_LINE = bytes.maketrans(b" \t\v\f", b"\n\n\n\n")
 def is_libsvm(head: bytes) -> bool:
     """Whether most of the first lines that hold more than a label start as LIBSVM's do."""
     lines = (line for line in _COMMENT.sub(b"", head).splitlines() if not re.fullmatch(rb"\s*+[-+.\d]*+\s*+", line))
-    starts = [_START.match(line) is not None for line in islice(lines, 20)]
+    starts = [_START.match(line) is not None for line in islice(lines, _SNIFFED_LINES)]
     return sum(starts) > len(starts) / 2 and starts[0]
 
 

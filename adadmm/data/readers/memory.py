@@ -21,7 +21,7 @@ from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import first_line, shown
 
-_GROUP_ROWS = 1 << 17
+_GROUP_ROWS = 1 << 17  # a worker decodes a row group from its start, so none is large
 
 
 @dataclass(frozen=True)
@@ -32,19 +32,9 @@ class Written:
     options: dict[str, str]  # such as {"target": "y"}
 
 
-def write_arrays(
-    folder: str | os.PathLike[str],
-    data: Any,
-    y: Any = None,
-    *,
-    weights: Any = None,
-    offset: Any = None,
-    exposure: Any = None,
-    fold_column: Any = None,
-) -> Written:
+def write_arrays(folder: str | os.PathLike[str], data: Any, y: Any = None, **vectors: Any) -> Written:
     """Write a table as Parquet, or a matrix as .npz. The other arguments are vectors, or names of columns."""
-    given = {"target": y, "weights": weights, "offset": offset, "exposure": exposure, "fold_column": fold_column}
-    held = MemoryReader(data, given, FileOptions())
+    held = MemoryReader(data, {"target": y, **vectors}, FileOptions())
     try:
         return Written(held.write(Path(folder)), held.options)
     except OSError as error:

@@ -23,6 +23,7 @@ from adadmm.text.names import damaged, listed, shown
 
 _SPARSE_KEYS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "_is_array"}
 _TARGETS = ("y", "Y", "target", "label", "labels")
+_MOST_PASSES, _CHUNKS_A_PASS = 5, 8  # over a column-major matrix: fewer passes hold more of it at once
 _FAILURES = (OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, SyntaxError)
 
 
@@ -144,7 +145,7 @@ class _Array:
         if not (self._column_major and width):
             yield from (self.flat(run.start * width, run.stop * width).reshape(len(run), width) for run in runs)
             return
-        together = max(len(runs) // 5, 8 * CHUNK_CELLS // (len(runs[0]) * width), 1)
+        together = max(len(runs) // _MOST_PASSES, _CHUNKS_A_PASS * CHUNK_CELLS // (len(runs[0]) * width), 1)
         for batch in (runs[first : first + together] for first in range(0, len(runs), together)):
             start, stop = batch[0].start, batch[-1].stop
             columns = [self.flat(j * rows + start, j * rows + stop) for j in range(width)]

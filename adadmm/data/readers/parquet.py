@@ -18,7 +18,7 @@ from adadmm.text.names import damaged
 
 NUMBERED = b"adadmm.numbered"  # in a schema's metadata: how many columns had no names before they were written
 
-_BUFFER_BYTES = 1 << 18
+_BUFFER_BYTES = 1 << 18  # for each column; without a buffer, Arrow reads a whole row group at once
 
 
 class ParquetReader(Reader):

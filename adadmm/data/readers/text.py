@@ -15,8 +15,8 @@ from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.text.names import first_line
 
-_PIECE_BYTES = 1 << 18
-_HEAD_LINES = 8
+_PIECE_BYTES = 1 << 18  # read at a time, and the least that a head holds
+_HEAD_LINES = 8  # so that even a very wide table shows rows below its header
 _GZIP_WRAPS_ABOVE = 256 << 20  # gzip records the length modulo 4 GiB, so that of a larger file is not believed
 _GZIP = b"\x1f\x8b"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {

@@ -66,6 +66,10 @@ def partition_of(name: str) -> Partition:
     return tuple(reversed(pairs))
 
 
+def all_empty(files: Sequence[DataFile]) -> InputError:
+    return InputError(f"{files[0].name} is empty" if len(files) == 1 else "all the files are empty")
+
+
 def listing_digest(files: Sequence[DataFile]) -> str:
     """Equal on two workers only if they would split the data in the same way."""
     return hashlib.sha256(ascii([(file.name, file.size) for file in files]).encode()).hexdigest()

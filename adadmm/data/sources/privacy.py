@@ -1,11 +1,12 @@
 """What the owner of private data allows. The worker applies these rules, and no job can loosen them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import FileOptions
-from adadmm.text.names import Names, shown
+from adadmm.text.names import ContentError, Names, shown
 
 
 @dataclass(frozen=True)
@@ -14,19 +15,24 @@ class PrivacyRules:
     min_level_count: int = 10
     columns: tuple[str, ...] | None = ()  # those that may be used; all, if none is named
 
-    def offered(self, columns: Iterable[str]) -> tuple[str, ...]:
+    def offered(self, columns: Iterable[str], *, sparse: bool) -> tuple[str, ...]:
         """The columns that a job may know of."""
+        if self.columns and sparse:
+            raise InputError("the owner limits the columns that may be used, which cannot be done for sparse data")
         allowed = Names(self.columns or ())
         return tuple(name for name in columns if not self.columns or allowed.find(name))
 
-    def check_layout(self, options: FileOptions) -> None:
-        """Names of columns leave the worker, so a job may not have a row of cells read as the header."""
-        if self.columns:
-            return
+    @contextmanager
+    def guarding(self, options: FileOptions) -> Iterator[None]:
+        """Around a reading, so that no cell leaves the worker: neither in a message, nor as a column's name."""
         for field in ("format", "separator", "header", "quote", "text_encoding", "skip_rows"):
             value = getattr(options, field)
-            if value is not None and value is not False:
+            if not self.columns and value is not None and value is not False:
                 raise OptionError(field, "applies to private data only if its owner lists the columns that may be used")
+        try:
+            yield
+        except ContentError as error:
+            raise InputError(error.discreet) from None
 
     def check_rows(self, rows: int) -> None:
         if rows < self.min_rows:

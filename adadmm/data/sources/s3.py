@@ -22,6 +22,7 @@ from adadmm.errors import AdadmmError, InputError
 from adadmm.text.names import first_line
 
 _SCHEME = "s3://"
+_CONNECT_SECONDS, _REQUEST_SECONDS = 10, 60  # a store that is silent for longer counts as an outage
 _OUTAGES = ("NETWORK_CONNECTION", "SERVICE_UNAVAILABLE", "SLOW_DOWN", "REQUEST_TIMEOUT", "INTERNAL_FAILURE")
 
 
@@ -57,8 +58,8 @@ def _store() -> fs.S3FileSystem:
     return fs.S3FileSystem(
         endpoint_override=environment.get("AWS_ENDPOINT_URL_S3") or environment.get("AWS_ENDPOINT_URL"),
         region=environment.get("AWS_REGION") or environment.get("AWS_DEFAULT_REGION"),
-        connect_timeout=10,
-        request_timeout=60,
+        connect_timeout=_CONNECT_SECONDS,
+        request_timeout=_REQUEST_SECONDS,
     )
 
 

@@ -1,24 +1,16 @@
 """Which columns of the data to predict are the model's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
+from adadmm.data.columns.roles import Roles
 from adadmm.data.readers.base import Reader, numbered_names
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.text.names import Names, counted, listed, shown
 
 
-@dataclass(frozen=True)
-class Matched:
-    """The values are columns of the data."""
-
-    features: dict[str, str]  # by the model's name for them
-    roles: dict[str, str]  # those of "target", "weights", "offset" and "exposure" that are there
-
-
-def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], *, with_exposure: bool) -> Matched:
-    """`given` names the columns for roles where they are not those of the fit."""
+def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], *, with_exposure: bool) -> Roles:
+    """The features come in the model's order. `given` names columns for roles where they are not the fit's."""
     if reader.sparse and not encoding.sparse:
         raise InputError(f"{reader.name} is sparse data, but the model was fitted to a table")
     if encoding.numbered_columns and not reader.numbered and reader.columns[:1] == ("0",):
@@ -50,7 +42,8 @@ def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], 
         elif fitted is not None and role in ("offset", "exposure"):
             way_out = "; to predict per unit of exposure, use --type rate" if role == "exposure" else ""
             raise InputError(f"{reader.name} lacks the model's {role}, the column {shown(fitted)}{way_out}")
-    return Matched(found, roles)
+    text = frozenset(found[column.name] for column in encoding.text_columns)
+    return Roles(tuple(found.values()), text, **roles)
 
 
 def _fitted_names(reader: Reader, encoding: Encoding, features: list[str]) -> list[str]:

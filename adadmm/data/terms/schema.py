@@ -14,7 +14,8 @@ from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import Names, counted, listed, shown
 
-_MOST_NOTES = 20
+_MOST_NOTES = 20  # each of many files may have its own
+_MOST_LISTED = 5  # columns or classes in one sentence
 
 
 @dataclass(frozen=True)
@@ -145,8 +146,8 @@ def _gaps(profiles: Sequence[Profile]) -> str:
     gaps: Counter[str] = Counter()
     for profile in profiles:
         gaps.update(profile.gaps)
-    worst = ", ".join(f"{shown(name)} ({count:,})" for name, count in gaps.most_common(5))
-    return worst + (f" and {len(gaps) - 5:,} more" if len(gaps) > 5 else "")
+    worst = ", ".join(f"{shown(name)} ({count:,})" for name, count in gaps.most_common(_MOST_LISTED))
+    return worst + (f" and {len(gaps) - _MOST_LISTED:,} more" if len(gaps) > _MOST_LISTED else "")
 
 
 def _why_dropped(profiles: Sequence[Profile]) -> str:
@@ -202,7 +203,7 @@ def _with_classes(encoding: Encoding, profiles: Sequence[Profile], rule: TargetR
         raise InputError(f"{target} holds one class only, {listed(labels)}, and {rule.loss} loss needs two")
     if len(labels) > 2 and rule.kind == "binary":
         raise InputError(
-            f"{target} holds {len(labels):,} classes ({listed(labels, 5)}), but {rule.loss} loss needs two; "
+            f"{target} holds {len(labels):,} classes ({listed(labels, _MOST_LISTED)}), but {rule.loss} loss needs two; "
             + _advice_on_classes(labels)
         )
     if len(labels) > MAX_CLASSES:

@@ -1,0 +1,87 @@
+"""A chunk's columns as numbers or levels. A value that no model can take is refused with its row."""
+
+import numpy as np
+
+from adadmm.arrays import Floats, Mask
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.roles import Roles
+from adadmm.data.readers.base import Chunk, SparseCells
+from adadmm.data.readers.cells import Levels, as_levels, as_numbers, text_at
+from adadmm.data.readers.spelling import Spelling
+from adadmm.errors import InputError
+from adadmm.text.names import CONTENT, SHOWN_LENGTH, ContentError, shown
+
+
+class ChunkValues:
+    """`missing` marks the gaps of each column that has been asked for. A missing number is NaN."""
+
+    def __init__(self, chunk: Chunk, spelling: Spelling) -> None:
+        self.chunk, self.spelling = chunk, spelling
+        self.missing: dict[str, Mask] = {}
+
+    def levels(self, name: str) -> Levels:
+        levels = as_levels(self.chunk.cells[name], self.spelling)
+        self.missing[name] = levels.missing
+        return levels
+
+    def numbers(self, name: str, *, is_target: bool = False) -> Floats:
+        numbers = as_numbers(self.chunk.cells[name], self.spelling)
+        if numbers.words is not None:
+            row = int(numbers.words.argmax())
+            word = text_at(self.chunk.cells[name], row)
+            advice = "correct it, or name it with --missing-value"
+            if word == name:
+                advice = "remove the repeated header"
+            elif is_target and numbers.words.all():
+                advice = "for classes, use --loss logistic or multinomial"
+            problem = f"{self.chunk.place(row)}: column {shown(name)} must hold numbers, but here has {CONTENT}"
+            raise ContentError(f"{problem}; {advice}", shown(word))
+        self._refuse(name, np.isinf(numbers.values), "is not finite; correct it, or name it with --missing-value")
+        self.missing[name] = np.isnan(numbers.values)
+        return numbers.values
+
+    def weights(self, name: str) -> Floats:
+        weights = self.numbers(name)
+        self._refuse(name, weights < 0, "is negative, and no weight may be")
+        return weights
+
+    def offset(self, roles: Roles, counted: Mask | bool = True) -> Floats | None:
+        """With the logarithm of the exposure, which is taken as 1 in a row that is not `counted`."""
+        offset = None if roles.offset is None else self.numbers(roles.offset)
+        if roles.exposure is None:
+            return offset
+        exposure = np.where(counted, self.numbers(roles.exposure), 1.0)
+        self._refuse(roles.exposure, exposure <= 0, "is not above 0, as an exposure must be")
+        return np.log(exposure) + (0.0 if offset is None else offset)
+
+    def sparse(self) -> SparseCells | None:
+        cells = self.chunk.sparse
+        if cells is not None and not (finite := np.isfinite(cells.values)).all():
+            row = int(np.searchsorted(np.cumsum(cells.counts), finite.argmin(), side="right"))
+            raise InputError(f"{self.chunk.place(row)}: a sparse feature is NaN or infinite")
+        return cells
+
+    def check_target(self, name: str, target: Floats, rule: TargetRule, counted: Mask | bool) -> None:
+        if rule.lowest is not None:
+            bound = f"{'of at least' if rule.lowest_allowed else 'above'} {rule.lowest:g}"
+            why = f"{rule.loss} loss cannot take: it needs targets {bound}"
+            self._refuse(name, outside(target, rule) & counted, why)
+
+    def incomplete(self) -> Mask:
+        """The rows with a gap."""
+        rows = np.zeros(self.chunk.rows, dtype=bool)
+        for gaps in self.missing.values():
+            rows |= gaps
+        return rows
+
+    def _refuse(self, name: str, wrong: Mask, why: str) -> None:
+        if wrong.any():
+            row = int(wrong.argmax())
+            problem = f"{self.chunk.place(row)}: column {shown(name)} has the value {CONTENT}, which {why}"
+            raise ContentError(problem, text_at(self.chunk.cells[name], row)[:SHOWN_LENGTH])
+
+
+def outside(target: Floats, rule: TargetRule) -> Mask:
+    """The targets that the loss cannot take."""
+    lowest = -np.inf if rule.lowest is None else rule.lowest
+    return target < lowest if rule.lowest_allowed else target <= lowest

@@ -1,0 +1,95 @@
+"""Columns to rows of numbers. Fitting and predicting both come through here, so they cannot differ."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints, Mask
+from adadmm.data.columns.columns import Columns, SparseRows
+from adadmm.data.readers.cells import Levels
+from adadmm.data.readers.spelling import MISSING_LEVEL, likeness
+from adadmm.data.rows import Rows
+from adadmm.data.terms.encoding import Encoding
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_SPARSE_FEATURES = "features"  # stands for them all, among the columns that hold something unseen
+_NO_FEATURE, _UNSEEN = -1, -2
+
+
+class Encoder:
+    """Each kind of term is one step of `encode`: numbers, a sparse block, or levels."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding = encoding
+        self._levels = {column.name: _Index(column.levels, column.reference) for column in encoding.text_columns}
+        self._labels, self._folds = _Index(encoding.labels), _Index(encoding.folds)
+
+    def encode(self, columns: Columns) -> tuple[Rows, dict[str, Mask]]:
+        """The rows, and for each feature column those that hold a value which the encoding lacks and so ignores.
+
+        The rows share the columns' memory, whose gaps are filled in place. A class that the encoding lacks is NaN.
+        """
+        unseen: dict[str, Mask] = {}
+        numeric = self._dense(columns) if columns.sparse is None else self._sparse(columns.sparse, unseen)
+        codes = tuple(self._codes(columns, name, unseen) for name in self._levels)
+        target = columns.target
+        if columns.labels is not None:
+            classes = self._labels.codes(columns.labels)
+            target = np.where(classes < 0, np.nan, classes)
+        folds = None if columns.folds is None else self._folds.codes(columns.folds)
+        return Rows(numeric, codes, self._encoding.level_counts, target, columns.weights, columns.offset, folds), unseen
+
+    def _dense(self, columns: Columns) -> Floats:
+        terms, matrix, positions = self._encoding.numeric_columns, columns.numeric, columns.positions
+        if not len(columns):  # no row told which columns are numbers
+            return np.empty((0, len(terms)), order="F")
+        for term in terms:
+            if term.name in columns.gaps:
+                matrix[columns.gaps[term.name], positions[term.name]] = term.mean or 0.0
+        order = [positions[term.name] for term in terms]
+        return matrix if order == [*positions.values()] else matrix.T[order].T
+
+    def _sparse(self, rows: SparseRows, unseen: dict[str, Mask]) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        first, width = self._encoding.first_index, self._encoding.sparse_width
+        indices = rows.indices if rows.first_index == first else rows.indices + (rows.first_index - first)
+        shape = len(rows.starts) - 1, max(width, rows.last_index + 1 - first)
+        matrix = csr_array((rows.values, indices, rows.starts), shape=shape)
+        if shape[1] == width:
+            return matrix
+        unseen[_SPARSE_FEATURES] = np.diff(matrix[:, width:].indptr) > 0
+        return matrix[:, :width]
+
+    def _codes(self, columns: Columns, name: str, unseen: dict[str, Mask]) -> Ints:
+        codes = self._levels[name].codes(columns.text[name]) if len(columns) else np.empty(0, np.int32)
+        if codes.min(initial=0) != _UNSEEN:
+            return codes
+        unseen[name] = codes == _UNSEEN
+        return np.maximum(codes, _NO_FEATURE)
+
+
+class _Index:
+    """Finds a level as it is written or, failing that, the only one that looks like it."""
+
+    def __init__(self, levels: Sequence[str], reference: str | None = None) -> None:
+        self._exact = {level: code for code, level in enumerate(levels)}
+        if reference is not None:
+            self._exact[reference] = _NO_FEATURE
+
+    def codes(self, levels: Levels) -> Ints:
+        return levels.recoded([self._code(level or MISSING_LEVEL) for level in levels.values])
+
+    def _code(self, level: str) -> int:
+        return self._exact[level] if level in self._exact else self._alike.get(likeness(level), _UNSEEN)
+
+    @cached_property
+    def _alike(self) -> dict[str, int]:
+        alike: dict[str, int] = {}
+        for level, code in self._exact.items():
+            alike[likeness(level)] = _UNSEEN if likeness(level) in alike else code
+        return alike
