@@ -21,8 +21,8 @@ from adadmm.wire.names import check_name, new_job_id
 from master_service.shell.entry import Entry
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
-from master_service.shell.roster import Demand
 from master_service.shell.runner import Runner, Surroundings
+from master_service.shell.session import Demand
 from master_service.shell.uploads import Uploads, upload_ids
 
 log = logging.getLogger(__name__)

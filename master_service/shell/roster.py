@@ -7,50 +7,16 @@ from dataclasses import dataclass
 
 from grpc import StatusCode
 
-from adadmm.spec.spec import Spec, scheme_of
-from adadmm.status import WorkerInfo
 from adadmm.tasks import Answer, Release, Request
 from adadmm.v1 import shard_pb2
-from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
-from adadmm.versions.capabilities import Peer, needs_of
+from adadmm.v1.worker_service_pb2 import JoinResponse
 from adadmm.wire.codec import encode
-from adadmm.wire.link import Ending, Link, Traffic
+from adadmm.wire.link import Ending, Traffic
 from master_service.events import Answered, Event, Stepped, WorkerJoined, WorkerLeft
 from master_service.shell.refusals import Refusal, shutting_down
+from master_service.shell.session import Demand, Session
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class Session:
-    """One connection of one worker."""
-
-    info: WorkerInfo
-    instance: str
-    link: Link[JoinRequest, JoinResponse]
-    capabilities: frozenset[str]
-    updates: int = 0
-    awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
-
-    def may_serve(self, scheme: str) -> bool:
-        """A member that cannot read private data is still offered the job, so that its own error says why."""
-        return scheme == "private" or scheme in self.info.schemes
-
-
-class Demand:
-    """What a job asks of its workers."""
-
-    def __init__(self, spec: Spec) -> None:
-        self.scheme, self.members, self._needs = scheme_of(spec.data[0]), spec.members, needs_of(spec)
-
-    def objection(self, session: Session) -> str | None:
-        """Why a worker is too old for the job, unless the job has no use for it anyway."""
-        name = session.info.name
-        peer = Peer(f"worker {name}", session.info.version, session.capabilities)
-        return peer.objection(self._needs) if name in self.members or not self.members else None
-
-    def is_met_by(self, session: Session) -> bool:
-        return session.may_serve(self.scheme) and self._needs <= session.capabilities
 
 
 @dataclass(frozen=True)

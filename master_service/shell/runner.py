@@ -20,7 +20,8 @@ from master_service.job.job import RunningJob
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.roster import Demand, Roster, envelope
+from master_service.shell.roster import Roster, envelope
+from master_service.shell.session import Demand
 from master_service.shell.store import Store
 
 log = logging.getLogger(__name__)

@@ -18,7 +18,8 @@ from adadmm.wire.link import Ending, Link
 from adadmm.wire.names import check_name
 from master_service.shell.access import check_certified
 from master_service.shell.refusals import Context, refusing
-from master_service.shell.roster import Roster, Session
+from master_service.shell.roster import Roster
+from master_service.shell.session import Session
 from master_service.shell.uploads import Uploads
 
 _PIECE_BYTES = 1 << 20

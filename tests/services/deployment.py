@@ -8,6 +8,7 @@ import sys
 import time
 from http.client import HTTPConnection
 from pathlib import Path
+from typing import NamedTuple
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -26,10 +27,20 @@ def eventually(probe, what="the condition"):
     return value
 
 
+class Installation(NamedTuple):
+    """Python looks for modules in its working folder first."""
+
+    python: tuple = (sys.executable,)
+    folder: Path = ROOT
+
+
+THIS_RELEASE = Installation()
+
+
 class Service(subprocess.Popen):
     """One process. Its keywords are its flags."""
 
-    def __init__(self, module, log, environment=(), **flags):
+    def __init__(self, module, log, environment=(), release=THIS_RELEASE, **flags):
         words = [
             f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in flags.items()
         ]
@@ -37,8 +48,8 @@ class Service(subprocess.Popen):
         self.log = log
         with log.open("wb") as file:
             super().__init__(
-                [sys.executable, "-m", module, *words],
-                cwd=ROOT,
+                [*release.python, "-m", module, *words],
+                cwd=release.folder,
                 env={**inherited, "TMPDIR": str(log.parent), **dict(environment)},
                 stdin=subprocess.PIPE,
                 stdout=file,

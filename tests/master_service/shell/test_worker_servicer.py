@@ -6,7 +6,8 @@ from adadmm.spec import Spec
 from adadmm.tasks import Release
 from adadmm.v1.worker_service_pb2 import Hello, JoinRequest
 from master_service.events import WorkerJoined, WorkerLeft
-from master_service.shell.roster import Demand, Roster, envelope
+from master_service.shell.roster import Roster, envelope
+from master_service.shell.session import Demand
 from master_service.shell.worker_servicer import WorkerServicer
 
 

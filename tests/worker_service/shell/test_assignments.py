@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from adadmm import __version__
 from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
@@ -135,6 +136,16 @@ def test_the_owner_has_a_record_of_each_job_that_asked_for_private_data(caplog):
     assert logging.getLogger().level > logging.INFO
     first_answer([request("a", "private://visits.csv")], lambda _: Profile())
     assert [(each.job, each.message) for each in caplog.records] == [("a", "reads private://visits.csv, with target y")]
+
+
+@pytest.mark.parametrize("place", ["request", "options"])
+def test_a_task_with_an_unknown_field_fails(place):
+    message = request("a")
+    part = message.request if place == "request" else message.request.source.options
+    part.MergeFromString(b"\xb8\x3e\x01")  # field 999 is 1
+    answer = first_answer([message], lambda _: Profile())
+    assert answer.name.job == "a"
+    assert f"adadmm {__version__}, which does not know field 999 of {part.DESCRIPTOR.name}" in answer.result.message
 
 
 def test_a_second_welcome_is_a_breach():
