@@ -1,13 +1,21 @@
 """How far a job has got."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Phase(StrEnum):
+    WAITING = "waiting"
+    LOADING = "loading"
+    SOLVING = "solving"
+    CHECKING = "checking"
 
 
 @dataclass(frozen=True)
 class Progress:
     """A snapshot of a job. Counts cover all its fits, and survive a restart of the master."""
 
-    phase: str = "waiting"  # waiting, loading, solving or checking
+    phase: str = Phase.WAITING.value  # a later master may have more
     waiting_for: str = ""  # whom or what the job lacks, as the end of "waiting for …"
     rows: int = 0
     shards: int = 0

@@ -20,6 +20,18 @@ class JobState(StrEnum):
         return self not in (JobState.QUEUED, JobState.RUNNING)
 
 
+class FitStatus(StrEnum):
+    """Why a fit stopped. docs/model-file.md explains each."""
+
+    CONVERGED = "converged"
+    SWEEP_LIMIT = "sweep_limit"
+    TIME_LIMIT = "time_limit"
+    OBJECTIVE_REACHED = "objective_reached"
+    NO_FINITE_OPTIMUM = "no_finite_optimum"
+    STALLED = "stalled"
+    DIVERGED = "diverged"
+
+
 @dataclass(frozen=True)
 class JobFailure:
     message: str

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from adadmm.errors import AdadmmError
+from adadmm.shard.visit import Visit
 from adadmm.spec import Spec
-from adadmm.tasks import Answer, Request, Visit
+from adadmm.tasks import Answer, Request
 from adadmm_simulator.sources import Read
 from master_service.events import Answered, Event, Failed, Finished, Send, Stepped, WorkerJoined
 from master_service.job.job import RunningJob

@@ -13,17 +13,17 @@ from adadmm.data.part import read_part
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import local_files
 from adadmm.data.terms.encoding import Encoding
-from adadmm.tasks import Source
-from worker_service.holdings import Part
+from adadmm.shard.layers import Source
+from worker_service.holdings import ReadPart
 
-Read = Callable[[Source], Part]
+Read = Callable[[Source], ReadPart]
 
 
 def files() -> Read:
     """The spec's own paths, through the real readers. Each part is parsed once."""
-    parts: dict[str, Part] = {}
+    parts: dict[str, ReadPart] = {}
 
-    def read(source: Source) -> Part:
+    def read(source: Source) -> ReadPart:
         if (key := repr(source)) not in parts:
             found = local_files(source.data)
             parts[key] = read_part(
@@ -52,7 +52,7 @@ def arrays(features: Any, target: Floats | None = None, **extra: Any) -> Read:
     y = None if target is None else np.asarray(target, float)
     whole = Rows(np.asfortranarray(features, float) if is_dense else features, target=y, **extra)
 
-    def read(source: Source) -> Part:
+    def read(source: Source) -> ReadPart:
         rows = whole.between(*(len(whole) * k // source.parts for k in (source.part, source.part + 1)))
         content = (rows.numeric if isinstance(rows.numeric, np.ndarray) else rows.numeric.data).tobytes()
         profile = Profile(

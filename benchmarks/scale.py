@@ -13,8 +13,9 @@ from sklearn.linear_model import LogisticRegression
 
 from adadmm import LocalCluster
 from adadmm.arrays import Floats
+from adadmm.shard.visit import Visit
 from adadmm.spec import Spec
-from adadmm.tasks import Answer, Request, Visit
+from adadmm.tasks import Answer, Request
 from adadmm.v1 import shard_pb2
 from adadmm.wire.codec import decode, encode
 from adadmm_simulator import Cluster, Machine, arrays

@@ -1,6 +1,7 @@
 """What goes into a job, and what comes out."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 from adadmm.arrays import Floats
@@ -54,11 +55,17 @@ class Stepped:
     x0: Floats | None = field(default=None, compare=False, repr=False)  # in the solver's own coordinates
 
 
+class NoteKind(StrEnum):
+    RECOVERY = "recovery"
+    MOVE = "move"
+    FALLBACK = "fallback"
+
+
 @dataclass(frozen=True)
 class Noted:
-    """Something for the log: a recovery, a move or a fall-back."""
+    """Something for the log."""
 
-    kind: str  # recovery, move or fallback
+    kind: NoteKind
     message: str
     worker: str | None = None
 

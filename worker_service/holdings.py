@@ -10,11 +10,14 @@ from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
-from adadmm.tasks import Load, Request, Result, ShardRows, Source
-from worker_service.shard import Shard
+from adadmm.shard.layers import ShardRows, Source
+from adadmm.shard.shard import Shard
+from adadmm.shard.visit import Visit
+from adadmm.tasks import Load, Request, Result
+from worker_service.update import update
 
 
-class Part(Protocol):
+class ReadPart(Protocol):
     """A part of the data as it was read."""
 
     @property
@@ -26,14 +29,14 @@ class Part(Protocol):
 @dataclass
 class _HeldPart:
     source: Source
-    part: Part
+    part: ReadPart
     rows: Rows | None = None
 
 
 class Holdings:
     """Shards of the same part share its rows. Requests must come in the order that they were sent."""
 
-    def __init__(self, read: Callable[[Source], Part]) -> None:
+    def __init__(self, read: Callable[[Source], ReadPart]) -> None:
         self._read = read
         self._parts: dict[int, _HeldPart] = {}
         self._shards: dict[int, Shard] = {}
@@ -50,10 +53,10 @@ class Holdings:
 
     def perform(self, request: Request) -> Result:
         """Take on the layers that the request carries, and do its task. `load` comes first."""
-        number = request.name.shard
+        number, task = request.name.shard, request.task
         if request.source is not None:
             held = self._parts[request.source.part]
-            if isinstance(request.task, Load):
+            if isinstance(task, Load):
                 return held.part.profile
             assert request.rows is not None
             self._shards[number] = Shard(_rows_of(held, request.rows), request.rows)
@@ -64,8 +67,9 @@ class Holdings:
             if request.problem is not None:
                 shard.pose(request.problem)
             if request.iterate is not None:
-                shard.adopt(request.iterate)
-            return shard.perform(request.task)
+                shard.iterate = request.iterate
+            assert not isinstance(task, Load)
+            return update(shard, task) if isinstance(task, Visit) else task.of(shard)
 
     def rows(self, shard: int) -> int:
         """How many rows the shard has, or 0 if it is not here."""

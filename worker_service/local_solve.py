@@ -7,13 +7,15 @@ import numpy as np
 from adadmm.arrays import Floats
 from adadmm.errors import OptionError
 from adadmm.maths.metric import plus_diagonal, solver, squared_norm, times
-from worker_service.objectives.base import Objective, Point
+from adadmm.shard.objectives.base import Objective, Point
 
 ROUNDING = 1e-13  # of f_i: changes below this are noise
 FACTORISE_UP_TO = 250  # unknowns, under a diagonal metric; conjugate gradients take the rest
 GOOD_ENOUGH = 0.1  # of the first gradient: where a rough solve under a diagonal metric stops
-EXACT_STEPS = 100
-FISTA_STEPS = 100_000
+ACCURATE = 1e-6  # and where each step of an exact solve does
+SUFFICIENT_DECREASE = 1e-4  # of what the slope promises: Armijo's usual share
+LENGTHS = tuple(0.5**k for k in range(60))  # of a step, down to where it is lost in rounding
+EXACT_STEPS, CONJUGATE_STEPS, FISTA_STEPS = 100, 200, 100_000  # each only ends a solve that has gone wrong
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,10 @@ class Subproblem:
             direction = self._direction(point, gradient, exact)
             slope, noise = float(gradient @ direction), ROUNDING * abs(point.value)
             linear, quadratic = float(coupling @ direction), squared_norm(self.metric, direction) / 2
-            for length in 0.5 ** np.arange(60):
+            for length in LENGTHS:
                 tried = self.objective.at(point.x + length * direction)
-                if tried.value - point.value + length * (linear + length * quadratic) <= 1e-4 * length * slope + noise:
+                change = tried.value - point.value + length * (linear + length * quadratic)
+                if change <= SUFFICIENT_DECREASE * length * slope + noise:
                     break
             else:
                 break
@@ -54,7 +57,7 @@ class Subproblem:
 
     def _direction(self, point: Point, gradient: Floats, exact: bool) -> Floats:
         if self.metric.ndim == 1 and len(gradient) > FACTORISE_UP_TO:
-            return self._conjugate_gradients(point, -gradient, 1e-6 if exact else GOOD_ENOUGH / 3)
+            return self._conjugate_gradients(point, -gradient, ACCURATE if exact else GOOD_ENOUGH / 3)
         hessian = point.hessian if exact else point.rough_hessian
         return -solver(hessian + self.metric if self.metric.ndim == 2 else plus_diagonal(hessian, self.metric))(
             gradient
@@ -69,7 +72,7 @@ class Subproblem:
             return scale * (point.times(scale * v) + self.metric * scale * v)
 
         system = LinearOperator((len(target), len(target)), scaled_system, dtype=np.float64)
-        return scale * cg(system, scale * target, rtol=tolerance, maxiter=200)[0]
+        return scale * cg(system, scale * target, rtol=tolerance, maxiter=CONJUGATE_STEPS)[0]
 
     def fista(self, point: Point, step: float, tolerance: float) -> Point:
         """The paper's local solver: accelerated gradient steps of a fixed size, until the gradient is small."""

@@ -13,9 +13,10 @@ from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import Terminated, remark
 from adadmm.command.flags import Given, with_flags
 from adadmm.errors import AdadmmError, OptionError
+from adadmm.spec.losses import LOSSES
 from adadmm.spec.option import option
 from adadmm.spec.reader import spec_from
-from adadmm.spec.spec import LOSSES, Spec, scheme_of
+from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import JobState
 
 if TYPE_CHECKING:

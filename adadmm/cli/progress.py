@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from adadmm.command.exits import remark
-from adadmm.progress import Progress
+from adadmm.progress import Phase, Progress
 from adadmm.text.inert import for_terminal
 
 Show = Callable[[Progress], None]
@@ -18,7 +18,7 @@ _TICKS_BETWEEN_LINES = 20
 
 def describe(progress: Progress) -> str:
     """The progress in one line."""
-    if progress.phase == "waiting":
+    if progress.phase == Phase.WAITING:
         return f"waiting for {progress.waiting_for}" if progress.waiting_for else "starting"
     parts = [progress.phase]
     if progress.waiting_for:

@@ -18,12 +18,10 @@ from adadmm.arrays import Floats
 from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import JobEstimator, checked_weights
-from adadmm.model.scores import WITH_PROBABILITIES, chosen_class
-from adadmm.spec.spec import LOG_LINK_LOSSES, LOSSES, Spec
+from adadmm.model.scores import chosen_class
+from adadmm.spec import Spec
+from adadmm.spec.losses import LOSSES, PLUG_IN, Form, Link
 from adadmm.text.names import counted
-
-_OF_CLASSES = (*WITH_PROBABILITIES, "hinge", "squared_hinge")
-_OF_NUMBERS = tuple(loss for loss in LOSSES if loss not in (*_OF_CLASSES, "pca"))
 
 
 class _GLM(JobEstimator):
@@ -49,7 +47,8 @@ class _GLM(JobEstimator):
         self.options = options
         self.client = client
 
-    def _problem(self, losses: tuple[str, ...]) -> dict[str, Any]:
+    def _problem(self, *, of_classes: bool) -> dict[str, Any]:
+        losses = [name for name, each in LOSSES.items() if each.form is Form.LINEAR and each.has_classes == of_classes]
         if self.loss not in losses:
             raise OptionError("loss", f"must be one of {', '.join(losses)}, not {self.loss!r}")
         return {"loss": self.loss, "intercept": self.fit_intercept, "standardize": self.standardize}
@@ -89,11 +88,11 @@ class GLMRegressor(RegressorMixin, _GLM):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss in LOG_LINK_LOSSES
+        tags.target_tags.positive_only = LOSSES.get(self.loss, PLUG_IN).link is Link.LOG
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        problem = self._problem(_OF_NUMBERS)
+        problem = self._problem(of_classes=False)
         X = self._training_features(X)
         self._run(X, self._target(y, X, np.float64), checked_weights(sample_weight, X), **problem, power=self.power)
         self.coef_, self.intercept_ = self.model_.coefficients, self.model_.intercept
@@ -132,10 +131,10 @@ class GLMClassifier(ClassifierMixin, _GLM):  # type: ignore[misc]
         return tags
 
     def _has_probabilities(self) -> bool:
-        return self.loss in WITH_PROBABILITIES
+        return LOSSES.get(self.loss, PLUG_IN).link is Link.LOGIT
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        problem = self._problem(_OF_CLASSES)
+        problem = self._problem(of_classes=True)
         X = self._training_features(X)
         y, weights = self._target(y, X, None), checked_weights(sample_weight, X)
         check_classification_targets(y)

@@ -9,7 +9,7 @@ from adadmm.arrays import Floats
 
 # Of the diagonal. With no floor, exactly collinear columns drift without bound; with 1e-6, near-collinear ones stall.
 FLOOR = 1e-11
-SMALL = 128
+SMALL = 128  # unknowns; up to here NumPy solves as quickly as SciPy
 
 
 def times(metric: Floats, v: Floats) -> Floats:

@@ -12,6 +12,7 @@ from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
 from adadmm.model.versions import check_not_newer
 from adadmm.spec import Spec, WarmStart
+from adadmm.status import FitStatus
 from adadmm.text.output import StrPath, replacing
 from adadmm.text.table import Table
 
@@ -76,7 +77,7 @@ class Model:
 
     @property
     def converged(self) -> bool:
-        return self.status == "converged"
+        return self.status == FitStatus.CONVERGED
 
     @property
     def features(self) -> tuple[str, ...]:

@@ -9,19 +9,16 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.data.batches import Batch, file_batches, memory_batch
-from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
-from adadmm.maths.catalogue import loss_of, shard_data, target_rule
-from adadmm.maths.design.design import Design
+from adadmm.maths.catalogue import loss_of
 from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.predictions import Predictions, csv_header, csv_rows
-from adadmm.model.scores import WITH_PROBABILITIES, Scores, chosen_class
-from adadmm.plugins import CustomLoss
+from adadmm.model.scores import Scores, chosen_class
 from adadmm.spec.data_options import FileOptions
+from adadmm.spec.losses import Form, Link
 from adadmm.spec.reader import names_files, typed_options
-from adadmm.spec.spec import LOG_LINK_LOSSES
 from adadmm.text.names import counted, shown
 from adadmm.text.output import StrPath
 
@@ -34,14 +31,14 @@ class Predictor:
     def __init__(self, model: ModelFile, kind: str) -> None:
         spec, self._classes = spec_of(model), tuple(model["classes"] or ())
         self._kind = kind
-        self._loss, self._rule = loss_of(spec, len(self._classes)), target_rule(spec)
+        self._loss = loss_of(spec, len(self._classes))
         self._encoding = Encoding.from_json(model["encoding"])
         self._coefficients = np.array(model["coefficients"], dtype=np.float64)
         self._intercept = np.array(model["intercept"], dtype=np.float64)
         self._check(model)
 
         self._is_scored = not (kind == "rate" and self._encoding.exposure)  # a count is not comparable with a rate
-        self.scores = Scores(None if isinstance(self._loss, CustomLoss) else self._loss)
+        self.scores = Scores(self._loss)
         self.rows = 0
         self._rows_missing = 0
         self._unseen: Counter[str] = Counter()
@@ -77,16 +74,16 @@ class Predictor:
                 yield f"in {rows}, column {shown(name)} has a level that the fit never saw, which was ignored"
 
     def _check(self, model: ModelFile) -> None:
-        is_linear = not isinstance(self._loss, CustomLoss)
+        is_linear = self._loss.traits.form is not Form.PLUG_IN
         if self._kind not in ("response", "rate", "link"):
             raise OptionError("type", f"must be response, rate or link, not {shown(self._kind)}")
-        if self._kind == "rate" and self._rule.loss not in LOG_LINK_LOSSES:
+        if self._kind == "rate" and self._loss.traits.link is not Link.LOG:
             raise OptionError("type", f"rate needs a log link, which the {model['loss']} loss lacks")
         if self._kind == "link" and not is_linear:
             raise OptionError("type", "a plug-in loss has no link")
         if not np.isfinite(np.append(self._coefficients, self._intercept)).all():
             raise InputError(f"the model's coefficients are not all finite; its status is {model['status']}")
-        if self._rule.has_classes != bool(self._classes) or len(self._classes) != len(self._encoding.labels):
+        if self._loss.traits.has_classes != bool(self._classes) or len(self._classes) != len(self._encoding.labels):
             raise InputError("the model is damaged: its classes do not match its loss and its encoding")
         if is_linear and self._encoding.width != self._coefficients.shape[-1]:
             raise InputError("the model is damaged: its features do not match its encoding")
@@ -95,7 +92,7 @@ class Predictor:
         """At least one part, so that even a file with no rows gives results of the right shape."""
         for batch in self._batches(data, options):
             with np.errstate(over="ignore", invalid="ignore"):  # an extreme row is predicted as infinite
-                z = self._link(batch.rows)
+                z = self._loss.predictor(batch.rows, self._coefficients, self._intercept)
                 self._count(batch, z)
                 part = self._from_link(np.where(batch.usable, z.T, np.nan).T)
             yield part
@@ -105,23 +102,14 @@ class Predictor:
     def _batches(self, data: Any, options: Mapping[str, Any]) -> Iterator[Batch]:
         values = {name: value for name, value in options.items() if name in _PER_ROW and value is not None}
         reading = FileOptions(**typed_options({k: v for k, v in options.items() if k not in _PER_ROW}, FileOptions))
-        with_exposure = self._kind != "rate"
+        rule, with_exposure = self._loss.target, self._kind != "rate"
         if not names_files(data):
-            return iter(
-                [memory_batch(data, self._encoding, self._rule, reading, with_exposure=with_exposure, **values)]
-            )
+            return iter([memory_batch(data, self._encoding, rule, reading, with_exposure=with_exposure, **values)])
         if values:
             raise OptionError(
                 next(iter(values)), "is only for data in memory; a file needs the column that the fit had"
             )
-        return file_batches(files_to_predict(data), self._encoding, self._rule, reading, with_exposure=with_exposure)
-
-    def _link(self, rows: Rows) -> Floats:
-        """The linear predictor, or what a plug-in has in its place."""
-        if isinstance(self._loss, CustomLoss):
-            return self._loss.predict(self._coefficients, shard_data(rows))
-        z = Design(rows, intercept=False).times(self._coefficients.T) + self._intercept
-        return z if rows.offset is None else z + rows.offset
+        return file_batches(files_to_predict(data), self._encoding, rule, reading, with_exposure=with_exposure)
 
     def _count(self, batch: Batch, z: Floats) -> None:
         rows, scored = batch.rows, batch.scored
@@ -133,15 +121,15 @@ class Predictor:
             self.scores.add(rows.target[scored], z[scored], weights[scored])
 
     def _from_link(self, z: Floats) -> Predictions:
-        if self._kind == "link" or isinstance(self._loss, CustomLoss):
+        if self._kind == "link":
             return Predictions(z)
-        if not self._rule.has_classes:
+        if not self._loss.traits.has_classes:
             return Predictions(self._loss.mean(z))
         labels = np.array(self._classes, dtype=object if isinstance(self._classes[0], str) else None)[chosen_class(z)]
         if (unknown := np.isnan(z if z.ndim == 1 else z.sum(axis=1))).any():
             labels = labels.astype(object)
             labels[unknown] = None
-        if self._loss.name not in WITH_PROBABILITIES:
+        if self._loss.traits.link is not Link.LOGIT:
             return Predictions(labels)
         mean = self._loss.mean
         return Predictions(labels, mean(z) if z.ndim == 2 else np.column_stack([mean(-z), mean(z)]))

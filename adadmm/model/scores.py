@@ -6,18 +6,16 @@ from collections import defaultdict
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.losses import Loss
-from adadmm.spec.spec import LOG_LINK_LOSSES
+from adadmm.maths.losses.base import Loss, RowLoss
+from adadmm.spec.losses import Link
 
-WITH_PROBABILITIES = ("logistic", "multinomial")
 _RANK_BITS = 20  # of a float32: sign, exponent and 11 bits, so scores within 0.05% of each other tie
 
 
 class Scores:
     """Accuracy, log loss and AUC for classes; RMSE, MAE, R² and mean deviance for numbers."""
 
-    def __init__(self, loss: Loss | None) -> None:
-        """A loss that is not a linear model's is None, and is scored by its errors alone."""
+    def __init__(self, loss: Loss) -> None:
         self._loss = loss
         self.rows = 0
         self._weight = 0.0
@@ -32,8 +30,8 @@ class Scores:
         y, z, weights = y[counts], z[counts], weights[counts]
         if not len(y):
             return
-        if self._loss is not None and self._loss.target.has_classes:
-            self._add_classes(self._loss, y, z, weights)
+        if self._loss.traits.has_classes:
+            self._add_classes(y, z, weights)
         else:
             self._add_numbers(y, z, weights)
         self.rows += len(y)
@@ -52,20 +50,20 @@ class Scores:
                 scores["auc"] = float(positive @ (np.cumsum(negative) - negative / 2) / pairs)
         return scores
 
-    def _add_classes(self, loss: Loss, y: Floats, z: Floats, weights: Floats) -> None:
+    def _add_classes(self, y: Floats, z: Floats, weights: Floats) -> None:
         self._sums["accuracy"] += float(weights @ (chosen_class(z) == y))
-        self._sums["log_loss" if loss.name in WITH_PROBABILITIES else "mean_loss"] += float(weights @ loss.value(y, z))
+        self._sums["log_loss" if self._loss.traits.link is Link.LOGIT else "mean_loss"] += self._total(y, z, weights)
         if z.ndim == 1:
             if self._weight_by_rank is None:
                 self._weight_by_rank = np.zeros((2, 1 << _RANK_BITS))
             np.add.at(self._weight_by_rank, (y.astype(np.intp), _rank(z)), weights)
 
     def _add_numbers(self, y: Floats, z: Floats, weights: Floats) -> None:
-        errors = y - (z if self._loss is None else self._loss.mean(z))
+        errors = y - self._loss.mean(z)
         self._sums["mse"] += float(weights @ errors**2)
         self._sums["mae"] += float(weights @ np.abs(errors))
-        if self._loss is not None and self._loss.name in LOG_LINK_LOSSES:
-            self._sums["mean_deviance"] += 2 * float(weights @ self._loss.value(y, z))
+        if self._loss.traits.link is Link.LOG:
+            self._sums["mean_deviance"] += 2 * self._total(y, z, weights)
 
         # Chan's update, which does not cancel when the target is far from zero.
         weight = float(weights.sum())
@@ -73,6 +71,10 @@ class Scores:
         shift, share = mean - self._target_mean, weight / (self._weight + weight)
         self._target_scatter += float(weights @ (y - mean) ** 2) + shift * shift * self._weight * share
         self._target_mean += shift * share
+
+    def _total(self, y: Floats, z: Floats, weights: Floats) -> float:
+        assert isinstance(self._loss, RowLoss)
+        return float(weights @ self._loss.value(y, z))
 
 
 def chosen_class(z: Floats) -> Ints:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from adadmm.model import tables
 from adadmm.model.file import Inference, ModelFile, Number, by_class
+from adadmm.status import FitStatus
 from adadmm.text.inert import for_html, for_terminal
 from adadmm.text.names import counted
 from adadmm.text.table import Table
@@ -13,14 +14,14 @@ Section = list[str | Table]  # lines and tables that belong together
 _LARGEST = 15
 _LONGEST_WHOLE_TABLE = 30
 
-_STATUSES = {
-    "converged": "converged",
-    "sweep_limit": "NOT converged: it reached the limit on sweeps",
-    "time_limit": "NOT converged: it reached the time limit",
-    "objective_reached": "stopped at the objective that was asked for, before converging",
-    "no_finite_optimum": "NOT converged: no finite coefficients are best, so add a penalty",
-    "stalled": "NOT converged: it stopped making progress",
-    "diverged": "NOT converged: it diverged",
+_STATUSES: dict[str, str] = {
+    FitStatus.CONVERGED: "converged",
+    FitStatus.SWEEP_LIMIT: "NOT converged: it reached the limit on sweeps",
+    FitStatus.TIME_LIMIT: "NOT converged: it reached the time limit",
+    FitStatus.OBJECTIVE_REACHED: "stopped at the objective that was asked for, before converging",
+    FitStatus.NO_FINITE_OPTIMUM: "NOT converged: no finite coefficients are best, so add a penalty",
+    FitStatus.STALLED: "NOT converged: it stopped making progress",
+    FitStatus.DIVERGED: "NOT converged: it diverged",
 }
 
 

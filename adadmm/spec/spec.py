@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import DataOptions
+from adadmm.spec.losses import LOSSES, PLUG_IN, Form, Link, LossTraits
 from adadmm.spec.option import option
 
 MAX_SHARDS = 10_000
@@ -13,8 +14,6 @@ MAX_PATH = 1_000
 MAX_FOLDS = 100
 MIN_TOL = 1e-14  # a gap always allows 1e-15 for rounding, so a much smaller tol is never met
 
-LOSSES = ("squared", "huber", "logistic", "hinge", "squared_hinge", "multinomial", "poisson", "gamma", "tweedie", "pca")
-LOG_LINK_LOSSES = ("poisson", "gamma", "tweedie")
 REMOTE_SCHEMES = ("shared", "s3", "private", "upload")
 
 
@@ -29,6 +28,18 @@ class LossOptions:
         {}, "A parameter of a plug-in loss.", flag="--loss-parameter", metavar="NAME=VALUE"
     )
     intercept: bool = option(True, "Fit an intercept, which is never penalised or bounded.")
+
+    @property
+    def traits(self) -> LossTraits:
+        return LOSSES.get(self.loss, PLUG_IN)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The built-in loss's own options, as given or by default."""
+        defaults = self.traits.parameters
+        return {
+            name: default if getattr(self, name) is None else getattr(self, name) for name, default in defaults.items()
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,17 +214,19 @@ def _data_rules(spec: Spec) -> Rules:
 
 def _loss_rules(spec: Spec) -> Rules:
     yield "loss", bool(spec.loss), f"is required: one of {', '.join(LOSSES)}"
-    yield "power", spec.power is None or spec.loss == "tweedie", "is only for the tweedie loss"
-    yield "huber_threshold", spec.huber_threshold is None or spec.loss == "huber", "is only for the huber loss"
-    if spec.loss in LOSSES:
+    traits = spec.traits
+    for name, other in LOSSES.items():
+        for field in other.parameters.keys() - traits.parameters.keys():
+            yield field, getattr(spec, field) is None, f"is only for the {name} loss"
+    if traits.form is not Form.PLUG_IN:
+        with_log_link = ", ".join(name for name, each in LOSSES.items() if each.link is Link.LOG)
         yield "loss_parameters", not spec.loss_parameters, "are only for a plug-in loss"
-        log_link = spec.loss in LOG_LINK_LOSSES
-        yield "exposure", spec.exposure is None or log_link, f"needs a log link: {', '.join(LOG_LINK_LOSSES)}"
-        yield "offset", spec.offset is None or spec.loss not in ("multinomial", "pca"), f"is not for {spec.loss}"
-    if spec.loss == "pca":
-        yield "bounds", not spec.is_bounded, "are not for pca, which keeps the coefficients in the unit ball"
-        yield "penalty", spec.penalty is None, "is not for pca"
-        yield "path", not spec.has_path, "paths and cross-validation are not for pca"
+        yield "exposure", spec.exposure is None or traits.link is Link.LOG, f"needs a log link: {with_log_link}"
+        yield "offset", spec.offset is None or traits.target in ("number", "binary"), f"is not for {spec.loss}"
+    if traits.form is Form.COMPONENT:
+        yield "bounds", not spec.is_bounded, f"are not for {spec.loss}, which keeps the coefficients in the unit ball"
+        yield "penalty", spec.penalty is None, f"is not for {spec.loss}"
+        yield "path", not spec.has_path, f"paths and cross-validation are not for {spec.loss}"
 
 
 def _penalty_rules(spec: Spec) -> Rules:
@@ -237,10 +250,10 @@ def _solver_rules(spec: Spec) -> Rules:
         yield "min_arrivals", spec.min_arrivals <= shards, f"{spec.min_arrivals} is above the {shards} shards"
     yield "metric", spec.metric in (None, "hessian", "diagonal"), "must be hessian or diagonal"
     yield "metric", spec.metric is None or spec.rho is None, "cannot be given with rho, which is the scalar metric"
-    yield "metric", spec.metric is None or spec.loss != "pca", "is always scalar for pca"
+    yield "metric", spec.metric is None or spec.traits.form is not Form.COMPONENT, f"is always scalar for {spec.loss}"
     yield "gradient_start", spec.rho is not None or not spec.gradient_start, "is only for a scalar rho"
     yield "fista_step", spec.rho is not None or spec.fista_step is None, "is only for a scalar rho"
-    yield "fista_step", spec.loss != "hinge" or spec.fista_step is None, "needs a smooth loss, which hinge is not"
+    yield "fista_step", spec.traits.is_smooth or not spec.fista_step, f"needs a smooth loss, which {spec.loss} is not"
 
 
 def _selection_rules(spec: Spec) -> Rules:

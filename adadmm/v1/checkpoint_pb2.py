@@ -26,7 +26,7 @@ from adadmm.v1 import array_pb2 as adadmm_dot_v1_dot_array__pb2
 from adadmm.v1 import shard_pb2 as adadmm_dot_v1_dot_shard__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x61\x64\x61\x64mm/v1/checkpoint.proto\x12\tadadmm.v1\x1a\x15\x61\x64\x61\x64mm/v1/array.proto\x1a\x15\x61\x64\x61\x64mm/v1/shard.proto\"\xc0\x01\n\nCheckpoint\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\x05\x12%\n\x06layout\x18\x02 \x01(\x0b\x32\x15.adadmm.v1.DataLayout\x12 \n\x04\x66its\x18\x03 \x03(\x0b\x32\x12.adadmm.v1.Outcome\x12%\n\x08position\x18\x04 \x01(\x0b\x32\x13.adadmm.v1.Position\x12\x1a\n\x12updates_before_fit\x18\x05 \x01(\x03\x12\x0e\n\x06record\x18\x06 \x01(\t\"-\n\nDataLayout\x12\x0f\n\x07\x64igests\x18\x01 \x03(\t\x12\x0e\n\x06splits\x18\x02 \x03(\x05\"\xd5\x01\n\x07Outcome\x12\r\n\x05\x61lpha\x18\x01 \x01(\x01\x12\x0e\n\x06status\x18\x02 \x01(\t\x12\x1b\n\x01x\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x0c\n\x04loss\x18\x04 \x01(\x01\x12\x11\n\tobjective\x18\x05 \x01(\x01\x12\x12\n\noptimality\x18\x06 \x01(\x01\x12\x17\n\x0foptimality_kind\x18\x07 \x01(\t\x12\x0e\n\x06sweeps\x18\x08 \x01(\x01\x12!\n\x07runaway\x18\t \x01(\x0b\x32\x10.adadmm.v1.Array\x12\r\n\x05score\x18\n \x01(\x01\"N\n\x08Position\x12\x1c\n\x02x0\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12$\n\x08iterates\x18\x02 \x03(\x0b\x32\x12.adadmm.v1.Iterateb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x61\x64\x61\x64mm/v1/checkpoint.proto\x12\tadadmm.v1\x1a\x15\x61\x64\x61\x64mm/v1/array.proto\x1a\x15\x61\x64\x61\x64mm/v1/shard.proto\"\xf1\x01\n\nCheckpoint\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\x05\x12%\n\x06layout\x18\x02 \x01(\x0b\x32\x15.adadmm.v1.DataLayout\x12 \n\x04\x66its\x18\x03 \x03(\x0b\x32\x12.adadmm.v1.Outcome\x12%\n\x08position\x18\x04 \x01(\x0b\x32\x13.adadmm.v1.Position\x12\x1a\n\x12updates_before_fit\x18\x05 \x01(\x03\x12\x0e\n\x06record\x18\x06 \x01(\t\x12\x1f\n\x05shift\x18\x07 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x0e\n\x06metric\x18\x08 \x01(\t\"-\n\nDataLayout\x12\x0f\n\x07\x64igests\x18\x01 \x03(\t\x12\x0e\n\x06splits\x18\x02 \x03(\x05\"\xf5\x01\n\x07Outcome\x12\r\n\x05\x61lpha\x18\x01 \x01(\x01\x12\x0e\n\x06status\x18\x02 \x01(\t\x12\x1b\n\x01x\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x0c\n\x04loss\x18\x04 \x01(\x01\x12\x11\n\tobjective\x18\x05 \x01(\x01\x12\x12\n\noptimality\x18\x06 \x01(\x01\x12\x17\n\x0foptimality_kind\x18\x07 \x01(\t\x12\x0e\n\x06sweeps\x18\x08 \x01(\x01\x12!\n\x07runaway\x18\t \x01(\x0b\x32\x10.adadmm.v1.Array\x12\r\n\x05score\x18\n \x01(\x01\x12\x1e\n\x03key\x18\x0b \x01(\x0b\x32\x11.adadmm.v1.FitKey\"D\n\x06\x46itKey\x12\x0f\n\x07purpose\x18\x01 \x01(\t\x12\r\n\x05\x61lpha\x18\x02 \x01(\x01\x12\x11\n\x04\x66old\x18\x03 \x01(\x05H\x00\x88\x01\x01\x42\x07\n\x05_fold\"N\n\x08Position\x12\x1c\n\x02x0\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12$\n\x08iterates\x18\x02 \x03(\x0b\x32\x12.adadmm.v1.Iterateb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,11 +34,13 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'adadmm.v1.checkpoint_pb2', 
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CHECKPOINT']._serialized_start=88
-  _globals['_CHECKPOINT']._serialized_end=280
-  _globals['_DATALAYOUT']._serialized_start=282
-  _globals['_DATALAYOUT']._serialized_end=327
-  _globals['_OUTCOME']._serialized_start=330
-  _globals['_OUTCOME']._serialized_end=543
-  _globals['_POSITION']._serialized_start=545
-  _globals['_POSITION']._serialized_end=623
+  _globals['_CHECKPOINT']._serialized_end=329
+  _globals['_DATALAYOUT']._serialized_start=331
+  _globals['_DATALAYOUT']._serialized_end=376
+  _globals['_OUTCOME']._serialized_start=379
+  _globals['_OUTCOME']._serialized_end=624
+  _globals['_FITKEY']._serialized_start=626
+  _globals['_FITKEY']._serialized_end=694
+  _globals['_POSITION']._serialized_start=696
+  _globals['_POSITION']._serialized_end=774
 # @@protoc_insertion_point(module_scope)

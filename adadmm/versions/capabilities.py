@@ -8,7 +8,8 @@ from collections.abc import Set
 from dataclasses import dataclass, fields
 
 from adadmm.spec.data_options import FORMATS, MISSING_POLICIES
-from adadmm.spec.spec import LOSSES, REMOTE_SCHEMES, Spec, scheme_of
+from adadmm.spec.losses import LOSSES
+from adadmm.spec.spec import REMOTE_SCHEMES, Spec, scheme_of
 from adadmm.versions import __version__, release_1
 
 # What cannot be found by comparing: a new task, call, or combination of old options, or a choice that no list holds.

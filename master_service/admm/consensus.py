@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Ints
 from adadmm.maths.metric import diagonal, plus_diagonal, squared_norm, times
 from adadmm.maths.penalties.base import Penalty
-from adadmm.tasks import Iterate
-from master_service.plan.frame import Support
+from adadmm.shard.layers import Iterate
 
 CANCELLATION = 1e-3  # a diagonal entry of ΣM_i that falls to this share of its peak has lost too many digits
 
@@ -33,7 +32,7 @@ class _Term(NamedTuple):
 
     metric: Floats
     dual: Floats
-    spring: Floats  # M_i (r − x_i)
+    coupling: Floats  # M_i (r − x_i)
     scalars: Floats  # the linear models of f_i from x_i and from the x0 that it saw, at r; and |r − x_i|²_{M_i}
 
 
@@ -42,7 +41,8 @@ class Consensus:
 
     _peak: Floats
 
-    def __init__(self, x0: Floats, iterates: Sequence[Iterate], supports: Sequence[Support]) -> None:
+    def __init__(self, x0: Floats, iterates: Sequence[Iterate], supports: Sequence[Ints | slice]) -> None:
+        """`supports` are the positions in x0 of each shard's unknowns."""
         self.x0 = x0
         self._supports = supports
         self._arrivals = [Arrival(iterate, iterate.x) for iterate in iterates]
@@ -70,14 +70,14 @@ class Consensus:
     def step(self, penalty: Penalty, gamma: float, caution: float = 0.0) -> Standing:
         """`caution` is a γ for the metric itself: it adds caution/2 · Σ |x − x0_old|²_{M_i}."""
         old, metric = self.x0, self.metric
-        gradient = self._spring - self._dual + times(metric, old - self._reference)
+        gradient = self._coupling - self._dual + times(metric, old - self._reference)
         proximal = (1 + caution) * metric if caution else metric
         self.x0 = penalty.step(plus_diagonal(proximal, gamma) if gamma else proximal, gradient, old).x
 
         away = self.x0 - self._reference
-        from_x, from_seen, stretch = self._scalars.tolist()
+        from_x, from_seen, distance = self._scalars.tolist()
         rest = penalty.value(self.x0) - float(self._dual @ away)
-        disagreement = max(0.0, stretch + 2 * float(self._spring @ away) + squared_norm(metric, away))
+        disagreement = max(0.0, distance + 2 * float(self._coupling @ away) + squared_norm(metric, away))
         movement = squared_norm(metric, self.x0 - old)
         return Standing(from_x + rest + disagreement / 2, from_seen + rest, disagreement, movement)
 
@@ -86,7 +86,7 @@ class Consensus:
         self._terms = [self._term(shard) for shard in range(len(self._arrivals))]
         size = len(self.x0)
         self.metric = np.zeros((size,) * self._terms[0].metric.ndim)
-        self._dual, self._spring, self._scalars = np.zeros(size), np.zeros(size), np.zeros(3)
+        self._dual, self._coupling, self._scalars = np.zeros(size), np.zeros(size), np.zeros(3)
         for shard in range(len(self._terms)):
             self._add(shard, np.add)
         self._peak = diagonal(self.metric).copy()
@@ -96,15 +96,15 @@ class Consensus:
         assert iterate.metric is not None
         reference = self._reference[self._supports[shard]]
         away = reference - iterate.x
-        spring = times(iterate.metric, away)
+        coupling = times(iterate.metric, away)
         from_x = iterate.value - iterate.dual @ away
         from_seen = from_x if iterate.value_at_x0 is None else iterate.value_at_x0 - iterate.dual @ (reference - seen)
-        return _Term(iterate.metric, iterate.dual, spring, np.array([from_x, from_seen, spring @ away]))
+        return _Term(iterate.metric, iterate.dual, coupling, np.array([from_x, from_seen, coupling @ away]))
 
     def _add(self, shard: int, operation: np.ufunc) -> None:
         term, support = self._terms[shard], self._supports[shard]
         self._scalars = operation(self._scalars, term.scalars)
-        for total, share in ((self.metric, term.metric), (self._dual, term.dual), (self._spring, term.spring)):
+        for total, share in ((self.metric, term.metric), (self._dual, term.dual), (self._coupling, term.coupling)):
             if isinstance(support, slice):
                 operation(total, share, out=total)
             else:

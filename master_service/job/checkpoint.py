@@ -8,16 +8,19 @@ from dataclasses import dataclass
 
 from google.protobuf.message import DecodeError
 
+from adadmm.arrays import Floats
 from adadmm.errors import AdadmmError
 from adadmm.v1 import checkpoint_pb2 as pb
+from adadmm.v1.array_pb2 import Array
+from adadmm.wire.arrays import pack, unpack
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import ProtocolError
 from master_service.analyses.fits import Outcome
 from master_service.history import CheckRow, History, TraceRow, VisitRow, WorkerRow
-from master_service.run import Position
 from master_service.shards.loading import Layout
+from master_service.solver.position import Position
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +29,21 @@ class Checkpoint:
     fits: tuple[Outcome, ...]
     position: Position
     updates_before_fit: int
-    record: History
+    history: History
+    shift: Floats | None = None  # the coordinates of every x here; format 1 lacks this and the metric
+    metric: str = ""
 
 
 def dumps(checkpoint: Checkpoint) -> bytes:
     return pb.Checkpoint(
-        format_version=FORMAT_VERSION,
+        format_version=1 if checkpoint.shift is None else FORMAT_VERSION,
         layout=encode(checkpoint.layout, pb.DataLayout),
         fits=[encode(outcome, pb.Outcome) for outcome in checkpoint.fits],
         position=encode(checkpoint.position, pb.Position),
         updates_before_fit=checkpoint.updates_before_fit,
-        record=json.dumps(vars(checkpoint.record)),
+        record=json.dumps(vars(checkpoint.history)),
+        shift=None if checkpoint.shift is None else Array(**pack(checkpoint.shift, floats=True)),
+        metric=checkpoint.metric,
     ).SerializeToString()
 
 
@@ -47,12 +54,14 @@ def loads(stored: bytes) -> Checkpoint:
             raise AdadmmError(f"the job's checkpoint has format {message.format_version}; upgrade adadmm")
         fits = tuple(decode(outcome, Outcome) for outcome in message.fits)
         layout, position = decode(message.layout, Layout), decode(message.position, Position)
-        return Checkpoint(layout, fits, position, message.updates_before_fit, _record(message.record))
+        shift = None if message.format_version == 1 else unpack(message.shift, floats=True)
+        history = _history(message.record)
+        return Checkpoint(layout, fits, position, message.updates_before_fit, history, shift, message.metric)
     except (DecodeError, ProtocolError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise AdadmmError(f"the job's checkpoint is damaged: {error}") from error
 
 
-def _record(text: str) -> History:
+def _history(text: str) -> History:
     fields = json.loads(text)
     fields["workers"] = {name: WorkerRow(*row) for name, row in fields["workers"].items()}
     for name, kind in (("trace", TraceRow), ("checks", CheckRow), ("visits", VisitRow)):

@@ -1,28 +1,32 @@
 """A job's life cycle: events in, instructions out."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from adadmm.errors import AdadmmError, InputError
-from adadmm.progress import Progress
+from adadmm.progress import Phase, Progress
+from adadmm.queries.moments import Describe, Moments
 from adadmm.spec import Spec
-from adadmm.tasks import Describe, Failure, Moments
+from adadmm.tasks import Failure
 from master_service.analyses.fits import Fits
-from master_service.analyses.inference import Covariances, infer, objection
+from master_service.analyses.inference import infer
 from master_service.analyses.result import model_of
 from master_service.analyses.selection import select
 from master_service.events import Answered, Event, Failed, Finished, Instruction, Tick, WorkerJoined, WorkerLeft
 from master_service.history import History
 from master_service.job.checkpoint import Checkpoint
-from master_service.plan.defaults import resolved
-from master_service.plan.problem import Problem
-from master_service.run import Run
+from master_service.job.resuming import resumed
+from master_service.plan.plan import plan_of
 from master_service.shards.dispatch import Dispatcher, Script
-from master_service.shards.loading import load
-from master_service.summary import pool
+from master_service.shards.loading import Dataset, load
+from master_service.solver.budget import Budget
+from master_service.solver.journal import Journal
+from master_service.solver.runtime import Runtime
 
-LIGHT_CELLS = 500_000  # of curvature, over all shards
+LIGHT_CELLS = 500_000  # of curvature, over all shards: about a millisecond's work
+FACTORISING = 16  # shards' worth of cells, for the master's own step
 
 
 class RunningJob:
@@ -36,14 +40,12 @@ class RunningJob:
         clock: Callable[[], float],
         checkpoint: Checkpoint | None = None,
     ) -> None:
+        self._spec, self._clock, self._saved = spec, clock, checkpoint
         self._instructions: list[Instruction] = []
-        record = checkpoint.record.copy() if checkpoint else History()
-        shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, record)
-        self._run = Run(spec, shards, record, clock, self._instructions.append)
-        self._run.updates_before_fit = checkpoint.updates_before_fit if checkpoint else 0
-        self._saved = checkpoint
-        self._layout = checkpoint.layout if checkpoint else None
-        self._done = list(checkpoint.fits) if checkpoint else []
+        self._history = checkpoint.history.copy() if checkpoint else History()
+        self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
+        self._dataset: Dataset | None = None
+        self._fits: Fits | None = None
         self._script: Script[None] | None = self._live()
         self._waiting_since: float | None = None
         self.is_light = False  # whether handling events is so quick that it needs no thread of its own
@@ -57,7 +59,7 @@ class RunningJob:
                 for event in events:
                     self._apply(event)
                 next(self._script)
-            self._run.shards.flush()
+            self._shards.flush()
             self._time_the_wait()
         except StopIteration:
             self._script = None
@@ -69,75 +71,72 @@ class RunningJob:
         return instructions
 
     def progress(self) -> Progress:
-        run, record = self._run, self._run.record
-        return Progress(
-            phase="waiting" if self._waiting_for else run.phase,
-            waiting_for=self._waiting_for,
-            rows=run.rows,
-            shards=record.shards,
-            iterations=record.iterations,
-            sweeps=record.sweeps,
-            max_staleness=record.max_staleness,
-            objective=run.objective,
-            residual=run.residual,
-            optimality=run.optimality,
-            fits_done=min(len(self._done), run.fits),
-            fits=run.fits,
-            recoveries=record.recoveries,
-            moves=record.moves,
-            updates={name: row.updates for name, row in record.workers.items()},
-            placement=run.shards.placement,
+        history, shards, fits = self._history, self._shards, self._fits
+        phase = fits.runtime.journal.phase if fits else Phase.SOLVING if self._dataset else Phase.LOADING
+        progress = Progress(
+            phase=Phase.WAITING if shards.waiting_for or not shards.slots else phase,
+            waiting_for=shards.waiting_for,
+            rows=self._dataset.rows if self._dataset else 0,
+            shards=history.shards,
+            iterations=history.iterations,
+            sweeps=history.sweeps,
+            max_staleness=history.max_staleness,
+            fits_done=min(1, len(self._saved.fits)) if self._saved else 0,
+            recoveries=history.recoveries,
+            moves=history.moves,
+            updates={name: row.updates for name, row in history.workers.items()},
+            placement=shards.placement,
         )
+        if fits is None:
+            return progress
+        journal, count = fits.runtime.journal, fits.plan.fits
+        progress = replace(progress, fits_done=min(len(fits.done), count), fits=count)
+        return replace(progress, objective=journal.objective, residual=journal.residual, optimality=journal.optimality)
 
     def checkpoint(self) -> Checkpoint | None:
         """All that a later run needs to go on from here. None until there is something to lose."""
-        run = self._run
-        if self._layout is None or run.position is None:
+        fits = self._fits
+        if self._dataset is None or fits is None or (position := fits.position()) is None:
             return self._saved
-        record = run.record.copy()
-        record.solve_seconds = run.seconds
-        return Checkpoint(self._layout, tuple(self._done), run.position(), run.updates_before_fit, record)
+        budget, shift = fits.runtime.budget, fits.plan.unknowns.shift
+        history = replace(self._history.copy(), solve_seconds=budget.seconds)
+        done, metric = tuple(fits.done.values()), fits.plan.metric.name
+        return Checkpoint(self._dataset.layout, done, position, budget.updates_before_fit, history, shift, metric)
 
     def _live(self) -> Script[None]:
-        run = self._run
-        dataset = yield from load(run, self._layout)
-        self._layout, run.solving_since, run.phase = dataset.layout, run.clock(), "solving"
-        spec = run.spec = resolved(run.spec, dataset.encoding, dataset.rows, len(run.shards))
-        moments = yield from run.shards.gather([Describe()] * len(run.shards), Moments)
-        problem = Problem(spec, dataset.encoding, pool(moments, dataset.encoding.width))
-        is_plain = problem.is_linear and not (spec.groups or spec.penalty or spec.standard_errors)
-        self.is_light = is_plain and max(16, len(run.shards)) * problem.size**2 <= LIGHT_CELLS
+        shards, history, saved = self._shards, self._history, self._saved
+        dataset = self._dataset = yield from load(self._spec, shards, self._clock, saved.layout if saved else None)
+        history.shards, history.load_seconds, began = len(shards), history.load_seconds + dataset.seconds, self._clock()
+        moments = yield from shards.gather([Describe()] * len(shards), Moments)
+        plan = plan_of(self._spec, dataset.encoding, dataset.rows, moments)
+        self.is_light = plan.has_quick_steps and max(FACTORISING, len(shards)) * plan.unknowns.size**2 <= LIGHT_CELLS
 
-        fits = Fits(run, problem, self._done, self._saved.position if self._saved else None)
+        budget = Budget(plan.limits, history, self._clock, began, saved.updates_before_fit if saved else 0)
+        journal = Journal(budget, self._instructions.append, plan)
+        done, position = resumed(saved, self._spec, plan) if saved else ((), None)
+        fits = self._fits = Fits(Runtime(shards, budget, journal), plan, done, position)
         selection = yield from select(fits)
-        inference: Covariances | str | None = None
-        if spec.standard_errors:
-            inference = objection(fits, selection.chosen) or (yield from infer(fits, selection.chosen))
+        inference = (yield from infer(fits, selection.chosen, plan.errors)) if plan.errors else None
         model = model_of(fits, dataset, selection, inference)
-        run.objective, run.optimality = model["objective"], model["optimality"]
-        run.emit(Finished(model))
+        journal.objective, journal.optimality = model["objective"], model["optimality"]
+        self._instructions.append(Finished(model))
 
     def _apply(self, event: Event) -> None:
-        run = self._run
         match event:
             case Answered(worker, answer):
-                run.shards.answered(worker, answer)
+                self._shards.answered(worker, answer)
             case WorkerJoined(worker):
-                run.shards.joined(worker)
+                self._shards.joined(worker)
             case WorkerLeft(worker, orderly):
-                run.shards.left(worker, orderly=orderly)
+                self._shards.left(worker, orderly=orderly)
             case Tick():
-                run.shards.tick(may_move=not (run.spec.is_private or run.spec.rho))
-
-    @property
-    def _waiting_for(self) -> str:
-        return self._run.waiting_for or self._run.shards.waiting_for
+                self._shards.tick(may_move=not (self._spec.is_private or self._spec.rho))
 
     def _time_the_wait(self) -> None:
-        now, timeout = self._run.clock(), self._run.spec.wait_timeout
-        if not self._waiting_for:
+        now, timeout = self._clock(), self._spec.wait_timeout
+        if not self._shards.waiting_for:
             self._waiting_since = None
         elif self._waiting_since is None:
             self._waiting_since = now
         elif now - self._waiting_since > timeout:
-            raise AdadmmError(f"gave up after waiting {timeout:g} s for {self._waiting_for}")
+            raise AdadmmError(f"gave up after waiting {timeout:g} s for {self._shards.waiting_for}")

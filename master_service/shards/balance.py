@@ -9,9 +9,12 @@ from master_service.shards.slot import Slot
 MEMORY_SECONDS = 1.0  # a pace covers about this much work, or the last three tasks if that is more
 FORGET_SECONDS = 60.0  # after which a worker that was left idle gets another chance
 HICCUP_SECONDS = 0.2  # a delay this short says nothing about a worker
+LEAST_DECAY = 0.7  # of a pace's past at each task, which is what keeps the last three
+IDLE_TURNS = 20  # times its recent work, if that is longer than `FORGET_SECONDS`
 NOISE = 1.5  # a pace within this factor of the median counts as the median
 STRAGGLER = 2.0  # times as long over a sweep as the typical worker
 WORTHWHILE = 0.8  # moves must shorten a sweep to this share
+LEAST_GAIN = 0.99  # and each of them to this, or rounding would swap shards between equals
 
 
 @dataclass
@@ -36,7 +39,7 @@ class Pace:
         del self.in_flight[slot.number]
         self.since = now
         if slot.rows is not None:
-            decay = max(0.7, 1 - seconds / MEMORY_SECONDS)
+            decay = max(LEAST_DECAY, 1 - seconds / MEMORY_SECONDS)
             self.seconds, self.rows = decay * self.seconds + seconds, decay * self.rows + slot.size
 
     def spent(self, now: float, load_seconds: float) -> float:
@@ -48,7 +51,7 @@ class Pace:
 
     def measured(self, now: float) -> float | None:
         """Seconds per row."""
-        is_stale = not self.in_flight and now - self.since > max(FORGET_SECONDS, 20 * self.seconds)
+        is_stale = not self.in_flight and now - self.since > max(FORGET_SECONDS, IDLE_TURNS * self.seconds)
         return self.seconds / self.rows if self.seconds and not is_stale else None
 
 
@@ -101,7 +104,7 @@ def plan_moves(
     while movable.get(slowest := max(burden, key=burden.__getitem__)):
         slot = movable[slowest].pop()
         target = quickest(slot, burden, pace)
-        if burden[target] + slot.size * pace[target] >= 0.99 * burden[slowest]:
+        if burden[target] + slot.size * pace[target] >= LEAST_GAIN * burden[slowest]:
             break
         burden[slowest] -= slot.size * pace[slowest]
         burden[target] += slot.size * pace[target]

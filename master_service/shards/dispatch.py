@@ -7,21 +7,23 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TypeAlias, TypeVar, cast
 
 from adadmm.errors import AdadmmError, InputError
-from adadmm.tasks import Answer, Failure, Release, RequestName, Task
+from adadmm.queries.query import Query
+from adadmm.shard.layers import Iterate, LocalProblem
+from adadmm.shard.support import Support
+from adadmm.tasks import Answer, AnyTask, Failure, Release, RequestName
 from adadmm.text.names import listed
-from master_service.events import Instruction, Noted, Send
+from master_service.events import Instruction, Noted, NoteKind, Send
 from master_service.history import History
 from master_service.shards import balance
 from master_service.shards.slot import Slot, Ticket, hold_up
-from master_service.shards.vetting import is_sound
 
 T = TypeVar("T")
 
 # A step of a job that waits for workers. It yields whenever it can go no further, and is resumed after each event.
 Script: TypeAlias = Generator[None, None, T]
 
-MAX_STRIKES = 5
-BACK_OFF_SECONDS = 0.25
+MAX_STRIKES = 5  # workers that a task may fail on; chance alone does not account for so many
+BACK_OFF_SECONDS = 0.25  # it doubles with each strike
 SWEEPS_AHEAD = 10  # what a job is assumed to have left, until it has run for longer
 
 
@@ -32,18 +34,19 @@ class Dispatcher:
         incarnation: int,
         clock: Callable[[], float],
         emit: Callable[[Instruction], None],
-        record: History,
+        history: History,
     ) -> None:
         self.slots: list[Slot] = []
         self.workers: dict[str, balance.Pace] = {}
         self.lagging = 0  # shards on stragglers, as of the last tick
         self._job, self._incarnation = job, incarnation
-        self._clock, self._emit, self._record = clock, emit, record
+        self._clock, self._emit, self._history = clock, emit, history
         self._numbers = itertools.count(1)
         self._unsent: dict[int, Slot] = {}  # those with a task to send
         self._unplaced: dict[int, Slot] = {}
         self._distrusted: set[str] = set()  # workers whose last answer was unusable
         self._load_seconds = 0.0  # the longest that reading a part has taken
+        self._wanted = 0  # workers that are awaited
         self._random = random.Random(job)
 
     def __len__(self) -> int:
@@ -56,20 +59,40 @@ class Dispatcher:
         self.slots = list(slots)
         self._unplaced = {slot.number: slot for slot in slots if slot.worker is None}
 
-    def ask(self, shard: int, task: Task, on_answer: Callable[[int], None] | None = None) -> Ticket:
+    def pose(self, problems: Iterable[LocalProblem]) -> None:
+        """Set each shard's f_i."""
+        for slot, problem in zip(self.slots, problems, strict=True):
+            slot.problem, slot.iterate = problem, None
+
+    def start_from(self, iterates: Iterable[Iterate]) -> None:
+        for slot, iterate in zip(self.slots, iterates, strict=True):
+            slot.iterate = iterate
+
+    def assign(self, shard: int, task: AnyTask, on_answer: Callable[[int], None] | None = None) -> Ticket:
         ticket, slot = Ticket(task, on_answer), self.slots[shard]
         slot.queue.append(ticket)
         self._unsent[shard] = slot
         return ticket
 
-    def gather(self, tasks: Iterable[Task], _: type[T]) -> Script[list[T]]:
+    def gather(self, tasks: Iterable[AnyTask], _: type[T]) -> Script[list[T]]:
         """Give each shard in turn a task, and wait for all. No shard owes anything afterwards."""
-        tickets, began = [self.ask(shard, task) for shard, task in enumerate(tasks)], self._clock()
+        tickets, began = [self.assign(shard, task) for shard, task in enumerate(tasks)], self._clock()
         yield from self.drain()
         if self.slots[0].rows is not None:
-            self._record.add_work((ticket.worker, ticket.seconds) for ticket in tickets)
-            self._record.add_hold_up(*hold_up(tickets, began))
+            self._history.add_work((ticket.worker, ticket.seconds) for ticket in tickets)
+            self._history.add_hold_up(*hold_up(tickets, began))
         return [cast(T, ticket.result) for ticket in tickets]
+
+    def ask(self, query: Query[T], supports: Sequence[Support]) -> Script[T]:
+        """The answer of all the shards together."""
+        tasks = (cast(AnyTask, query.on(each)) for each in supports)
+        return query.combine((yield from self.gather(tasks, query.ANSWER)), supports)
+
+    def await_workers(self, count: int) -> Script[None]:
+        self._wanted = count
+        while len(self.workers) < count:
+            yield
+        self._wanted = 0
 
     def drain(self) -> Script[None]:
         for slot in self.slots:
@@ -79,6 +102,8 @@ class Dispatcher:
     @property
     def waiting_for(self) -> str:
         """Whom the job cannot go on without, if anybody."""
+        if self._wanted:
+            return "a worker" if self._wanted == 1 else f"{self._wanted} workers ({len(self.workers)} connected)"
         if absent := [slot.owner for slot in self._unplaced.values() if slot.owner and slot.owner not in self.workers]:
             return f"member {listed(absent)}"
         return "a worker" if self._unplaced and not self.workers else ""
@@ -113,7 +138,7 @@ class Dispatcher:
         if isinstance(result, Failure) and result.is_input:
             is_own_copy = slot.rows or slot.source.data[0].startswith(("shared:", "private:", "s3:"))
             raise InputError(result.message + (f" (on worker {worker})" if is_own_copy else ""))
-        if isinstance(result, Failure) or not is_sound(slot, slot.queue[0].task, result):
+        if isinstance(result, Failure) or not slot.accepts(result):
             cause = result.message if isinstance(result, Failure) else "it sent a NaN or an array of the wrong shape"
             self._strike(slot, f"on the last, {worker}, {cause}")
             self._distrusted.add(worker)
@@ -138,7 +163,7 @@ class Dispatcher:
             return
         pace = balance.paces(candidates, now, self._load_seconds)
         if may_move and not self._unplaced:
-            sweeps_ahead = max(SWEEPS_AHEAD, self._record.sweeps)
+            sweeps_ahead = max(SWEEPS_AHEAD, self._history.sweeps)
             for slot, worker in balance.plan_moves(self.slots, pace, self._load_seconds, sweeps_ahead).items():
                 self._move(slot, worker, now)
         self.lagging = balance.lagging(self.slots, pace)
@@ -169,8 +194,10 @@ class Dispatcher:
             if worker not in self.workers or now < slot.not_before:
                 continue
             if slot.epoch:
-                self._record.recoveries += 1
-                self._emit(Noted("recovery", f"shard {slot.number} goes on from its last state on {worker}", worker))
+                self._history.recoveries += 1
+                self._emit(
+                    Noted(NoteKind.RECOVERY, f"shard {slot.number} goes on from its last state on {worker}", worker)
+                )
             if worker in burden:
                 burden[worker] += slot.size * pace[worker]
             del self._unplaced[slot.number]
@@ -179,8 +206,8 @@ class Dispatcher:
     def _move(self, slot: Slot, worker: str, now: float) -> None:
         """A task in flight is asked again of the new worker."""
         assert slot.worker is not None
-        self._emit(Noted("move", f"moved shard {slot.number} from {slot.worker} to {worker}", worker))
-        self._record.moves += 1
+        self._emit(Noted(NoteKind.MOVE, f"moved shard {slot.number} from {slot.worker} to {worker}", worker))
+        self._history.moves += 1
         # A worker that loses its task in hand never reports how slow it was.
         if (loser := self.workers[slot.worker]).current is slot and (spent := loser.spent(now, self._load_seconds)):
             loser.done(slot, spent, now)

@@ -1,6 +1,6 @@
 """Have the workers read the data, agree on its encoding, and cut it into shards."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import accumulate, pairwise
 from typing import TypeVar
@@ -9,21 +9,21 @@ from adadmm.data.columns.profile import Profile
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.errors import InputError, OptionError
-from adadmm.maths.catalogue import target_rule
+from adadmm.maths.catalogue import loss_of
+from adadmm.shard.layers import ShardRows, Source
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
-from adadmm.tasks import Load, ShardRows, Source
-from master_service.run import Run
-from master_service.shards.dispatch import Script
+from adadmm.tasks import Load
+from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.slot import Slot
 
 Options = TypeVar("Options", DataOptions, LossOptions)
 
 REJOIN_SECONDS = 3.0  # that a resumed job gives its workers to come back, before it shares their rows among the rest
-MOST_SHARDS_PER_PART = 4
+MOST_SHARDS_PER_PART = 4  # so that load moves in quarters
 ROWS_PER_UNKNOWN = 20  # in a shard; with fewer, its Hessian costs more to factorise and send than to form
-SMALLEST_SHARD = 1_000
-LARGE_SHARD = 100_000
+SMALLEST_SHARD = 1_000  # rows; a smaller one's messages cost more than its sums
+LARGE_SHARD = 100_000  # rows, whose messages cost next to nothing
 
 
 @dataclass(frozen=True)
@@ -39,29 +39,31 @@ class Dataset:
     encoding: Encoding
     profiles: tuple[Profile, ...]
     layout: Layout
+    seconds: float  # that reading it took
 
     @property
     def rows(self) -> int:
         return sum(profile.rows for profile in self.profiles)
 
 
-def load(run: Run, saved: Layout | None) -> Script[Dataset]:
-    spec = run.spec
-    yield from (_await_workers(run) if saved is None else _await_return(run, len(saved.digests)))
-    parts = (
-        len(saved.digests) if saved else len(spec.members) or min(len(run.shards.workers), spec.shards or MAX_SHARDS)
-    )
+def load(spec: Spec, shards: Dispatcher, clock: Callable[[], float], saved: Layout | None) -> Script[Dataset]:
+    if saved is None:
+        yield from shards.await_workers(0 if spec.members else spec.min_workers)
+    deadline = clock() + REJOIN_SECONDS
+    while saved and len(shards.workers) < len(saved.digests) and clock() < deadline:
+        yield
+    parts = len(saved.digests) if saved else len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
     if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
         raise OptionError("min_arrivals", f"{spec.min_arrivals} is above the {parts} shards")
 
-    run.phase, began = "loading", run.clock()
-    options, rule = _options(spec, DataOptions), target_rule(spec)
+    began = clock()
+    options, rule = _options(spec, DataOptions), loss_of(spec).target
     owners: Sequence[str | None] = spec.members or [None] * parts
     slots = [Slot(k, Source(spec.data, *_share(spec, k, parts), options, rule), owner=owners[k]) for k in range(parts)]
-    run.shards.lay_out(slots)
+    shards.lay_out(slots)
     drop_level = not spec.is_penalised and not spec.is_bounded
     while True:
-        profiles = yield from run.shards.gather([Load()] * parts, Profile)
+        profiles = yield from shards.gather([Load()] * parts, Profile)
         agreed = agree(profiles, options, rule, drop_level=drop_level, intercept=spec.intercept, members=spec.members)
         if not isinstance(agreed, ReadAsText):
             break
@@ -71,25 +73,10 @@ def load(run: Run, saved: Layout | None) -> Script[Dataset]:
     digests = tuple(profile.digest for profile in profiles)
     if saved and saved.digests != digests:
         raise InputError(f"the data in {', '.join(spec.data)} has changed since the job first read it")
-    dataset = Dataset(agreed, tuple(profiles), saved or Layout(digests, _splits(spec, profiles, agreed)))
-    run.shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
-    run.record.shards, run.rows = len(run.shards), dataset.rows
-    run.record.load_seconds += run.clock() - began
+    layout = saved or Layout(digests, _splits(spec, profiles, agreed))
+    dataset = Dataset(agreed, tuple(profiles), layout, clock() - began)
+    shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
     return dataset
-
-
-def _await_workers(run: Run) -> Script[None]:
-    while (present := len(run.shards.workers)) < run.spec.min_workers and not run.spec.members:
-        wanted = run.spec.min_workers
-        run.waiting_for = "a worker" if wanted == 1 else f"{wanted} workers ({present} connected)"
-        yield
-    run.waiting_for = ""
-
-
-def _await_return(run: Run, parts: int) -> Script[None]:
-    deadline = run.clock() + REJOIN_SECONDS
-    while len(run.shards.workers) < parts and run.clock() < deadline:
-        yield
 
 
 def _options(spec: Spec, kind: type[Options]) -> Options:
@@ -110,7 +97,7 @@ def _splits(spec: Spec, profiles: Sequence[Profile], encoding: Encoding) -> tupl
         counts = [1] * parts
     else:
         # Two workers gain little from fine pieces, so they split only where it costs nothing.
-        unknowns = encoding.width * (len(encoding.labels) if spec.loss == "multinomial" else 1)
+        unknowns = encoding.width * spec.traits.outputs(len(encoding.labels))
         smallest = max(ROWS_PER_UNKNOWN * unknowns, SMALLEST_SHARD if parts > 2 else LARGE_SHARD)
         most = min(MOST_SHARDS_PER_PART, MAX_SHARDS // parts)
         counts = [max(1, min(most, profile.rows // smallest)) for profile in profiles]

@@ -4,7 +4,9 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
-from adadmm.tasks import Iterate, LocalProblem, Request, RequestName, Result, ShardRows, Source, Task
+from adadmm.data.columns.profile import Profile
+from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
+from adadmm.tasks import AnyTask, Load, Request, RequestName, Result
 
 _LAYERS = ("source", "rows", "problem", "iterate")
 
@@ -13,7 +15,7 @@ _LAYERS = ("source", "rows", "problem", "iterate")
 class Ticket:
     """A task that has been asked for. It stays open across any number of workers until one answers it."""
 
-    task: Task
+    task: AnyTask
     on_answer: Callable[[int], None] | None = None  # is given the shard's number
     result: Result | None = None
     worker: str = ""  # that answered
@@ -70,6 +72,13 @@ class Slot:
                 break
             layers[k] = None
         return Request(name, self.queue[0].task, *layers)
+
+    def accepts(self, result: Result) -> bool:
+        """Whether it is a usable answer to the first task."""
+        if isinstance(task := self.queue[0].task, Load):
+            return isinstance(result, Profile) and result.rows >= 0
+        assert self.rows is not None
+        return isinstance(result, task.ANSWER) and task.is_sound(result, self.rows)  # type: ignore[arg-type]
 
     def settle(self, result: Result) -> Ticket:
         """Close the first task. No layer may change while a task is in flight, so the worker now has them all."""

@@ -25,7 +25,7 @@ from adadmm.progress import Progress
 from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.address import Address
 from adadmm.wire.link import Ending
-from master_service.events import Stepped
+from master_service.events import NoteKind, Stepped
 from master_service.shell.roster import Roster
 from master_service.shell.store import Store
 
@@ -52,9 +52,9 @@ class Metrics:
         self._iterations = self._counter("iterations", "Consensus steps.")
         self._checkpoints = self._counter("checkpoints", "Checkpoints written while jobs ran.")
         self._notes = {
-            "recovery": self._counter("recoveries", "Shards placed again after their worker left."),
-            "move": self._counter("moves", "Shards moved to a faster or idler worker."),
-            "fallback": self._counter("fallbacks", "Times that a stalled job fell back to safer settings."),
+            NoteKind.RECOVERY: self._counter("recoveries", "Shards placed again after their worker left."),
+            NoteKind.MOVE: self._counter("moves", "Shards moved to a faster or idler worker."),
+            NoteKind.FALLBACK: self._counter("fallbacks", "Times that a stalled job fell back to safer settings."),
         }
         self._staleness = self._histogram("staleness_iterations", "Steps that an arriving shard had missed.", _STEPS)
         self._wait = self._histogram("master_wait_seconds", "The master's wait before each step.", _SECONDS)
@@ -67,9 +67,8 @@ class Metrics:
         for staleness in step.staleness:
             self._staleness.observe(staleness)
 
-    def count_note(self, kind: str) -> None:
-        if kind in self._notes:
-            self._notes[kind].inc()
+    def count_note(self, kind: NoteKind) -> None:
+        self._notes[kind].inc()
 
     def count_checkpoint(self) -> None:
         self._checkpoints.inc()

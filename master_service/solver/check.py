@@ -1,12 +1,4 @@
-"""The check: every shard evaluates the same x, and the master bounds how far it lies above the optimum.
-
-With s the proximal Newton step from x, the rows form the dual point θ = ℓ′ + W·A·s. For any θ,
-
-    optimum ≥ f(x) − slack + min_v [ Aᵀθ·(v − x) + h(v) ],    slack = Σ ℓ(z) + ℓ*(θ) − θ·z
-
-and for this θ the minimum is at v = x + s. A wide problem takes the step on some features only, the cover, and scales
-θ down until the minimum over the rest is finite.
-"""
+"""The check: every shard evaluates the same x, and the master bounds how far it lies above the optimum."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,182 +8,140 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.metric import diagonal, plus_diagonal, squared_norm
 from adadmm.maths.penalties.base import ElasticNet, Penalty
-from adadmm.tasks import Bound, DualPoint, Evaluate, Evaluation
-from master_service.history import CheckRow
-from master_service.plan.defaults import most_unknowns
-from master_service.plan.frame import Frame, Support
-from master_service.run import Run
+from adadmm.progress import Phase
+from adadmm.queries.evaluation import Evaluate
+from adadmm.queries.evidence import Bound
+from adadmm.shard.objectives.base import Detail
+from adadmm.status import FitStatus
+from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
+from master_service.solver.gap import QuadraticModel, duality_gap
+from master_service.solver.runtime import Runtime
 from master_service.solver.separation import find_runaway, may_run_away
-from master_service.solver.verdict import DUALITY_GAP, STATIONARITY, Verdict
+from master_service.solver.verdict import Measure, Verdict
 
 FLOOR = 1e-13  # of the curvature's diagonal: directions flatter than this count as collinear
 ROUNDING = 1e-15  # of the objective
 RESOLUTION = 1e-29  # of Σ W·(a·x)², term by term: the gap that rounding in z leaves
-POLISHING_STEPS = 2
-
-
-@dataclass(frozen=True)
-class _Model:
-    """The pooled quadratic model of f at x. Its curvature is on the covered unknowns."""
-
-    value: float
-    gradient: Floats
-    curvature: Floats
-    covered: Support
+POLISHING_STEPS = 2  # by then the rows that are not separated have settled
+TINY = 1e-300  # keeps a ratio finite
 
 
 @dataclass
 class Checker:
-    run: Run
-    frame: Frame
+    runtime: Runtime
+    subspace: Subspace
     penalty: Penalty
     tol: float
-    scalar_metric: Floats | None = None  # stands in for the curvature of a concave loss
+    stand_in: Floats | None = None  # for the curvature of a concave loss
 
     def check(self, x: Floats, *, quick: bool = False, wanted: Ints | None = None) -> Script[Verdict]:
-        """`wanted` are features to cover if there is room.
+        """`wanted` are features to take the step on if there is room.
 
-        A quick check stops once it must fail, and makes do with the rough W that the shards have at hand. Any W gives a
-        true bound.
+        A quick check stops once it must fail, and makes do with the rough W that the shards have at hand.
         """
-        run = self.run
-        phase, run.phase = run.phase, "checking"
+        journal, net = self.runtime.journal, self.penalty.with_conjugate
+        journal.phase = Phase.CHECKING
         verdict = yield from self._judge(x, quick, wanted)
-        if isinstance(self.penalty, ElasticNet) and may_run_away(self.frame, self.penalty, verdict):
-            verdict = replace(verdict, runaway=(yield from self._runaway(self.penalty, verdict)))
-        run.phase = phase
-        if math.isfinite(verdict.objective) and self.frame.columns is None:
-            run.objective = verdict.objective / self.frame.problem.summary.weight
-            run.optimality = verdict.optimality if math.isfinite(verdict.optimality) else None
-            run.record.add_check(CheckRow(run.seconds, run.record.sweeps, run.objective, verdict.optimality))
+        if net and may_run_away(self.subspace, net, verdict):
+            verdict = replace(verdict, runaway=(yield from self._runaway(net, verdict)))
+        journal.phase = Phase.SOLVING
+        if self.subspace.columns is None:
+            journal.checked(verdict)
         return verdict
 
-    def _judge(self, x: Floats, quick: bool, wanted: Ints | None) -> Script[Verdict]:
-        penalty, cover = self.penalty, None if self.frame.is_narrow else self._cover(x, wanted)
-        has_gap = isinstance(penalty, ElasticNet) and self.frame.problem.is_linear
-        has_gap = has_gap and (self.frame.is_narrow or cover is not None)
-        kind = DUALITY_GAP if has_gap else STATIONARITY
-        model = yield from self._model(x, cover, quick)
-        if model is None:
-            return Verdict(x, math.inf, math.inf, kind)
+    def status_of(self, verdict: Verdict) -> FitStatus | None:
+        """The status that a check settles, if it does. This is the only way to `CONVERGED`."""
+        if verdict.runaway is not None:
+            return FitStatus.NO_FINITE_OPTIMUM
+        if verdict.optimality <= self.tol:
+            return FitStatus.CONVERGED
+        return FitStatus.OBJECTIVE_REACHED if self.subspace.plan.limits.is_reached(verdict.objective) else None
 
-        covered, objective = model.covered, model.value + penalty.value(x)
-        local = penalty.on(covered) if isinstance(penalty, ElasticNet) and not isinstance(covered, slice) else penalty
-        after, is_exact = local.step(model.curvature, model.gradient[covered], x[covered])
+    @property
+    def net(self) -> ElasticNet | None:
+        """The penalty, if the problem has a dual."""
+        return self.penalty.with_conjugate if self.subspace.plan.is_linear else None
+
+    def _judge(self, x: Floats, quick: bool, wanted: Ints | None) -> Script[Verdict]:
+        features = None if self.subspace.is_narrow else self._block(x, wanted)
+        net = self.net if self.subspace.is_narrow or features is not None else None
+        measure = Measure.DUALITY_GAP if net else Measure.STATIONARITY
+        if (model := (yield from self._model(x, features, quick))) is None:
+            return Verdict(x, math.inf, math.inf, measure)
+
+        block, objective = model.block, model.value + self.penalty.value(x)
+        local = net.on(block) if net else self.penalty
+        after, is_exact = local.step(model.curvature, model.gradient[block], x[block])
         step = np.zeros(len(x))
-        step[covered] = after - x[covered]
-        length = squared_norm(model.curvature, step[covered])
-        decrease = -float(model.gradient @ step) - length / 2 - local.change(x[covered], after)
+        step[block] = after - x[block]
+        length = squared_norm(model.curvature, step[block])
         # A perfect fit has no objective to be relative to, so it passes once its gap is down to rounding.
-        rounding = RESOLUTION * squared_norm(diagonal(model.curvature), x[covered])
-        scale = max(abs(objective), rounding / (self.tol if has_gap else self.tol**2), 1e-300)
-        verdict = Verdict(x, model.value, objective, kind, scale, step=step, pull=-model.gradient)
-        if not has_gap:
+        rounding = RESOLUTION * squared_norm(diagonal(model.curvature), x[block])
+        scale = max(abs(objective), rounding / measure.excess_at(self.tol), TINY)
+        verdict = Verdict(x, model.value, objective, measure, scale, step=step, descent=-model.gradient)
+        if not net:
             optimality = math.sqrt(length / scale) if is_exact else math.inf
             return replace(verdict, optimality=optimality, excess=length / scale)
 
+        decrease = -float(model.gradient @ step) - length / 2 - local.change(x[block], after)
         verdict = replace(verdict, excess=min(max(0.0, decrease), objective) / scale)
-        if cover is None and verdict.excess > self.tol and quick:
+        if features is None and verdict.excess > self.tol and quick:
             return verdict
-        bounds = map(Bound, self.frame.spread(x), self.frame.spread(step))
-        points = yield from self.run.shards.gather(bounds, DualPoint)
-        slacks = [point.slack for point in points if point.slack is not None]
+        point = yield from self.runtime.shards.ask(Bound(x, step), self.subspace.supports)
         gap = objective  # no loss or penalty is negative
-        if len(slacks) == len(points):
-            pull = -self.frame.pooled(point.gradient for point in points)
-            verdict = replace(verdict, pull=pull)
-            assert isinstance(penalty, ElasticNet)
-            gap = min(gap, _gap(model, penalty, local, x, after, pull, sum(slacks)))
+        if point.slack is not None:
+            verdict = replace(verdict, descent=-point.gradient)
+            gap = min(gap, duality_gap(model, net, after, -point.gradient, point.slack))
         optimality = (max(0.0, gap) + ROUNDING * objective) / scale
-        return replace(verdict, optimality=optimality, excess=verdict.excess if cover is None else optimality)
+        return replace(verdict, optimality=optimality, excess=verdict.excess if features is None else optimality)
 
-    def _cover(self, x: Floats, wanted: Ints | None) -> Ints | None:
+    def _block(self, x: Floats, wanted: Ints | None) -> Ints | None:
         """The features that no scaling of θ can make room for, with any others that fit. None if they are too many."""
-        penalty, frame, outputs = self.penalty, self.frame, self.frame.problem.outputs
-        if not (isinstance(penalty, ElasticNet) and frame.problem.is_linear):
+        net, subspace = self.net, self.subspace
+        if not net:
             return None
-        needed = penalty.unpenalised & (np.isinf(penalty.lower) | np.isinf(penalty.upper))
-        useful = (x != 0) & (penalty.l1 > 0)
+        needed = net.unpenalised & (np.isinf(net.lower) | np.isinf(net.upper))
+        useful = (x != 0) & (net.l1 > 0)
         if wanted is not None:
-            useful[frame.unknowns(wanted)] = True
+            useful[subspace.support(wanted).unknowns] = True
         for unknowns in (needed | useful, needed):
-            features = np.flatnonzero(unknowns.reshape(-1, outputs)[: frame.width].any(axis=1))
-            if (len(features) + frame.problem.intercept) * outputs <= most_unknowns(len(frame.supports)):
+            features = np.flatnonzero(unknowns.reshape(-1, subspace.plan.loss.outputs)[: subspace.width].any(axis=1))
+            if replace(subspace, columns=features).size <= subspace.most_unknowns:
                 return features
         return None
 
-    def _model(self, x: Floats, cover: Ints | None, quick: bool) -> Script[_Model | None]:
-        frame = self.frame
-        if cover is None:
-            kind = "diagonal" if not frame.is_narrow else "rough" if quick else "full"
-            tasks = [Evaluate(own, kind if self.scalar_metric is None else "none") for own in frame.spread(x)]
-        else:
-            shared = [_shared(cover, own) for own in frame.own_features]
-            tasks = [Evaluate(own, "full", theirs) for own, (_, theirs) in zip(frame.spread(x), shared, strict=True)]
-        found = yield from self.run.shards.gather(tasks, Evaluation)
-        value = sum(each.value for each in found)
-        if not math.isfinite(value):
+    def _model(self, x: Floats, features: Ints | None, quick: bool) -> Script[QuadraticModel | None]:
+        subspace, detail = self.subspace, Detail.FULL
+        if self.stand_in is not None:
+            detail = Detail.NONE
+        elif features is None:
+            detail = Detail.DIAGONAL if not subspace.is_narrow else Detail.ROUGH if quick else Detail.FULL
+        found = yield from self.runtime.shards.ask(Evaluate(x, detail, features), subspace.supports)
+        if not math.isfinite(found.value):
             return None
-        gradient = frame.pooled(each.gradient for each in found)
-        if self.scalar_metric is not None:
-            return _Model(value, gradient, self.scalar_metric, slice(None))
-        if cover is None:
-            curvature = frame.pooled(each.curvature for each in found)
-            return _Model(value, gradient, self._floored(curvature, slice(None)), slice(None))
-        covered = frame.unknowns(cover)
-        curvature = np.zeros((len(covered), len(covered)))
-        for each, (ours, _) in zip(found, shared, strict=True):
-            assert each.curvature is not None
-            curvature[np.ix_(*[frame.unknowns(ours, len(cover))] * 2)] += each.curvature
-        return _Model(value, gradient, self._floored(curvature, covered), covered)
+        block = subspace.support(features).unknowns
+        curvature = self.stand_in if found.curvature is None else self._floored(found.curvature, block)
+        assert curvature is not None
+        return QuadraticModel(x, found.value, found.gradient, curvature, block)
 
-    def _floored(self, curvature: Floats, covered: Support) -> Floats:
+    def _floored(self, curvature: Floats, block: Ints | slice) -> Floats:
         """Where the rows have no curvature, a unit entry would hide the gradient of a column in small units."""
-        problem, entries = self.frame.problem, diagonal(curvature)
-        reach = problem.reach[self.frame.within_problem][covered] if problem.is_linear else np.ones(len(entries))
-        flat = np.where(reach > 0, FLOOR * reach**2, 1.0)
+        entries, sensitivity = diagonal(curvature), self.subspace.plan.sensitivity[self.subspace.within_plan][block]
+        flat = np.where(sensitivity > 0, FLOOR * sensitivity**2, 1.0)
         return plus_diagonal(curvature, np.where(entries > 0, FLOOR * entries, flat))
 
     def _runaway(self, penalty: ElasticNet, verdict: Verdict) -> Script[Floats | None]:
         """If all the rows are separated, x itself shows it. If only some are, Newton's steps soon point the way."""
-        run, frame = self.run, self.frame
-        if (found := (yield from find_runaway(run, frame, penalty, verdict.x, is_step=False))) is not None:
+        shards, subspace = self.runtime.shards, self.subspace
+        if (found := (yield from find_runaway(shards, subspace, penalty, verdict.x, is_step=False))) is not None:
             return found
         for _ in range(POLISHING_STEPS + 1):
-            if verdict.excess > self.tol or verdict.step is None or not may_run_away(frame, penalty, verdict):
+            if verdict.excess > self.tol or verdict.step is None or not may_run_away(subspace, penalty, verdict):
                 break
-            if (found := (yield from find_runaway(run, frame, penalty, verdict.step, is_step=True))) is not None:
+            if (found := (yield from find_runaway(shards, subspace, penalty, verdict.step, is_step=True))) is not None:
                 return found
             if verdict.optimality > self.tol:
                 break
             verdict = yield from self._judge(verdict.x + verdict.step, False, None)
         return None
-
-
-def _shared(cover: Ints, own: Ints | None) -> tuple[Ints, Ints]:
-    """The covered features that a shard has, by their positions in the cover and among the shard's own."""
-    if own is None:
-        return np.arange(len(cover)), cover
-    _, ours, theirs = np.intersect1d(cover, own, assume_unique=True, return_indices=True)
-    return ours, theirs
-
-
-def _gap(
-    model: _Model, penalty: ElasticNet, local: Penalty, x: Floats, after: Floats, pull: Floats, slack: float
-) -> float:
-    """The objective at x less the bound from t·θ, where `pull` is −Aᵀθ and `after` is x + s on the cover."""
-    covered = model.covered
-    # The floor and rounding leave −Aᵀθ a little off a subgradient at x + s. A second step measures what that is worth.
-    again, is_exact = local.step(model.curvature, -pull[covered], after)
-    if not is_exact:
-        return math.inf
-    remainder = max(0.0, float(pull[covered] @ (again - after)) - local.change(after, again))
-
-    beyond = pull.copy()
-    beyond[covered] = 0
-    t = penalty.dual_scale(beyond)
-    best = after if isinstance(covered, slice) else penalty.prox(t * beyond, 0.0)
-    best[covered] = after
-    given_up = (1 - t) * (model.value + local.value(after))
-    return given_up + t * (slack + remainder + float(pull @ (best - x))) - penalty.change(x, best)

@@ -8,94 +8,99 @@ import numpy as np
 from adadmm.arrays import Floats
 from adadmm.errors import OptionError
 from adadmm.maths.lanczos import Lanczos
+from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import floored
-from adadmm.maths.penalties.base import ElasticNet, Penalty
-from adadmm.tasks import Evaluate, Evaluation, Iterate
-from master_service.plan.frame import Frame
-from master_service.run import Position, Run
-from master_service.shards.dispatch import Script
-from master_service.solver.ladder import Method
+from adadmm.maths.penalties.base import Penalty
+from adadmm.queries.evaluation import Evaluate, Evaluation
+from adadmm.shard.layers import Iterate
+from adadmm.shard.support import pooled
+from master_service.plan.ladder import Method
+from master_service.plan.plan import Plan
+from master_service.plan.subspace import Subspace
+from master_service.shards.dispatch import Dispatcher, Script
+from master_service.solver.position import Position
+from master_service.solver.runtime import Runtime
 
-RIDGE_SHARE = 3.0
-DIAGONAL_DAMPING = 0.1
-LEAST_ROW_CURVATURE = 1e-3
+RIDGE_SHARE = 3.0  # of the ridge term, over all the shards, in a diagonal metric
+DIAGONAL_DAMPING = 0.1  # and of the pooled curvature
+LEAST_ROW_CURVATURE = 1e-3  # a start far out in a loss's tail says little about the curvature to come
 CONCAVE_MARGIN = 3.0  # ρ_i over the size of a shard's largest curvature; ADMM needs more than 2
-LANCZOS_STEPS = 60
-LANCZOS_CELLS = 30_000_000
+LEAST_CONCAVITY = 1e-3  # of the largest shard's, so that a shard with no variance still has a metric
+LANCZOS_STEPS, LANCZOS_CELLS = 60, 30_000_000  # the basis is held whole
 
 
 def first_iterates(
-    run: Run, frame: Frame, position: Position, method: Method, penalty: Penalty
+    shards: Dispatcher, subspace: Subspace, position: Position, method: Method, penalty: Penalty
 ) -> Script[list[Iterate] | None]:
-    """Pose the frame's problem to the shards and give each its iterate. None if the loss overflows there."""
-    slots, is_scalar = run.shards.slots, frame.metric == "scalar"
-    frame.pose(slots)
-    points = [iterate.x for iterate in position.iterates] or frame.spread(position.x0)
-    curvature = {"hessian": "full", "diagonal": "diagonal", "scalar": "none"}[frame.metric]
-    found = yield from run.shards.gather((Evaluate(x, curvature, gram=True) for x in points), Evaluation)
+    """Pose the subspace's problem to the shards and give each its iterate. None if the loss overflows there."""
+    metric, supports = subspace.metric, subspace.supports
+    shards.pose(subspace.local_problems())
+    points = [iterate.x for iterate in position.iterates] or [position.x0[each.unknowns] for each in supports]
+    query = Evaluate(position.x0, metric.detail, gram=True)
+    found = yield from shards.gather((replace(query, x=x) for x in points), Evaluation)
     if not all(math.isfinite(each.value) for each in found):
         return None
 
     iterates = [Iterate(x, -each.gradient, each.value, None) for x, each in zip(points, found, strict=True)]
-    if is_scalar:
-        iterates = _scalar(run, position, iterates, found)
+    if metric.is_scalar:
+        iterates = _scalar(method, position, iterates, found)
     else:
-        backdrop, damping = _backdrop(frame, found), method.damping
-        if frame.metric == "diagonal":
-            backdrop, damping = _diagonal_backdrop(frame, backdrop, penalty), 1.0
-        frame.pose(slots, backdrop)
-        for shard, (each, support) in enumerate(zip(found, frame.supports, strict=True)):
+        curvature, damping = _pooled_curvature(subspace.plan, query.combine(found, supports)), method.damping
+        if metric.is_diagonal:
+            curvature, damping = _with_ridge(subspace, curvature, penalty), 1.0
+        for shard, (each, support) in enumerate(zip(found, supports, strict=True)):
             assert each.curvature is not None
             damping = position.iterates[shard].damping if position.iterates else damping
-            metric = method.tuning.stiffness * floored(each.curvature + damping * backdrop[support])
-            iterates[shard] = replace(iterates[shard], metric=metric, damping=damping)
-    for slot, iterate in zip(slots, iterates, strict=True):
-        slot.iterate = iterate
+            own = method.tuning.stiffness * floored(each.curvature + damping * curvature[support.unknowns])
+            iterates[shard] = replace(iterates[shard], metric=own, damping=damping)
+        shards.pose(subspace.local_problems(curvature))
+    shards.start_from(iterates)
     return iterates
 
 
-def _backdrop(frame: Frame, found: list[Evaluation]) -> Floats:
-    """w·G. A plug-in has no AᵀA, so its pooled curvature stands in."""
-    if any(each.gram is None for each in found):
-        return frame.pooled(each.curvature for each in found) / len(found)
-    row_curvature = sum(each.row_curvature for each in found) / frame.problem.summary.weight
-    if frame.problem.spec.loss != "huber" or not row_curvature:  # its curvature follows the target's units
+def _pooled_curvature(plan: Plan, total: Evaluation) -> Floats:
+    """w·G, for one shard. A plug-in has no AᵀA, so its curvature stands in."""
+    assert total.curvature is not None
+    if total.gram is None:
+        return total.curvature / len(plan.present)
+    row_curvature = total.row_curvature / plan.moments.weight
+    if not (isinstance(plan.loss, RowLoss) and plan.loss.curvature_has_units and row_curvature):
         row_curvature = max(LEAST_ROW_CURVATURE, row_curvature)
-    return row_curvature * frame.pooled(each.gram for each in found) / len(found)
+    return row_curvature * total.gram / len(plan.present)
 
 
-def _diagonal_backdrop(frame: Frame, pooled: Floats, penalty: Penalty) -> Floats:
+def _with_ridge(subspace: Subspace, curvature: Floats, penalty: Penalty) -> Floats:
     """Wide rows have no curvature in most directions, and there the best metric is a share of the ridge term's."""
-    holders = frame.pooled(frame.spread(np.ones(frame.size)))
-    ridge = penalty.l2 if isinstance(penalty, ElasticNet) else 0.0
-    return DIAGONAL_DAMPING * pooled + RIDGE_SHARE * ridge / np.maximum(1, holders)
+    ones = np.ones(subspace.size)
+    holders = pooled((ones[each.unknowns], each) for each in subspace.supports)
+    ridge = net.l2 if (net := penalty.with_conjugate) else 0.0
+    return DIAGONAL_DAMPING * curvature + RIDGE_SHARE * ridge / np.maximum(1, holders)
 
 
-def _scalar(run: Run, position: Position, iterates: list[Iterate], found: list[Evaluation]) -> list[Iterate]:
+def _scalar(method: Method, position: Position, iterates: list[Iterate], found: list[Evaluation]) -> list[Iterate]:
     """The user's ρ, with λ_i = 0 unless asked otherwise; or for a concave loss, a ρ_i that outweighs each shard's."""
-    spec, size = run.spec, len(position.x0)
+    rho, size = method.rho, len(position.x0)
     duals = [iterate.dual for iterate in position.iterates or iterates]
-    if spec.rho and not (position.iterates or spec.gradient_start):
+    if not (position.iterates or method.starts_at_gradient):
         duals = [np.zeros(size)] * len(iterates)
     concavity = max(each.row_curvature for each in found)
-    if spec.rho and spec.rho <= concavity:
+    if rho and rho <= concavity:
         raise OptionError("rho", f"must exceed {concavity:.3g}, a shard's largest curvature; try three times that")
-    least = 1e-3 * concavity or 1.0
-    rhos = [spec.rho or CONCAVE_MARGIN * max(least, each.row_curvature) for each in found]
+    least = LEAST_CONCAVITY * concavity or 1.0
+    rhos = [rho or CONCAVE_MARGIN * max(least, each.row_curvature) for each in found]
     starts = zip(iterates, duals, rhos, strict=True)
-    return [replace(iterate, dual=dual, metric=np.full(size, rho)) for iterate, dual, rho in starts]
+    return [replace(iterate, dual=dual, metric=np.full(size, own)) for iterate, dual, own in starts]
 
 
-def leading_component(run: Run, frame: Frame) -> Script[Floats]:
-    """Where PCA starts, since zero is stationary. Each product is a pass over all the rows, and counts as a sweep."""
-    assert run.spec.tol is not None
-    frame.pose(run.shards.slots)
-    lanczos = Lanczos(frame.size)
-    most_steps = max(2, min(LANCZOS_STEPS, LANCZOS_CELLS // frame.size))
+def leading_component(runtime: Runtime, subspace: Subspace) -> Script[Floats]:
+    """Where a concave problem starts, since zero is stationary. Each product counts as a sweep."""
+    shards, budget, _ = runtime
+    shards.pose(subspace.local_problems())
+    lanczos = Lanczos(subspace.size)
+    most_steps = max(2, min(LANCZOS_STEPS, LANCZOS_CELLS // subspace.size))
     while True:
-        found = yield from run.shards.gather(map(Evaluate, frame.spread(lanczos.probe)), Evaluation)
-        lanczos.add(-frame.pooled(each.gradient for each in found))
-        run.record.updates += len(found)
-        if lanczos.is_done(most_steps, run.spec.tol / 10) or run.limit(len(found)):
+        lanczos.add(-(yield from shards.ask(Evaluate(lanczos.probe), subspace.supports)).gradient)
+        budget.charge_sweep()
+        if lanczos.is_done(most_steps, budget.limits.tol / 10) or budget.limit(len(shards)):
             component = lanczos.leading()[1]
             return np.asarray(component * np.sign(component[np.abs(component).argmax()]) / np.linalg.norm(component))

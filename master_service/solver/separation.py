@@ -3,37 +3,36 @@
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.losses import Loss
+from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.penalties.base import ElasticNet
-from adadmm.tasks import Probe, Recession
-from master_service.plan.frame import Frame
-from master_service.run import Run
-from master_service.shards.dispatch import Script
+from adadmm.queries.evidence import Probe
+from master_service.plan.subspace import Subspace
+from master_service.shards.dispatch import Dispatcher, Script
 from master_service.solver.verdict import Verdict
 
 LONG_STEP = 0.1  # in z. Newton's steps shrink towards a finite optimum, but move a separated row by 1 each time.
 NEGLIGIBLE = 1e-3  # of a step's largest effect; entries below it belong to the part of the fit that is settling
 
 
-def may_run_away(frame: Frame, penalty: ElasticNet, verdict: Verdict) -> bool:
-    loss = frame.problem.loss
-    if not isinstance(loss, Loss) or loss.reaches_zero or verdict.step is None:
+def may_run_away(subspace: Subspace, penalty: ElasticNet, verdict: Verdict) -> bool:
+    loss = subspace.plan.loss
+    if not isinstance(loss, RowLoss) or loss.reaches_zero or verdict.step is None:
         return False
     has_underflowed = verdict.loss == 0
-    return has_underflowed or bool(_effects(frame, penalty, verdict.step).max(initial=0) > LONG_STEP)
+    return has_underflowed or bool(_effects(subspace, penalty, verdict.step).max(initial=0) > LONG_STEP)
 
 
 def find_runaway(
-    run: Run, frame: Frame, penalty: ElasticNet, direction: Floats, *, is_step: bool
+    shards: Dispatcher, subspace: Subspace, penalty: ElasticNet, direction: Floats, *, is_step: bool
 ) -> Script[Floats | None]:
     """The part of the direction that the penalty allows, if the objective falls along it for ever."""
-    effects = _effects(frame, penalty, direction)
+    effects = _effects(subspace, penalty, direction)
     direction = np.where(effects > (NEGLIGIBLE if is_step else 0) * effects.max(initial=0), direction, 0)
     if not direction.any():
         return None
-    found = yield from run.shards.gather(map(Probe, frame.spread(direction)), Recession)
-    return direction if any(each.falling for each in found) and not any(each.rising for each in found) else None
+    found = yield from shards.ask(Probe(direction), subspace.supports)
+    return direction if found.falling and not found.rising else None
 
 
-def _effects(frame: Frame, penalty: ElasticNet, direction: Floats) -> Floats:
-    return np.abs(direction) * frame.problem.reach[frame.within_problem] * penalty.recedes(direction)
+def _effects(subspace: Subspace, penalty: ElasticNet, direction: Floats) -> Floats:
+    return np.abs(direction) * subspace.plan.sensitivity[subspace.within_plan] * penalty.recedes(direction)

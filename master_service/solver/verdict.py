@@ -2,11 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
 
 from adadmm.arrays import Floats
+from adadmm.status import FitStatus
 
-DUALITY_GAP = "duality_gap"
-STATIONARITY = "stationarity"
+
+class Measure(StrEnum):
+    DUALITY_GAP = "duality_gap"
+    STATIONARITY = "stationarity"
+
+    def excess_at(self, tol: float) -> float:
+        """The objective's relative excess at which the measure is about `tol`."""
+        return tol if self is Measure.DUALITY_GAP else tol**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,10 +25,15 @@ class Verdict:
     x: Floats
     loss: float
     objective: float
-    kind: str
+    measure: Measure = Measure.STATIONARITY
     scale: float = math.inf  # the objective, unless that is nearly zero
     optimality: float = math.inf  # infinite if no dual point was found
     excess: float = math.inf  # a guess at how far the objective lies above the optimum; it proves nothing
     step: Floats | None = None  # the proximal Newton step
-    pull: Floats | None = None  # the negative gradient of the loss after that step, to first order
+    descent: Floats | None = None  # the negative gradient of the loss after that step, to first order
     runaway: Floats | None = None  # a direction along which the objective falls for ever
+
+
+class Fit(NamedTuple):
+    status: FitStatus
+    verdict: Verdict

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from adadmm.tasks import Iterate, Request, Visit
+from adadmm.shard.layers import Iterate
+from adadmm.shard.visit import Visit
+from adadmm.tasks import Request
 from master_service.events import Answered, Send, Stepped, WorkerJoined, WorkerLeft
 
 

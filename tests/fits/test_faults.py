@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from adadmm import AdadmmError, InputError
+from adadmm.shard.layers import Iterate
+from adadmm.shard.visit import Visit
 from adadmm.spec import Spec
-from adadmm.tasks import Failure, Iterate, Request, Visit
+from adadmm.tasks import Failure, Request
 from adadmm_simulator import Cluster, Machine, arrays
 from master_service.events import Send, Stepped
 from tests.fits.invariants import Invariants

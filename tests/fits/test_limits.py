@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adadmm.tasks import Tuning
+from adadmm.shard.visit import Refresh, Tuning
 from adadmm_simulator import Machine
 from master_service import history
 from master_service.events import Noted
-from master_service.solver import ladder
+from master_service.plan import plan
 from tests.oracle import plain_case
-from worker_service import shard
+from worker_service import holdings
 
 LADDER = ["a frozen metric", "no relaxation", "a larger gamma", "classical ADMM"]
 
@@ -54,12 +54,12 @@ def test_the_ladder_stops_at_the_first_rung_that_works(case, monkeypatch):
 
 def bias_visits(monkeypatch, applies):
     """Shards solve for a point other than the x0 that they were sent."""
-    update = shard.update
+    update = holdings.update
 
-    def biased(objective, point, iterate, visit, backdrop):
-        return update(objective, point, iterate, replace(visit, x0=visit.x0 + 0.2 * applies(visit.tuning)), backdrop)
+    def biased(shard, visit):
+        return update(shard, replace(visit, x0=visit.x0 + 0.2 * applies(visit.tuning)))
 
-    monkeypatch.setattr(shard, "update", biased)
+    monkeypatch.setattr(holdings, "update", biased)
 
 
 def test_the_last_rung_is_classical_admm(case, monkeypatch):
@@ -78,9 +78,8 @@ def test_shards_that_agree_on_the_wrong_point_have_stalled(case, monkeypatch):
 
 
 def test_a_run_that_blows_up_has_diverged(monkeypatch):
-    first = ladder.rungs
-    monkeypatch.setattr("master_service.solver.fit.rungs", lambda *args: first(*args)[:1])
-    monkeypatch.setitem(ladder.ADAPTIVE, "hessian", Tuning("hessian", relaxation=1e9))
+    rungs = plan.rungs
+    monkeypatch.setattr(plan, "rungs", lambda *args: [replace(rungs(*args)[0], tuning=Tuning(Refresh.HESSIAN, 1e9))])
     model = plain_case("squared").fit()
     assert model["status"] == "diverged"
     assert np.isfinite(model["coefficients"]).all()

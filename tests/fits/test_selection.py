@@ -7,11 +7,11 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 from threadpoolctl import threadpool_limits
 
+from adadmm.shard.folds import seeded_folds
 from adadmm.spec import WarmStart
 from adadmm_simulator import Machine
-from master_service.plan import defaults
+from master_service.plan import metrics
 from tests.oracle import Case, plain_case, row_losses
-from worker_service.folds import seeded_folds
 
 FAMILIES = {"squared": "normal", "logistic": "binomial", "poisson": "poisson"}
 
@@ -109,7 +109,7 @@ def test_listed_alphas_are_fitted_from_the_largest():
 def test_a_wide_path_and_its_folds_agree_with_narrow_ones(monkeypatch):
     case = plain_case("logistic", rows=150, width=40, l1_ratio=1.0)
     narrow = case.fit(path=5, path_ratio=0.2, cv=2)
-    monkeypatch.setattr(defaults, "NARROW", 30)
+    monkeypatch.setattr(metrics, "NARROW", 30)
     wide = case.fit(path=5, path_ratio=0.2, cv=2, tol=1e-8)
     assert wide["metric"] == "diagonal"
     assert wide["path"]["objective"] == pytest.approx(narrow["path"]["objective"], rel=1e-6)

@@ -10,7 +10,7 @@ from sklearn.linear_model import ElasticNet, LogisticRegression, Ridge
 from adadmm import OptionError
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, arrays, files
-from master_service.plan import defaults
+from master_service.plan import metrics
 from tests.oracle import CONVEX_LOSSES, Case, draw_target, plain_case
 
 
@@ -51,7 +51,7 @@ WIDE_PENALTIES = {
 @pytest.mark.parametrize("loss", CONVEX_LOSSES)
 def test_the_wide_gap_is_a_true_bound(loss, penalty, monkeypatch):
     # A linear programme converges only while the working set holds it. The next test covers the other case.
-    monkeypatch.setattr(defaults, "NARROW", 14 if (loss, penalty) == ("hinge", "lasso") else 10)
+    monkeypatch.setattr(metrics, "NARROW", 14 if (loss, penalty) == ("hinge", "lasso") else 10)
     case = plain_case(loss, rows=120, width=14, alpha=0.05, **WIDE_PENALTIES[penalty])
     optimum = case.optimum()
     for limit in (6, None):
@@ -61,7 +61,7 @@ def test_the_wide_gap_is_a_true_bound(loss, penalty, monkeypatch):
 
 
 def test_hinge_and_l1_beyond_the_working_set_near_the_optimum_but_do_not_claim_it(monkeypatch):
-    monkeypatch.setattr(defaults, "NARROW", 10)
+    monkeypatch.setattr(metrics, "NARROW", 10)
     case = plain_case("hinge", rows=120, width=14, alpha=0.05, **WIDE_PENALTIES["lasso"])
     model = case.fit(max_sweeps=100)
     assert model["status"] == "sweep_limit"
@@ -69,7 +69,7 @@ def test_hinge_and_l1_beyond_the_working_set_near_the_optimum_but_do_not_claim_i
 
 
 def test_a_wide_fit_with_no_penalty_reports_stationarity(monkeypatch):
-    monkeypatch.setattr(defaults, "NARROW", 10)
+    monkeypatch.setattr(metrics, "NARROW", 10)
     case = plain_case("squared", width=14)
     model = case.fit()
     assert (model["status"], model["optimality_kind"]) == ("converged", "stationarity")

@@ -4,20 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from adadmm.maths import losses
-from tests.oracle import draw_target, row_losses
+from adadmm.maths.catalogue import loss_of
+from adadmm.spec.losses import Link
+from adadmm.spec.spec import LossOptions
+from tests.oracle import CONVEX_LOSSES, draw_target, row_losses
 
-LOSSES = {
-    "squared": losses.Squared(),
-    "huber": losses.Huber(1.0),
-    "logistic": losses.Logistic(),
-    "hinge": losses.Hinge(),
-    "squared_hinge": losses.SquaredHinge(),
-    "multinomial": losses.Multinomial(3),
-    "poisson": losses.Poisson(),
-    "gamma": losses.Gamma(),
-    "tweedie": losses.Tweedie(1.5),
-}
+LOSSES = {name: loss_of(LossOptions(loss=name), 3) for name in CONVEX_LOSSES}
 ROWS = 40
 every_loss = pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
 
@@ -61,14 +53,14 @@ def test_derivatives_match_finite_differences(loss):
 @every_loss
 def test_far_out_everything_is_finite_and_the_loss_is_not_negative(loss):
     y, z, _ = sample(loss)
-    value, first, second = loss.derivatives(y, np.sign(z) * (300 if isinstance(loss, losses.Tweedie) else 1e6))
+    value, first, second = loss.derivatives(y, np.sign(z) * (300 if loss.traits.link is Link.LOG else 1e6))
     assert all(np.isfinite(each).all() for each in (value, first, second))
     assert value.min() >= 0 and second.min() >= 0
 
 
 def test_a_confident_row_keeps_its_tiny_loss_and_gradient():
-    binary = losses.Logistic().derivatives(np.ones(1), np.array([200.0]))
-    several = losses.Multinomial(2).derivatives(np.ones(1), np.array([[0, 200.0]]))
+    binary = LOSSES["logistic"].derivatives(np.ones(1), np.array([200.0]))
+    several = loss_of(LossOptions(loss="multinomial"), 2).derivatives(np.ones(1), np.array([[0, 200.0]]))
     found = [binary.value[0], -binary.first[0], binary.second[0], several.value[0], -several.first[0, 1]]
     np.testing.assert_allclose(found, np.exp(-200), rtol=1e-12)
 
@@ -76,7 +68,9 @@ def test_a_confident_row_keeps_its_tiny_loss_and_gradient():
 @pytest.mark.parametrize(("power", "name"), [(1 + 1e-12, "poisson"), (2 - 1e-12, "gamma")])
 def test_tweedie_keeps_its_digits_near_the_ends_of_its_powers(power, name):
     y, z, _ = sample(LOSSES[name])
-    np.testing.assert_allclose(losses.Tweedie(power).value(y, z), row_losses(name, y, z), rtol=1e-9)
+    np.testing.assert_allclose(
+        loss_of(LossOptions(loss="tweedie", power=power)).value(y, z), row_losses(name, y, z), rtol=1e-9
+    )
 
 
 def fenchel_young(loss, y, z, theta):

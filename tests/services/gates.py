@@ -8,7 +8,7 @@ import os
 import time
 from pathlib import Path
 
-from adadmm.tasks import Visit
+from adadmm.shard.visit import Visit
 from worker_service import cli
 from worker_service.holdings import Holdings
 

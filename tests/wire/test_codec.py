@@ -6,6 +6,7 @@ import pytest
 
 from adadmm import tasks
 from adadmm.progress import Progress
+from adadmm.shard.visit import Refresh, Tuning, Visit
 from adadmm.spec import Spec, WarmStart
 from adadmm.status import JobFailure, JobInfo, JobState, WorkerInfo
 from adadmm.v1 import shard_pb2, spec_pb2, status_pb2
@@ -67,8 +68,8 @@ def test_a_job_keeps_its_state_progress_and_failure():
 
 
 def test_a_request_keeps_its_kind_of_task_and_its_arrays():
-    back = round_trip(tasks.Request(NAME, tasks.Visit(np.arange(3.0), tasks.Tuning("fixed", 0.0))), shard_pb2.Request)
-    assert (back.name, back.task.tuning, back.iterate) == (NAME, tasks.Tuning("fixed", 0.0), None)
+    back = round_trip(tasks.Request(NAME, Visit(np.arange(3.0), Tuning(Refresh.NEVER, 0.0))), shard_pb2.Request)
+    assert (back.name, back.task.tuning, back.iterate) == (NAME, Tuning(Refresh.NEVER, 0.0), None)
     np.testing.assert_array_equal(back.task.x0, [0, 1, 2])
     assert round_trip(tasks.Request(NAME, tasks.Load()), shard_pb2.Request).task == tasks.Load()
 
@@ -79,6 +80,7 @@ def test_a_request_keeps_its_kind_of_task_and_its_arrays():
         (spec_pb2.Spec(bounds=[1]), Spec, "bounds: must have 2 values, not 1"),
         (shard_pb2.Answer(name={}), tasks.Answer, "result: is required"),
         (shard_pb2.Answer(name={}, iterate={}), tasks.Answer, "result: dual: is required"),
+        (shard_pb2.Tuning(metric="other"), Tuning, "metric: 'other' is not one of hessian, diagonal, fixed"),
         (status_pb2.JobInfo(state=99), JobInfo, "state: 99 is not a JobState"),
     ],
 )

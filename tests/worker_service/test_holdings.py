@@ -8,23 +8,14 @@ import pytest
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.terms.encoding import ColumnEncoding, Encoding
 from adadmm.errors import InputError
+from adadmm.queries.evaluation import Evaluate
+from adadmm.queries.held_out import Score
+from adadmm.queries.moments import Describe
+from adadmm.shard.layers import Holdout, Iterate, LocalProblem, ShardRows, Source
+from adadmm.shard.visit import Refresh, Tuning, Visit
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import LossOptions
-from adadmm.tasks import (
-    Describe,
-    Evaluate,
-    Holdout,
-    Iterate,
-    Load,
-    LocalProblem,
-    Request,
-    RequestName,
-    Score,
-    ShardRows,
-    Source,
-    Tuning,
-    Visit,
-)
+from adadmm.tasks import Load, Request, RequestName
 from adadmm_simulator import arrays
 from worker_service.holdings import Holdings
 
@@ -111,7 +102,10 @@ def test_a_holdout_divides_the_rows_until_another_problem_is_posed():
 
 def test_visits_follow_algorithm_1_whether_the_shard_stays_or_moves():
     rho, features, target = 3.0, FEATURES[:10], TARGET[:10]
-    iterate, visit = Iterate(np.zeros(2), np.zeros(2), 0.0, np.full(2, rho)), Visit(X, Tuning("fixed", exact=True))
+    iterate, visit = (
+        Iterate(np.zeros(2), np.zeros(2), 0.0, np.full(2, rho)),
+        Visit(X, Tuning(Refresh.NEVER, exact=True)),
+    )
     steady = Worker()
     steady.take(0, Describe(), problem=PROBLEM, iterate=iterate)
     for _ in range(3):

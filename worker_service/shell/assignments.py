@@ -5,13 +5,14 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from adadmm.tasks import Answer, Failure, Release, Request, RequestName, Source
+from adadmm.shard.layers import Source
+from adadmm.tasks import Answer, Failure, Release, Request, RequestName
 from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
 from adadmm.wire.codec import decode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.unknown_fields import check_known
-from worker_service.holdings import Holdings, Part
+from worker_service.holdings import Holdings, ReadPart
 from worker_service.shell.job_thread import JobThread, envelope
 from worker_service.shell.throttle import Throttle
 
@@ -19,7 +20,9 @@ log = logging.getLogger(__name__)
 
 
 class Assignments:
-    def __init__(self, send: Callable[[JoinRequest], None], read: Callable[[Source], Part], throttle: Throttle) -> None:
+    def __init__(
+        self, send: Callable[[JoinRequest], None], read: Callable[[Source], ReadPart], throttle: Throttle
+    ) -> None:
         self._send = send
         self._read = read
         self._throttle = throttle

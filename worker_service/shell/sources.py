@@ -7,8 +7,8 @@ from adadmm.data.cache import PartCache
 from adadmm.data.sources.files import DataFile, confined_files, local_files
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
-from adadmm.tasks import Source
-from worker_service.holdings import Part
+from adadmm.shard.layers import Source
+from worker_service.holdings import ReadPart
 from worker_service.shell.options import WorkerSettings
 
 UploadedFiles = Callable[[str], list[DataFile]]  # by the upload's id
@@ -32,7 +32,7 @@ class Sources:
         }
         self.schemes = tuple(scheme for scheme, is_offered in offered.items() if is_offered)
 
-    def read(self, source: Source, uploaded: UploadedFiles) -> Part:
+    def read(self, source: Source, uploaded: UploadedFiles) -> ReadPart:
         files = [file for location in source.data for file in self._files(location, uploaded)]
         return self._cache.read(
             list(dict.fromkeys(files)),  # a file that is named twice counts once

@@ -1,4 +1,4 @@
-"""The h(x) of the objective, on the paper's scale of sums."""
+"""The h(x) of the objective, on the paper's scale of sums. A `descent` is the negative gradient of the loss."""
 
 from __future__ import annotations
 
@@ -12,8 +12,15 @@ from adadmm.maths.metric import plus_diagonal, solver
 from adadmm.maths.penalties import active_set
 from adadmm.maths.penalties.active_set import Minimum
 
+BALL_STEPS = 200  # each shrinks the excess length by a fixed share
+
 
 class Penalty(ABC):
+    @property
+    def with_conjugate(self) -> ElasticNet | None:
+        """Itself, if its conjugate is known. A duality gap, a working set and a test of separation all need that."""
+        return None
+
     @abstractmethod
     def value(self, x: Floats) -> float:
         """h(x), for an x that meets the constraints."""
@@ -36,6 +43,10 @@ class ElasticNet(Penalty):
     lower: Floats
     upper: Floats
 
+    @property
+    def with_conjugate(self) -> ElasticNet:
+        return self
+
     def value(self, x: Floats) -> float:
         return float(self.l1 @ np.abs(x) + (self.l2 * x) @ x / 2)
 
@@ -47,26 +58,26 @@ class ElasticNet(Penalty):
             return active_set.minimise(matrix, gradient, start, self.l1, self.lower, self.upper)
         return Minimum(start - solver(matrix)(gradient))
 
-    def prox(self, pull: Floats, metric: Floats | float) -> Floats:
-        """argmin  h(x) − pull·x + ½ metric·x², entry by entry. An entry with no minimum goes as near 0 as it may."""
-        excess = pull - np.clip(pull, -self.l1, self.l1)
+    def prox(self, descent: Floats, metric: Floats | float) -> Floats:
+        """argmin  h(x) − descent·x + ½ metric·x², entry by entry. An entry with no minimum goes as near 0 as it may."""
+        excess = descent - np.clip(descent, -self.l1, self.l1)
         with np.errstate(all="ignore"):
             x = np.clip(excess / (metric + self.l2), self.lower, self.upper)
         return np.where(np.isfinite(x), x, np.clip(0, self.lower, self.upper))
 
-    def pressure(self, pull: Floats) -> Floats:
-        """How hard each entry is pulled from 0, over what the L1 term resists. Above 1, it moves."""
-        pull = self._allowed(pull)
+    def violation(self, descent: Floats) -> Floats:
+        """Each entry's gradient at 0, over what the L1 term resists. Above 1, it leaves 0."""
+        descent = self._allowed(descent)
         with np.errstate(divide="ignore"):
-            return np.divide(np.abs(pull), self.l1, out=np.zeros(len(pull)), where=pull != 0)
+            return np.divide(np.abs(descent), self.l1, out=np.zeros(len(descent)), where=descent != 0)
 
-    def dual_scale(self, pull: Floats) -> float:
-        """The largest t up to 1 at which the conjugate h*(t·pull) is finite."""
-        return 1 / float(self.pressure(pull * self._unresisted(pull)).max(initial=1))
+    def dual_scale(self, descent: Floats) -> float:
+        """The largest t up to 1 at which the conjugate h*(t·descent) is finite."""
+        return 1 / float(self.violation(descent * self._unresisted(descent)).max(initial=1))
 
-    def _unresisted(self, pull: Floats) -> Mask:
-        """The entries that only the L1 term holds against the pull."""
-        return np.asarray((self.l2 == 0) & np.isinf(np.where(pull > 0, self.upper, self.lower)))
+    def _unresisted(self, descent: Floats) -> Mask:
+        """The entries that only the L1 term holds against the descent."""
+        return np.asarray((self.l2 == 0) & np.isinf(np.where(descent > 0, self.upper, self.lower)))
 
     @property
     def unpenalised(self) -> Mask:
@@ -76,13 +87,15 @@ class ElasticNet(Penalty):
         """The entries that may follow the direction for ever at no cost."""
         return self.unpenalised & np.isinf(np.where(direction > 0, self.upper, self.lower))
 
-    def on(self, unknowns: Ints) -> ElasticNet:
-        """The terms of those unknowns alone. They must be in no group."""
+    def on(self, unknowns: Ints | slice) -> ElasticNet:
+        """The terms of those unknowns alone, which must be in no group. A slice stands for them all."""
+        if isinstance(unknowns, slice):
+            return self
         return ElasticNet(self.l1[unknowns], self.l2[unknowns], self.lower[unknowns], self.upper[unknowns])
 
-    def _allowed(self, pull: Floats) -> Floats:
-        """The pull, except where a bound stops any move from 0 in its direction."""
-        return pull * np.where(pull > 0, self.upper > 0, self.lower < 0)
+    def _allowed(self, descent: Floats) -> Floats:
+        """The descent, except where a bound stops any move from 0 in its direction."""
+        return descent * np.where(descent > 0, self.upper > 0, self.lower < 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +108,9 @@ class UnitBall(Penalty):
         return self.inside.value(x)
 
     def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
-        pull = metric * start - gradient
-        for _ in range(200):
-            x = self.inside.prox(pull, metric)
+        descent = metric * start - gradient
+        for _ in range(BALL_STEPS):
+            x = self.inside.prox(descent, metric)
             length = float(np.linalg.norm(x))
             if length <= 1 + 1e-13:
                 return Minimum(x / max(1, length))

@@ -10,6 +10,10 @@ from adadmm.maths.metric import plus_diagonal
 from adadmm.maths.penalties.active_set import Minimum
 from adadmm.maths.penalties.base import ElasticNet
 
+LENGTH_STEPS = 200  # enough for bisection alone to reach rounding
+ROUNDS = 500  # a handful is usual
+HALVINGS = 60  # by which a step is lost in rounding
+
 
 @dataclass(frozen=True, eq=False)
 class GroupLasso(ElasticNet):
@@ -29,14 +33,14 @@ class GroupLasso(ElasticNet):
     def value(self, x: Floats) -> float:
         return super().value(x) + float(np.sqrt(np.bincount(self.group, (self.scale * x[self.members]) ** 2)).sum())
 
-    def pressure(self, pull: Floats) -> Floats:
-        pressure = super().pressure(pull)
-        pressure[self.members] = np.sqrt(self._sums((self._allowed(pull)[self.members] / self.scale) ** 2))
-        return pressure
+    def violation(self, descent: Floats) -> Floats:
+        violation = super().violation(descent)
+        violation[self.members] = np.sqrt(self._sums((self._allowed(descent)[self.members] / self.scale) ** 2))
+        return violation
 
-    def _unresisted(self, pull: Floats) -> Mask:
+    def _unresisted(self, descent: Floats) -> Mask:
         """A group's bounds are not relied on, since `prox` needs some curvature to move a group."""
-        unresisted = super()._unresisted(pull)
+        unresisted = super()._unresisted(descent)
         unresisted[self.members] = self.l2[self.members] == 0
         return unresisted
 
@@ -46,16 +50,16 @@ class GroupLasso(ElasticNet):
         unpenalised[self.members] = False
         return unpenalised
 
-    def prox(self, pull: Floats, metric: Floats | float) -> Floats:
-        """A group of length t has x = clip(pull / (metric + scale²/t)). Newton's method finds the t that fits."""
-        x = super().prox(pull, metric)
+    def prox(self, descent: Floats, metric: Floats | float) -> Floats:
+        """A group of length t has x = clip(descent / (metric + scale²/t)). Newton's method finds the t that fits."""
+        x = super().prox(descent, metric)
         members, scale = self.members, self.scale
-        b, m = self._allowed(pull)[members], (metric + self.l2)[members]
-        moves = (self.pressure(pull)[members] > 1) & (m > 0)
+        b, m = self._allowed(descent)[members], (metric + self.l2)[members]
+        moves = (self.violation(descent)[members] > 1) & (m > 0)
         low, high = np.zeros(len(members)), self._lengths(x)
         length = high
         with np.errstate(all="ignore"):
-            for _ in range(200):
+            for _ in range(LENGTH_STEPS):
                 unclipped = b / (m + scale**2 / length)
                 x[members] = np.where(moves, np.clip(unclipped, self.lower[members], self.upper[members]), 0)
                 found = self._lengths(x)
@@ -74,7 +78,7 @@ class GroupLasso(ElasticNet):
         if metric.ndim == 1:
             return super().step(metric, gradient, start)
         x = np.clip(start, self.lower, self.upper)
-        for _ in range(500):
+        for _ in range(ROUNDS):
             before = x
             x = self._switch_groups(metric, gradient + metric @ (x - start), x)
             x = self._newton(metric, gradient + metric @ (x - start), x)
@@ -96,24 +100,24 @@ class GroupLasso(ElasticNet):
         for group in np.unique(self.group):
             members, scale = self.members[self.group == group], self.scale[self.group == group]
             block, old = metric[np.ix_(members, members)], x[members]
-            pull, curvature = block @ old - gradient[members], plus_diagonal(block, self.l2[members])
-            new = self._first_move(members, scale, pull, curvature)
+            descent, curvature = block @ old - gradient[members], plus_diagonal(block, self.l2[members])
+            new = self._first_move(members, scale, descent, curvature)
             stretch = np.linalg.norm(scale * new) - np.linalg.norm(scale * old)
-            if not new.any() or (curvature @ (new + old) / 2 - pull) @ (new - old) + stretch < 0:
+            if not new.any() or (curvature @ (new + old) / 2 - descent) @ (new - old) + stretch < 0:
                 gradient = gradient + metric[:, members] @ (new - old)
                 x[members] = new
         return x
 
-    def _first_move(self, members: Ints, scale: Floats, pull: Floats, curvature: Floats) -> Floats:
+    def _first_move(self, members: Ints, scale: Floats, descent: Floats, curvature: Floats) -> Floats:
         """The best point on a group's steepest way out of zero, which is zero only if nothing is better."""
         lower, upper = self.lower[members], self.upper[members]
-        pull = pull * np.where(pull > 0, upper > 0, lower < 0)
-        pressure = np.linalg.norm(pull / scale)
-        if pressure <= 1:
+        descent = descent * np.where(descent > 0, upper > 0, lower < 0)
+        violation = np.linalg.norm(descent / scale)
+        if violation <= 1:
             return np.zeros(len(members))
-        way = pull / scale / pressure / scale
+        way = descent / scale / violation / scale
         room = np.where(way > 0, upper, lower)[way != 0] / way[way != 0]
-        move: Floats = way * min((pressure - 1) / (way @ curvature @ way), room.min())
+        move: Floats = way * min((violation - 1) / (way @ curvature @ way), room.min())
         return np.clip(move, lower, upper)
 
     def _newton(self, metric: Floats, gradient: Floats, x: Floats) -> Floats:
@@ -130,7 +134,7 @@ class GroupLasso(ElasticNet):
         rest = replace(self.on(np.arange(len(x))), lower=lower, upper=upper)
         move = rest.step(curved, slope, x).x - x
         gain = partial(self._gain, metric, gradient, x)
-        halved = (np.clip(x + move / 2**k, lower, upper) for k in range(60))
+        halved = (np.clip(x + move / 2**k, lower, upper) for k in range(HALVINGS))
         tried: Floats = next((to for to in halved if gain(to) >= -1e-15 * self.value(x)), x)
 
         # The model is poor for a group that the move turns round, and that can hold up all the rest.

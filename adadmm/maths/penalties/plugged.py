@@ -11,8 +11,8 @@ from adadmm.maths.penalties.active_set import Minimum
 from adadmm.maths.penalties.base import Penalty
 from adadmm.plugins import CustomPenalty
 
-ROUNDS = 40
-ITERATIONS_PER_ROUND = 50
+ROUNDS = 40  # each can change the inner penalty tenfold
+ITERATIONS_PER_ROUND = 50  # so many solves repay a factorisation
 
 
 @dataclass(frozen=True, eq=False)

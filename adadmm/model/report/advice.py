@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from adadmm.model.file import ModelFile
+from adadmm.status import FitStatus
 from adadmm.text.names import counted, listed
 
 _NOTABLE_SECONDS = 0.2  # a smaller saving is not worth anyone's attention
@@ -10,12 +11,12 @@ _NOTABLE_SHARE = 0.2
 _SLOW = 1.5  # times the pace of the typical other worker
 _MANY_DROPPED = 0.05
 
-_IF_STOPPED = {
-    "sweep_limit": "It ran out of sweeps. Raise --max-sweeps, and give this model as --warm-start to go on from here.",
-    "time_limit": "It ran out of time. Raise --time-limit, and give this model as --warm-start to go on from here.",
-    "objective_reached": "It stopped at --stop-at-objective, so the coefficients are not shown to be optimal.",
-    "stalled": "It stopped making progress. Try a small --alpha, a looser --tol, or --tau 1.",
-    "diverged": "It diverged, so do not use these coefficients. Leave out --rho, or raise --rho and --gamma.",
+_IF_STOPPED: dict[str, str] = {
+    FitStatus.SWEEP_LIMIT: "It ran out of sweeps. Raise --max-sweeps, and give this model as --warm-start to go on.",
+    FitStatus.TIME_LIMIT: "It ran out of time. Raise --time-limit, and give this model as --warm-start to go on.",
+    FitStatus.OBJECTIVE_REACHED: "It stopped at --stop-at-objective, so the coefficients are not shown to be optimal.",
+    FitStatus.STALLED: "It stopped making progress. Try a small --alpha, a looser --tol, or --tau 1.",
+    FitStatus.DIVERGED: "It diverged, so do not use these coefficients. Leave out --rho, or raise --rho and --gamma.",
 }
 
 
@@ -26,7 +27,7 @@ def advise(model: ModelFile) -> list[str]:
 
 
 def _on_status(model: ModelFile) -> Iterator[str]:
-    if model["status"] == "no_finite_optimum":
+    if model["status"] == FitStatus.NO_FINITE_OPTIMUM:
         cause = f"The coefficients of {listed(model['separated'])}" if model["separated"] else "Some coefficients"
         yield f"{cause} grow without limit. Add a penalty with --alpha, or merge the rare levels."
     elif model["status"] in _IF_STOPPED:
@@ -37,7 +38,7 @@ def _on_path(model: ModelFile) -> Iterator[str]:
     if "path" not in model:
         return
     alphas, nonzero = model["path"]["alphas"], model["path"]["nonzero"]
-    if unfinished := sum(status != "converged" for status in model["path"]["status"]):
+    if unfinished := sum(status != FitStatus.CONVERGED for status in model["path"]["status"]):
         yield f"{unfinished:,} of the path's {len(alphas):,} fits did not converge. The path's table says which."
     if "cv" not in model or len(alphas) < 2:
         return

@@ -8,6 +8,7 @@ from adadmm.errors import AdadmmError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile
 from adadmm.model.report.advice import advise
+from adadmm.status import FitStatus
 from adadmm.text.inert import for_html
 from adadmm.text.table import Table
 
@@ -45,7 +46,7 @@ def report_page(model: ModelFile) -> str:
 
 def _sections(model: ModelFile) -> Iterator[str]:
     facts = (f"<dt>{for_html(name)}</dt><dd>{for_html(text)}</dd>" for name, text in summary.facts(model))
-    yield f'<dl class="{"good" if model["status"] == "converged" else "bad"}">{"".join(facts)}</dl>'
+    yield f'<dl class="{"good" if model["status"] == FitStatus.CONVERGED else "bad"}">{"".join(facts)}</dl>'
     yield from (f'<p class="warning">{for_html(warning)}</p>' for warning in model["warnings"])
 
     yield "<h2>The model</h2>"

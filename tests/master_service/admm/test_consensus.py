@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adadmm.maths.penalties.base import ElasticNet
-from adadmm.tasks import Iterate
+from adadmm.shard.layers import Iterate
 from master_service.admm.consensus import Arrival, Consensus
 
 SIZE, SHARDS, L2 = 4, 5, 0.3

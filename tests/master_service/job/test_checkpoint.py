@@ -10,7 +10,7 @@ from adadmm.errors import AdadmmError
 from adadmm.v1 import checkpoint_pb2 as pb
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
-from master_service.plan import defaults
+from master_service.plan import metrics
 from tests.oracle import Case, plain_case
 
 CASE = plain_case("logistic", rows=60, width=3)
@@ -31,7 +31,7 @@ def taken():
 def test_there_is_none_until_there_is_something_to_lose(taken):
     first = next(k for k, each in enumerate(taken) if each)
     assert first > 0 and all(taken[first:])
-    assert taken[first].record.iterations == 0 < taken[-1].record.iterations
+    assert taken[first].history.iterations == 0 < taken[-1].history.iterations
 
 
 def test_every_field_comes_back_and_no_curvature_is_kept(taken):
@@ -42,7 +42,7 @@ def test_every_field_comes_back_and_no_curvature_is_kept(taken):
     restored = checkpoint.loads(checkpoint.dumps(saved))
 
     np.testing.assert_equal(asdict(restored), asdict(saved))
-    assert restored.record.trace[-1].iteration == restored.record.iterations
+    assert restored.history.trace[-1].iteration == restored.history.iterations
     assert [iterate.metric for iterate in restored.position.iterates] == [None, None]
 
 
@@ -77,7 +77,7 @@ def test_a_later_format_asks_for_an_upgrade():
     ids=["folds", "standard errors", "a working set", "pca"],
 )
 def test_a_job_goes_on_from_any_moment(monkeypatch, case, options):
-    monkeypatch.setattr(defaults, "NARROW", 9)
+    monkeypatch.setattr(metrics, "NARROW", 9)
     whole, taken = checkpoints_of(case.cluster(1, shards=2, **options))
     # Within a fit, one moment is like another, except for whether the shards have iterates.
     moments = {(len(each.fits), bool(each.position.iterates)): each for each in taken if each}

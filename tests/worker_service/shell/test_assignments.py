@@ -9,8 +9,10 @@ import pytest
 from adadmm import __version__
 from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.errors import InputError
+from adadmm.queries.moments import Describe
+from adadmm.shard.layers import Source
 from adadmm.spec.data_options import DataOptions
-from adadmm.tasks import Answer, Describe, Failure, Load, Release, Request, RequestName, Source
+from adadmm.tasks import Answer, Failure, Load, Release, Request, RequestName
 from adadmm.text.names import CONTENT, ContentError
 from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinResponse

@@ -2,8 +2,8 @@ import pytest
 
 from adadmm.data.columns.profile import TargetRule
 from adadmm.errors import InputError
+from adadmm.shard.layers import Source
 from adadmm.spec.data_options import DataOptions
-from adadmm.tasks import Source
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
 

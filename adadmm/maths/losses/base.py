@@ -1,0 +1,129 @@
+"""What every loss offers, and the kinds that there are."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from adadmm.arrays import Floats
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.rows import Rows
+from adadmm.maths.design.design import Design
+from adadmm.spec.spec import LossOptions
+
+
+class Loss:
+    def __init__(self, options: LossOptions, classes: int) -> None:
+        self.name, self.traits, self.parameters = options.loss, options.traits, options.parameters
+        self.outputs = self.traits.outputs(classes)
+
+    @property
+    def target(self) -> TargetRule:
+        """The targets that the loss accepts."""
+        return TargetRule(self.traits.target, self.name)
+
+    def own_unknowns(self, features: Sequence[str]) -> Sequence[str] | None:
+        """Their names, unless they are the features' coefficients."""
+        return None
+
+    def start(self, size: int) -> Floats:
+        return np.zeros(size)
+
+    def predictor(self, rows: Rows, coefficients: Floats, intercept: Floats | float) -> Floats:
+        """z = a·x + intercept + offset"""
+        z = Design(rows, intercept=False).times(coefficients.T) + intercept
+        return z if rows.offset is None else z + rows.offset
+
+    def mean(self, z: Floats) -> Floats:
+        """The prediction: the inverse of the link."""
+        return z
+
+
+class Variance(Loss):
+    """−½ z², of centred rows. It is concave, and has no target."""
+
+
+class Derivatives(NamedTuple):
+    """For each row: ℓ, ℓ′, and whatever the loss's `curvature` needs, which for one output is ℓ″."""
+
+    value: Floats
+    first: Floats
+    second: Floats
+
+
+class Likelihood(NamedTuple):
+    """For each row."""
+
+    expected: Floats  # the mean of `Derivatives.second` under the model, at unit dispersion
+    saturated: Floats | None  # the log-density of y where the loss is 0, if it has a closed form
+
+
+class RowLoss(Loss, ABC):
+    """ℓ(y, z) for one row, which is convex in z and at least 0. It never sees the matrix.
+
+    For classes, y is the index of the row's class, and s = 2y − 1.
+    """
+
+    reaches_zero: ClassVar[bool] = True  # for every target, so that a finite optimum always exists
+    curvature_has_units: ClassVar[bool] = False  # those of the target, so that no fixed floor suits it
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        return self.derivatives(y, z).value
+
+    @abstractmethod
+    def derivatives(self, y: Floats, z: Floats) -> Derivatives: ...
+
+    @abstractmethod
+    def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
+        """ℓ(z) + ℓ*(θ) − θ·z at θ = ℓ′(z) + change, or more; not finite where θ is outside the domain of ℓ*."""
+
+    @abstractmethod
+    def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood | None:
+        """None unless ℓ is half a deviance. It has no default, since a wrong one would give wrong standard errors."""
+
+    def likeliest_dispersion(self, pearson: float, observations: float, freedom: float) -> float:
+        """The estimate at which the likelihood is taken."""
+        return pearson / freedom if freedom > 0 else np.nan
+
+    def curvature(self, second: Floats, k: int, m: int) -> Floats:
+        """∂²ℓ / ∂z_k ∂z_m."""
+        return second
+
+    def curve(self, second: Floats, change: Floats) -> Floats:
+        """How ℓ′ changes, to first order, with a change of z."""
+        return second * change
+
+    def drift(self, y: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """As z runs off along `change`: how fast it moves in a way that costs without bound, and in one that pays."""
+        return np.abs(change), np.zeros(len(y))
+
+    def target_sums(self, y: Floats, weights: Floats, offset: Floats | None) -> Floats:
+        """Sums that add up across shards to give `best_constant` what it needs."""
+        return np.array([weights @ (y if offset is None else y - offset), weights.sum()])
+
+    def best_constant(self, sums: Floats) -> Floats:
+        """The intercept to start from, for each output."""
+        return np.asarray(sums[:1] / sums[1])
+
+
+class KinkedLoss(RowLoss):
+    """A loss that Newton's method needs smoothed."""
+
+    @abstractmethod
+    def smoothed(self, y: Floats, z: Floats, anchor: Floats, sharpness: float) -> Derivatives:
+        """With the optimal ℓ′ as its anchor, it keeps the loss's minimiser."""
+
+    def sharpness(self, y: Floats, z: Floats, at_unit_scale: float) -> float:
+        """The σ that suits these residuals, or 0 if they need no smoothing."""
+        return at_unit_scale
+
+
+def relative_entropy(mass: Floats, change: Floats) -> Floats:
+    """q·log(q / mass) − q + mass at q = mass + change, without cancellation. NaN where q < 0."""
+    with np.errstate(all="ignore"):
+        ratio = change / mass
+        entropy: Floats = mass * ((1 + ratio) * np.log1p(ratio) - ratio)
+    entropy[ratio == -1] = mass[ratio == -1]
+    entropy[change == 0] = 0
+    return entropy

@@ -1,0 +1,74 @@
+"""The rows' share of the proof that a point is optimal, or that no point is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adadmm.arrays import Floats
+from adadmm.queries.query import Query
+from adadmm.shard.layers import ShardRows
+from adadmm.shard.objectives.linear import LinearObjective
+from adadmm.shard.shard import Shard
+from adadmm.shard.task import are_finite, is_finite
+
+STANDSTILL = 1e-6  # of the terms that make up a row's change; below this, they cancel
+
+
+@dataclass(frozen=True, eq=False)
+class DualPoint:
+    slack: float | None  # Σ ℓ(z) + ℓ*(θ) − θ·z, or None if there is no θ in the conjugate's domain
+    gradient: Floats  # Aᵀθ
+
+
+@dataclass(frozen=True, eq=False)
+class Bound(Query[DualPoint]):
+    """The dual point θ = ℓ′ + W·A·step at x, and how far it is from being the derivative of the loss there."""
+
+    ANSWER = DualPoint
+
+    x: Floats
+    step: Floats
+
+    def of(self, shard: Shard) -> DualPoint:
+        """Any W gives a bound. The one that the step was found with, if it is at hand, gives the best."""
+        point = shard.linear_point(self.x)
+        objective, loss = point.objective, point.objective.loss
+        change = loss.curve(point.reported, objective.times(self.step))
+        theta = point.rows.first + change
+        if objective.sharpness:
+            change = theta - loss.derivatives(objective.y, point.z).first
+        slack = objective.total(loss.slack(objective.y, point.z, change))
+        gradient = objective.transposed_times(theta)
+        if not np.isfinite(gradient).all():
+            return DualPoint(None, np.zeros(len(self.x)))
+        return DualPoint(slack if math.isfinite(slack) else None, gradient)
+
+    def is_sound(self, answer: DualPoint, rows: ShardRows) -> bool:
+        return is_finite(self.x.shape, answer.gradient) and are_finite(answer.slack)
+
+
+@dataclass(frozen=True)
+class Recession:
+    rising: int  # rows whose loss grows without bound
+    falling: int  # rows whose loss falls towards a limit that it never reaches
+
+
+@dataclass(frozen=True, eq=False)
+class Probe(Query[Recession]):
+    """Whether f falls for ever along a direction."""
+
+    ANSWER = Recession
+
+    direction: Floats
+
+    def of(self, shard: Shard) -> Recession:
+        objective = shard.objective
+        assert isinstance(objective, LinearObjective)
+        costs, pays = objective.loss.drift(objective.y, objective.times(self.direction))
+        largest = np.abs(self.direction).reshape(-1, objective.loss.outputs).max(axis=1)
+        noise = STANDSTILL * objective.design.magnitudes(largest)
+        return Recession(int((costs > noise).sum()), int((pays > noise).sum()))
+
+    def is_sound(self, answer: Recession, rows: ShardRows) -> bool:
+        return min(answer.rising, answer.falling) >= 0

@@ -1,0 +1,75 @@
+"""The summary of the columns that the master centres and standardises with."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints
+from adadmm.errors import InputError
+from adadmm.maths.design.moments import feature_moments
+from adadmm.maths.losses.base import RowLoss
+from adadmm.queries.query import Query
+from adadmm.shard.layers import ShardRows
+from adadmm.shard.shard import Shard
+from adadmm.shard.support import Support
+from adadmm.shard.task import is_finite
+from adadmm.text.names import shown
+
+LARGEST = 1e100  # sums of squares of anything larger come too near to overflowing
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    weight: float
+    columns: Ints  # the features that are not zero throughout; the next three arrays follow it
+    mean: Floats
+    scatter: Floats  # the weighted sum of squares about the mean, exactly 0 for a constant
+    peak: Floats  # an upper bound on the magnitude
+    target_sums: Floats  # what the loss needs to find the best constant
+
+    @property
+    def deviation(self) -> Floats:
+        return np.sqrt(self.scatter / self.weight)
+
+
+@dataclass(frozen=True)
+class Describe(Query[Moments]):
+    ANSWER = Moments
+
+    def of(self, shard: Shard) -> Moments:
+        rows, target_sums = shard.rows, np.zeros(0)
+        weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+        mean, scatter, peak = feature_moments(rows)
+        for feature in np.flatnonzero(peak > LARGEST)[:1]:
+            name = shown(shard.description.encoding.features[feature])
+            raise InputError(f"column {name} has values beyond ±{LARGEST:g}; rescale it")
+        if isinstance(shard.loss, RowLoss) and rows.target is not None:
+            target_sums = shard.loss.target_sums(rows.target, weights, rows.offset)
+        if not (np.abs(target_sums) < LARGEST).all() or not weights.sum() < LARGEST:
+            raise InputError("the target, the weights or the offset are so large that the loss overflows; rescale them")
+        present = np.flatnonzero(peak)
+        return Moments(float(weights.sum()), present, mean[present], scatter[present], peak[present], target_sums)
+
+    def is_sound(self, answer: Moments, rows: ShardRows) -> bool:
+        columns, sums = answer.columns, answer.target_sums
+        if columns.ndim != 1 or not (np.diff(columns, prepend=-1, append=rows.encoding.width) > 0).all():
+            return False
+        shaped = is_finite(columns.shape, answer.mean, answer.scatter, answer.peak) and is_finite((sums.size,), sums)
+        return shaped and 0 < answer.weight < math.inf
+
+    def combine(self, answers: Sequence[Moments], supports: Sequence[Support]) -> Moments:
+        """For every feature. Merging the means one by one keeps the digits of a column that lies far from zero."""
+        weight, (mean, scatter, peak) = 0.0, np.zeros((3, supports[0].width))
+        for each in answers:
+            apart = -mean
+            apart[each.columns] += each.mean
+            share = each.weight / (weight + each.weight)
+            mean += share * apart
+            scatter += weight * share * apart**2
+            scatter[each.columns] += each.scatter
+            peak[each.columns] = np.maximum(peak[each.columns], each.peak)
+            weight += each.weight
+        target_sums = np.sum([each.target_sums for each in answers], axis=0)
+        return Moments(weight, np.arange(len(mean)), mean, scatter, peak, target_sums)

@@ -1,0 +1,67 @@
+"""The four layers that define a shard: its source, its rows, its problem and its iterate.
+
+The master holds all four, so any worker that can read the source can take a shard over.
+"""
+
+from dataclasses import dataclass
+
+from adadmm.arrays import Floats, Ints
+from adadmm.data.columns.profile import TargetRule
+from adadmm.data.terms.encoding import Encoding
+from adadmm.spec.data_options import DataOptions
+from adadmm.spec.spec import LossOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One of the parts that the data is read in."""
+
+    data: tuple[str, ...]
+    part: int
+    parts: int
+    options: DataOptions
+    rule: TargetRule
+    as_text: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ShardRows:
+    """Which rows of the part are the shard's, and how they become numbers."""
+
+    encoding: Encoding
+    loss: LossOptions
+    digest: str  # of the part when it was first read
+    start: int
+    stop: int
+    first: int  # the number of the shard's first row among all the job's rows
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The fold that a fit leaves out."""
+
+    fold: int
+    folds: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class LocalProblem:
+    """The shard's f_i, and what it needs to choose its metric."""
+
+    shift: Floats  # subtracted from each feature
+    columns: Ints | None = None  # the features that have unknowns here, if not all
+    holdout: Holdout | None = None
+    pooled_curvature: Floats | None = None  # w·G, which stands in for what the shard cannot see
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A shard's (x_i, λ_i), with all else that it needs to go on."""
+
+    x: Floats
+    dual: Floats
+    value: float  # f_i(x_i)
+    metric: Floats | None  # M_i; an answer leaves it out when it has not changed
+    damping: float = 0.0  # μ_i
+    value_at_x0: float | None = None  # f_i at the x0 that was solved for

@@ -1,0 +1,88 @@
+"""What a local solver needs from f_i."""
+
+from abc import ABC, abstractmethod
+from enum import StrEnum
+from typing import Self
+
+from adadmm.arrays import Floats, Ints
+from adadmm.maths.metric import diagonal
+
+
+class Detail(StrEnum):
+    """How much of the curvature is wanted."""
+
+    NONE = "none"
+    DIAGONAL = "diagonal"
+    ROUGH = "rough"  # all of it, but only closely
+    FULL = "full"
+
+
+class Point(ABC):
+    """f_i at one x. All but the value is worked out on demand."""
+
+    x: Floats
+    value: float
+
+    @property
+    @abstractmethod
+    def gradient(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def hessian(self) -> Floats: ...
+
+    @property
+    def rough_hessian(self) -> Floats:
+        """Close enough to the Hessian to step with, and perhaps much cheaper."""
+        return self.hessian
+
+    @property
+    def diagonal(self) -> Floats:
+        return diagonal(self.hessian).copy()
+
+    def times(self, v: Floats) -> Floats:
+        """The Hessian times v."""
+        return self.hessian @ v
+
+    @property
+    def true_value(self) -> float:
+        """With no smoothing."""
+        return self.value
+
+    def curvature(self, detail: Detail, columns: Ints | None) -> Floats:
+        """On these features and the intercept, or on all."""
+        return self.diagonal if detail is Detail.DIAGONAL else self.hessian
+
+    def gram(self, curvature: Floats | None) -> tuple[Floats | None, float]:
+        """The curvature that the rows would have if each had 1, and the sum of what they do have."""
+        return None, 0.0
+
+
+class Objective(ABC):
+    sharpness = 0.0  # above 0 for a loss that is smoothed
+
+    @property
+    def least_damping(self) -> float:
+        return 0.0
+
+    @property
+    def may_extrapolate(self) -> bool:
+        """Whether x_i may run ahead of x0, which is safe only where f_i is convex and stays the same."""
+        return False
+
+    @abstractmethod
+    def at(self, x: Floats) -> Point: ...
+
+    def value(self, x: Floats) -> float:
+        return self.at(x).value
+
+    def true_value(self, x: Floats) -> float:
+        """The value with no smoothing."""
+        return self.value(x)
+
+    def go_on_from(self, other: Self) -> None:  # noqa: B027
+        """Take over the per-row state of the same loss on other features."""
+
+    def refine(self, point: Point, *, metric_follows: bool) -> Point:
+        """Improve a smoothed objective around the point; it sharpens further if the metric can follow its curvature."""
+        return point

@@ -1,0 +1,68 @@
+"""f_i(x) = −½ Σ_j w_j ((a_j − centre)·x)², which is concave: the loss of principal components."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from adadmm.arrays import Floats
+from adadmm.data.rows import Rows
+from adadmm.maths.design.design import Design
+from adadmm.maths.lanczos import Lanczos
+from adadmm.shard.objectives.base import Objective, Point
+
+LANCZOS_STEPS = 20  # the estimate only sets ρ, which has a wide margin
+
+
+class NegativeVariance(Objective):
+    def __init__(self, rows: Rows, weights: Floats | None, centre: Floats) -> None:
+        """Dense columns are centred outright, which loses no digits, and the others implicitly, to stay sparse."""
+        shift, self.centre = np.zeros(rows.numeric.shape[1]), centre.copy()
+        if isinstance(rows.numeric, np.ndarray):
+            shift, self.centre[: len(shift)] = centre[: len(shift)], 0
+        self.design = Design(rows, intercept=False, shift=shift)
+        self.weights = np.ones(len(rows)) if weights is None else weights
+
+    def scatter_times(self, v: Floats) -> Floats:
+        scores = self.weights * (self.design.times(v) - self.centre @ v)
+        return np.asarray(self.design.transposed_times(scores) - self.centre * scores.sum())
+
+    @cached_property
+    def scatter(self) -> Floats:
+        cross = np.outer(self.design.transposed_times(self.weights) - self.centre * self.weights.sum() / 2, self.centre)
+        return self.design.gram(self.weights) - (cross + cross.T)
+
+    def at(self, x: Floats) -> Point:
+        return VariancePoint(self, x)
+
+
+class VariancePoint(Point):
+    def __init__(self, objective: NegativeVariance, x: Floats) -> None:
+        self.objective = objective
+        self.x = x
+        self._gradient = self.times(x)
+        self.value = float(self._gradient @ x) / 2
+
+    @property
+    def gradient(self) -> Floats:
+        return self._gradient
+
+    @property
+    def hessian(self) -> Floats:
+        return -self.objective.scatter
+
+    @property
+    def diagonal(self) -> Floats:
+        """Zeros, since it only preconditions a system that ρ dominates."""
+        return np.zeros(len(self.x))
+
+    def times(self, v: Floats) -> Floats:
+        return -self.objective.scatter_times(v)
+
+    def gram(self, curvature: Floats | None) -> tuple[None, float]:
+        """In place of the rows' curvature, the size of the shard's largest, which ρ must exceed."""
+        lanczos = Lanczos(len(self.x))
+        while not lanczos.is_done(LANCZOS_STEPS):
+            lanczos.add(self.objective.scatter_times(lanczos.probe))
+        return None, lanczos.leading()[0]

@@ -1,0 +1,47 @@
+"""Where a shard's unknowns lie among those of a fit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    width: int  # the fit's features
+    outputs: int = 1
+    intercept: bool = False
+    features: Ints | None = None  # those of them that it has, if not all
+
+    @property
+    def size(self) -> int:
+        """The fit's unknowns."""
+        return (self.width + self.intercept) * self.outputs
+
+    @cached_property
+    def unknowns(self) -> Ints | slice:
+        """The positions of those that it has, which include the intercept's."""
+        if self.features is None:
+            return slice(None)
+        rows = np.append(self.features, self.width) if self.intercept else self.features
+        return (rows[:, None] * self.outputs + np.arange(self.outputs)).ravel()
+
+    def among(self, features: Ints) -> tuple["Support", Ints]:
+        """Its support in a fit of these features alone, and the positions of the same ones among its own."""
+        if self.features is None:
+            return replace(self, width=len(features)), features
+        _, theirs, own = np.intersect1d(features, self.features, assume_unique=True, return_indices=True)
+        return replace(self, width=len(features), features=theirs), own
+
+
+def pooled(shares: Iterable[tuple[Floats, Support]]) -> Floats:
+    """The sum of a vector, or of a matrix, from each shard."""
+    total = np.zeros(0)
+    for share, support in shares:
+        total = total if total.size else np.zeros((support.size,) * share.ndim)
+        where = support.unknowns
+        total[where if isinstance(where, slice) else np.ix_(*[where] * share.ndim)] += share
+    return total

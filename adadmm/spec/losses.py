@@ -1,0 +1,72 @@
+"""The built-in losses, with what must be known of each before its mathematics is imported.
+
+A new loss is one row here and one class in `adadmm.maths.losses`. All other code asks the row or the class.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+
+class Form(Enum):
+    LINEAR = auto()  # a convex loss of each row's a·x
+    COMPONENT = auto()  # concave, and minimised over the unit ball
+    PLUG_IN = auto()  # any smooth function of the unknowns
+
+
+class Link(Enum):
+    """What the linear predictor is."""
+
+    IDENTITY = auto()  # the prediction itself
+    LOG = auto()  # the logarithm of the mean, so that an exposure makes sense
+    LOGIT = auto()  # the log-odds of the classes
+    MARGIN = auto()  # a score for the classes that gives no probabilities
+
+
+class Dispersion(Enum):
+    """What scales the classical standard errors."""
+
+    NO_LIKELIHOOD = auto()  # there are only robust ones
+    ONE = auto()
+    ESTIMATED = auto()
+
+
+@dataclass(frozen=True)
+class LossTraits:
+    home: str  # its class, as `module:Class`; a leading dot is within `adadmm.maths.losses`
+    target: str  # the kind of a `TargetRule`
+    link: Link
+    dispersion: Dispersion
+    form: Form = Form.LINEAR
+    is_smooth: bool = True
+    parameters: Mapping[str, float] = field(default_factory=dict)  # the options that it takes, with their defaults
+
+    @property
+    def has_classes(self) -> bool:
+        return self.link in (Link.LOGIT, Link.MARGIN)
+
+    def outputs(self, classes: int) -> int:
+        """How many linear predictors a row has."""
+        return classes if self.target == "classes" else 1
+
+
+LOSSES = {
+    "squared": LossTraits(".residuals:Squared", "number", Link.IDENTITY, Dispersion.ESTIMATED),
+    "huber": LossTraits(
+        ".residuals:Huber", "number", Link.IDENTITY, Dispersion.NO_LIKELIHOOD, parameters={"huber_threshold": 1.0}
+    ),
+    "logistic": LossTraits(".classes:Logistic", "binary", Link.LOGIT, Dispersion.ONE),
+    "hinge": LossTraits(".margins:Hinge", "binary", Link.MARGIN, Dispersion.NO_LIKELIHOOD, is_smooth=False),
+    "squared_hinge": LossTraits(".margins:SquaredHinge", "binary", Link.MARGIN, Dispersion.NO_LIKELIHOOD),
+    "multinomial": LossTraits(".classes:Multinomial", "classes", Link.LOGIT, Dispersion.ONE),
+    "poisson": LossTraits(".tweedie:Poisson", "number", Link.LOG, Dispersion.ONE),
+    "gamma": LossTraits(".tweedie:Gamma", "number", Link.LOG, Dispersion.ESTIMATED),
+    "tweedie": LossTraits(".tweedie:Tweedie", "number", Link.LOG, Dispersion.ESTIMATED, parameters={"power": 1.5}),
+    "pca": LossTraits(".base:Variance", "none", Link.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.COMPONENT),
+}
+PLUG_IN = LossTraits(".plugged:PluggedLoss", "number", Link.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.PLUG_IN)
+
+OTHER_NAMES = {  # what other libraries call them
+    "gaussian": "squared", "normal": "squared", "squared_error": "squared", "binomial": "logistic",
+    "log_loss": "logistic", "softmax": "multinomial", "svm": "hinge",
+}  # fmt: skip

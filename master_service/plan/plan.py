@@ -1,0 +1,174 @@
+"""Decide once all that the spec and the data leave open. Nothing that solves reads the spec."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints
+from adadmm.data.terms.encoding import Encoding
+from adadmm.errors import InputError, OptionError
+from adadmm.maths.catalogue import loss_of
+from adadmm.maths.losses.base import Loss, RowLoss
+from adadmm.queries.moments import Describe, Moments
+from adadmm.shard.support import Support
+from adadmm.spec.losses import Form
+from adadmm.spec.spec import MAX_FOLDS, Spec
+from adadmm.text.names import shown
+from master_service.plan.ladder import Method, rungs
+from master_service.plan.metrics import MetricKind, metric_of
+from master_service.plan.penalties import Penalties
+from master_service.plan.unknowns import Unknowns, shift_of
+
+STALEST = 4  # sweeps that a shard may lag by
+SLOW_TOL = 1e-5  # where convergence is only linear, and each digit costs as much as the last
+NEWTON_TOLS = 1e-12, 1e-8  # the range of the default elsewhere
+ROW_SHARE = 1e-3  # of one row's share of the objective: the default within that range
+PATH_COUNT = 50
+TALL_PATH_RATIO, WIDE_PATH_RATIO = 1e-4, 1e-2  # as in glmnet; with few rows, smaller alphas only interpolate
+SMALLEST = 1e-100  # squares of anything smaller come too near to underflowing
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Of one fit, except for the seconds, which are the job's."""
+
+    tol: float
+    sweeps: int
+    seconds: float | None
+    objective: float | None  # on the scale of sums
+
+    def is_reached(self, objective: float) -> bool:
+        return self.objective is not None and objective <= self.objective
+
+
+@dataclass(frozen=True)
+class PathPlan:
+    alphas: tuple[float, ...]  # largest first; none if they are `count` steps down to `ratio` of the largest
+    count: int
+    ratio: float
+    folds: int
+    seed: int
+    takes_least: bool  # and not the largest alpha within one error of it
+
+
+@dataclass(frozen=True)
+class ErrorPlan:
+    frequencies: bool  # whether a weight counts copies of its row
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    recorded: Spec  # with the choices filled in, for the model file
+    loss: Loss
+    unknowns: Unknowns
+    penalties: Penalties
+    moments: Moments  # pooled
+    present: tuple[Ints, ...]  # for each shard, the features that are not zero throughout it
+    metric: MetricKind
+    limits: Limits
+    alpha: float
+    path: PathPlan | None
+    errors: ErrorPlan | None
+
+    @property
+    def is_linear(self) -> bool:
+        return self.loss.traits.form is Form.LINEAR
+
+    @property
+    def is_concave(self) -> bool:
+        return self.loss.traits.form is Form.COMPONENT
+
+    @property
+    def is_lasso(self) -> bool:
+        """Whether most features may be expected to stay at zero, each on its own account."""
+        spec = self.recorded
+        return self.is_linear and spec.is_penalised and bool(spec.l1_ratio) and not spec.groups
+
+    @property
+    def has_quick_steps(self) -> bool:
+        """Whether the master's work is one factorisation at a time, with no inner iteration or user's code."""
+        return self.is_linear and not (self.recorded.groups or self.recorded.penalty or self.errors)
+
+    @property
+    def fits(self) -> int:
+        return 1 if self.path is None else (not self.path.alphas) + self.path.count * (1 + self.path.folds)
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        return self.unknowns.sensitivity(self.moments) if self.is_linear else np.ones(self.unknowns.size)
+
+    def rungs(self, metric: MetricKind) -> list[Method]:
+        return rungs(self.recorded, metric)
+
+    def cold_start(self) -> Floats:
+        """The loss's own start with the best constant, except that the paper starts at zero."""
+        x = self.loss.start(self.unknowns.size)
+        if isinstance(self.loss, RowLoss) and self.unknowns.intercept and not self.metric.is_scalar:
+            x[-self.loss.outputs :] = self.loss.best_constant(self.moments.target_sums)
+        return self.penalties.feasible(x)
+
+    def warm_start(self) -> Floats | None:
+        start = self.recorded.warm_start
+        return None if start is None else self.penalties.feasible(self.unknowns.from_user(start))
+
+    def to_user(self, x: Floats) -> Floats:
+        """Adding the same to every class changes no probability, so whatever the objective leaves free is centred."""
+        user, free = self.unknowns.to_user(x), self.penalties.is_free
+        if self.loss.outputs > 1:
+            user[free] -= user[free].mean(axis=1, keepdims=True)
+        return user
+
+
+def plan_of(spec: Spec, encoding: Encoding, rows: int, shards: Sequence[Moments]) -> Plan:
+    loss, moments = loss_of(spec, len(encoding.labels)), Describe().combine(shards, [Support(encoding.width)])
+    spec = replace(spec, intercept=spec.intercept and loss.traits.form is not Form.PLUG_IN, shards=len(shards))
+    has_intercept = spec.intercept and loss.traits.form is Form.LINEAR
+    unknowns = Unknowns(encoding, loss.own_unknowns(encoding.features), loss.outputs, has_intercept, np.zeros(0))
+    metric = metric_of(spec, unknowns.size, len(shards))
+    unknowns = replace(unknowns, shift=shift_of(spec, encoding, moments, metric))
+    penalties = Penalties(spec, unknowns, moments.deviation)
+    for feature in np.flatnonzero((moments.peak > 0) & (moments.peak < SMALLEST))[:1]:
+        if not spec.is_penalised or spec.standardize:
+            raise InputError(f"column {shown(encoding.features[feature])} is all below {SMALLEST:g}; rescale it")
+
+    limits = _limits(spec, metric, rows, moments.weight)
+    path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
+    errors = ErrorPlan(spec.weight_kind == "frequency") if spec.standard_errors else None
+    recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
+    return Plan(recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors)
+
+
+def _limits(spec: Spec, metric: MetricKind, rows: int, weight: float) -> Limits:
+    is_newton = metric.is_dense and spec.traits.form is Form.LINEAR and spec.traits.is_smooth and spec.penalty is None
+    tol = spec.tol or (float(np.clip(ROW_SHARE / rows, *NEWTON_TOLS)) if is_newton else SLOW_TOL)
+    objective = None if spec.stop_at_objective is None else spec.stop_at_objective * weight
+    return Limits(tol, spec.max_sweeps or metric.max_sweeps, spec.time_limit, objective)
+
+
+def _path(spec: Spec, rows: int, width: int, in_column: int) -> PathPlan:
+    if in_column > MAX_FOLDS:
+        raise OptionError("fold_column", f"holds {in_column:,} values, and there may be at most {MAX_FOLDS} folds")
+    if spec.cv and in_column and spec.cv != in_column:
+        raise OptionError("cv", f"is {spec.cv}, but the fold column holds {in_column} folds")
+    if spec.cv and spec.cv > rows:
+        raise OptionError("cv", f"{spec.cv} folds need at least as many rows, and there are {rows}")
+    alphas, count = tuple(sorted(spec.alphas, reverse=True)), len(spec.alphas) or spec.path or PATH_COUNT
+    ratio = spec.path_ratio or (TALL_PATH_RATIO if rows > width else WIDE_PATH_RATIO)
+    return PathPlan(alphas, count, ratio, spec.cv or in_column, spec.seed, spec.cv_rule == "min")
+
+
+def _filled_in(spec: Spec, metric: MetricKind, limits: Limits, shards: int) -> Spec:
+    # The paper's master steps at every arrival, and one who sets τ alone means that too.
+    min_arrivals = min(shards, spec.min_arrivals or 1) if spec.rho or spec.tau or spec.min_arrivals else None
+    return replace(
+        spec,
+        metric=None if metric.is_scalar else metric.name,
+        min_arrivals=min_arrivals,
+        tau=spec.tau or math.ceil(STALEST * shards / (min_arrivals or shards)),
+        tol=limits.tol,
+        max_sweeps=limits.sweeps,
+        **spec.parameters,  # type: ignore[arg-type]
+    )

@@ -1,0 +1,66 @@
+"""The unknowns that a fit works with, and which of them each shard has."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints
+from adadmm.shard.layers import Holdout, LocalProblem
+from adadmm.shard.support import Support
+from master_service.plan.metrics import MetricKind, most_unknowns
+from master_service.plan.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    plan: Plan
+    metric: MetricKind
+    holdout: Holdout | None = None
+    columns: Ints | None = None  # the features that have unknowns, if not all; the others' coefficients are 0
+
+    @property
+    def width(self) -> int:
+        return self.plan.unknowns.width if self.columns is None else len(self.columns)
+
+    @property
+    def size(self) -> int:
+        return self.support(None).size
+
+    @property
+    def most_unknowns(self) -> int:
+        return most_unknowns(len(self.plan.present))
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether the master can hold each shard's curvature on all the unknowns."""
+        return self.metric.is_dense or self.size <= self.most_unknowns
+
+    def support(self, features: Ints | None) -> Support:
+        return Support(self.width, self.plan.unknowns.outputs, self.plan.unknowns.intercept, features)
+
+    @cached_property
+    def within_plan(self) -> Ints | slice:
+        return replace(self.support(self.columns), width=self.plan.unknowns.width).unknowns
+
+    @cached_property
+    def supports(self) -> list[Support]:
+        """Under a diagonal metric, a shard of wide sparse data has unknowns only for the features that it holds."""
+        plan = self.plan
+        if not self.metric.is_diagonal or self.is_narrow or not (plan.unknowns.encoding.sparse and plan.is_linear):
+            return [self.support(None)] * len(plan.present)
+        supports = []
+        for present in plan.present:
+            has = plan.unknowns.shift != 0
+            has[present] = True
+            supports.append(self.support(np.flatnonzero(has if self.columns is None else has[self.columns])))
+        return supports
+
+    def local_problems(self, pooled_curvature: Floats | None = None) -> Iterable[LocalProblem]:
+        """Each shard's f_i."""
+        for support in self.supports:
+            own = support.features
+            columns = self.columns if own is None else own if self.columns is None else self.columns[own]
+            curvature = None if pooled_curvature is None else pooled_curvature[support.unknowns]
+            yield LocalProblem(self.plan.unknowns.shift, columns, self.holdout, curvature)

@@ -1,0 +1,107 @@
+"""The user's coefficients in the solver's coordinates, and back.
+
+Coefficients keep the user's units, since every metric but the paper's follows them. Only the intercept differs: some
+columns have a shift taken off, and it makes up for that.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adadmm.arrays import Floats
+from adadmm.data.terms.encoding import Encoding
+from adadmm.errors import InputError, OptionError
+from adadmm.queries.moments import Moments
+from adadmm.spec.losses import Form
+from adadmm.spec.spec import Spec, WarmStart
+from adadmm.text.names import Names, shown
+from master_service.plan.metrics import MetricKind
+
+FAR_FROM_ZERO = 30  # standard deviations; beyond this, a column's likeness to the intercept costs three digits
+SPREAD = 4  # standard deviations, for the extent of a shifted column, whose peak is not known
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """The coefficients feature by feature, then the intercept, with one entry for each output of the loss."""
+
+    encoding: Encoding
+    own_names: Sequence[str] | None  # a plug-in's, in place of the features
+    outputs: int
+    intercept: bool
+    shift: Floats  # taken off each feature
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.encoding.features if self.own_names is None else self.own_names
+
+    @property
+    def width(self) -> int:
+        return self.encoding.width if self.own_names is None else len(self.own_names)
+
+    @property
+    def size(self) -> int:
+        return (self.width + self.intercept) * self.outputs
+
+    def each(self, by_feature: Floats, intercept: float) -> Floats:
+        """An entry for each unknown."""
+        return np.repeat(np.append(by_feature, [intercept] * self.intercept), self.outputs)
+
+    def sensitivity(self, moments: Moments) -> Floats:
+        """Roughly how far a unit of each unknown moves the z of the row that it moves most."""
+        return self.each(np.where(self.shift != 0, SPREAD * moments.deviation, moments.peak), 1)
+
+    def by_feature(self, field: str, given: Mapping[str, float], default: float) -> Floats:
+        """What is said of one level overrides what is said of its whole column."""
+        values = np.full(self.width, float(default))
+        found = [(self._features_of(field, name), value) for name, value in given.items()]
+        for features, value in sorted(found, key=lambda item: -len(item[0])):
+            values[features] = value
+        return values
+
+    def _features_of(self, field: str, name: str) -> list[int]:
+        if self.own_names is None:
+            try:
+                return self.encoding.features_of(name)
+            except InputError as error:
+                raise OptionError(field, str(error)) from None
+        if name not in self.own_names:
+            raise OptionError(field, f"there is no unknown {shown(name)}; {Names(self.own_names).hint(name)}")
+        return [self.own_names.index(name)]
+
+    def to_user(self, x: Floats) -> Floats:
+        """A row for each feature and a last one for the intercept, with a column for each output. It is linear in x."""
+        user = np.zeros((self.width + 1, self.outputs))
+        user[: self.width + self.intercept] = x.reshape(-1, self.outputs)
+        if self.shift.any():
+            user[-1] -= self.shift @ user[:-1]
+        return user
+
+    def reshifted(self, x: Floats, shift: Floats) -> Floats:
+        """The x that predicts as this one did with another shift."""
+        rows = x.reshape(-1, self.outputs).copy()
+        if self.intercept and len(x):
+            rows[-1] += (self.shift - shift) @ rows[:-1]
+        return rows.ravel()
+
+    def from_user(self, start: WarmStart) -> Floats:
+        if len(start.intercept) != self.outputs:
+            raise OptionError("warm_start", f"has {len(start.intercept)} outputs, and this model {self.outputs}")
+        known = dict(zip(start.features, np.reshape(start.coefficients, (-1, self.outputs)), strict=True))
+        if self.width and known.keys().isdisjoint(self.names):
+            raise OptionError("warm_start", "shares no feature with this data")
+        rows = [known.get(name, np.zeros(self.outputs)) for name in self.names]
+        return self.reshifted(np.array([*rows, *[start.intercept] * self.intercept], float), np.zeros_like(self.shift))
+
+
+def shift_of(spec: Spec, encoding: Encoding, moments: Moments, metric: MetricKind) -> Floats:
+    """A diagonal metric cannot see the intercept, so it centres all that it can. The paper centres nothing."""
+    if spec.traits.form is Form.COMPONENT and spec.intercept:
+        return moments.mean
+    shifted = np.zeros(encoding.width, bool)
+    if spec.intercept and not metric.is_scalar:
+        shifted = np.abs(moments.mean) > FAR_FROM_ZERO * moments.deviation
+        shifted |= metric.is_diagonal and not encoding.sparse
+        shifted[encoding.width - sum(encoding.level_counts) :] = False
+    return np.where(shifted, moments.mean, 0.0)

@@ -1,0 +1,56 @@
+"""Note what the solver does, for the model's history and for those who watch. Nothing here decides anything."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from adadmm.progress import Phase
+from master_service.admm.admm import Admm, Step
+from master_service.events import Instruction, Noted, NoteKind, Stepped
+from master_service.history import CheckRow, TraceRow, VisitRow
+from master_service.plan.plan import Plan
+from master_service.shards.slot import Ticket, hold_up
+from master_service.solver.budget import Budget
+from master_service.solver.verdict import Verdict
+
+
+@dataclass
+class Journal:
+    budget: Budget
+    emit: Callable[[Instruction], None]
+    plan: Plan
+    phase: Phase = Phase.SOLVING
+    objective: float | None = None
+    residual: float | None = None
+    optimality: float | None = None
+
+    def stepped(self, admm: Admm, step: Step, arrived: Mapping[int, Ticket], began: float, waited: float) -> None:
+        history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
+        ends = {shard: seconds - (now - ticket.answered_at) for shard, ticket in arrived.items()}
+        visits = [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in arrived.items()]
+        staleness, standing = step
+        residuals = math.sqrt(standing.disagreement), math.sqrt(max(0.0, standing.movement))
+        counts = history.iterations + 1, seconds, len(arrived), max(staleness)
+        history.add_step(TraceRow(*counts, *residuals, standing.lagrangian, waited, now - began), visits)
+        history.min_arrivals = min(history.min_arrivals or history.shards, admm.delay.min_arrivals)
+        # A wait for just anybody is nobody's fault.
+        if staleness[-1] == admm.delay.tau - 1 or len(arrived) == history.shards:
+            history.add_hold_up(*hold_up(arrived.values(), began - waited))
+        workers = tuple(visit.worker for visit in visits)
+        self.emit(Stepped(tuple(arrived), staleness, workers, waited, now - began, admm.consensus.x0))
+
+    def swept(self, objective: float, residual: float) -> None:
+        is_plausible = math.isfinite(objective) and (objective >= 0 or not self.plan.is_linear)
+        self.objective = objective / self.plan.moments.weight if is_plausible else None
+        self.residual = residual if math.isfinite(residual) else None
+
+    def checked(self, verdict: Verdict) -> None:
+        if math.isfinite(verdict.objective):
+            history, self.objective = self.budget.history, verdict.objective / self.plan.moments.weight
+            self.optimality = verdict.optimality if math.isfinite(verdict.optimality) else None
+            history.add_check(CheckRow(self.budget.seconds, history.sweeps, self.objective, verdict.optimality))
+
+    def fell_back(self, name: str) -> None:
+        if name not in self.budget.history.fallbacks:
+            self.budget.history.fallbacks.append(name)
+        self.emit(Noted(NoteKind.FALLBACK, f"progress has stalled; falling back to {name}"))
