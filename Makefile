@@ -24,12 +24,13 @@ test-all: $(VENV)/has-test ## Run the slow tests too
 test-deploy: $(VENV)/has-test ## Test the images, Compose, Kubernetes and Prometheus
 	$(BIN)/pytest tests/deploy
 
-check: $(VENV)/has-dev ## Check style, types, imports and the protocol; needs buf
+check: $(VENV)/has-dev ## Check style, types, imports, names and the protocol; needs buf
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python scripts/generate_stubs.py --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python scripts/check_names.py
 	buf lint
 
 format: $(VENV)/has-dev ## Format the code

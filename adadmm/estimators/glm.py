@@ -20,7 +20,7 @@ from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import JobEstimator, checked_weights
 from adadmm.model.scores import chosen_class
 from adadmm.spec import Spec
-from adadmm.spec.losses import LOSSES, PLUG_IN, Form, Link
+from adadmm.spec.losses import LOSSES, PLUG_IN, Form, LinkKind
 from adadmm.text.names import counted
 
 
@@ -88,7 +88,7 @@ class GLMRegressor(RegressorMixin, _GLM):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = LOSSES.get(self.loss, PLUG_IN).link is Link.LOG
+        tags.target_tags.positive_only = LOSSES.get(self.loss, PLUG_IN).link is LinkKind.LOG
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -131,7 +131,7 @@ class GLMClassifier(ClassifierMixin, _GLM):  # type: ignore[misc]
         return tags
 
     def _has_probabilities(self) -> bool:
-        return LOSSES.get(self.loss, PLUG_IN).link is Link.LOGIT
+        return LOSSES.get(self.loss, PLUG_IN).link is LinkKind.LOGIT
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         problem = self._problem(of_classes=True)

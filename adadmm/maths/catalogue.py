@@ -1,21 +1,11 @@
 """From the names in a spec to losses and plug-ins."""
 
 from importlib import import_module
-from typing import TypeVar
 
-from adadmm.errors import OptionError
+from adadmm.maths.installed import plugin_of
 from adadmm.maths.losses.base import Loss
-from adadmm.plugins import CustomLoss, CustomPenalty
-from adadmm.spec.losses import LOSSES, OTHER_NAMES
+from adadmm.plugins import CustomPenalty
 from adadmm.spec.spec import LossOptions, PenaltyOptions, Spec
-
-Plugin = TypeVar("Plugin", CustomLoss, CustomPenalty)
-
-_OUR_WORD_FOR = {  # what other libraries call it
-    "loss": OTHER_NAMES,
-    "penalty": {"l1": "--l1-ratio 1", "lasso": "--l1-ratio 1", "l2": "--l1-ratio 0", "ridge": "--l1-ratio 0",
-                "elasticnet": "--l1-ratio, between 0 and 1"},
-}  # fmt: skip
 
 
 def loss_of(options: LossOptions, classes: int = 0) -> Loss:
@@ -34,24 +24,3 @@ def check_plugins(spec: Spec) -> None:
     """Raise `OptionError` unless this process can make the spec's loss and penalty."""
     loss_of(spec)
     custom_penalty_of(spec)
-
-
-def plugin_of(kind: type[Plugin], field: str, name: str, parameters: dict[str, float]) -> Plugin:
-    from importlib.metadata import EntryPoints, entry_points
-
-    installed: EntryPoints = entry_points(group="adadmm.losses" if kind is CustomLoss else "adadmm.penalties")
-    if name not in installed.names:
-        if ours := _OUR_WORD_FOR[field].get(name.lower()):
-            raise OptionError(field, f"for {name!r}, use {ours}")
-        known = ", ".join(sorted({*installed.names, *(LOSSES if kind is CustomLoss else ())})) or "none"
-        raise OptionError(field, f"{name!r} is not built in, and no plug-in of that name is installed (known: {known})")
-    try:
-        made = installed[name].load()
-    except Exception as error:
-        raise OptionError(field, f"the plug-in {name!r} cannot be imported: {error}") from error
-    if not (isinstance(made, type) and issubclass(made, kind)):
-        raise OptionError(field, f"the plug-in {name!r} is not a subclass of {kind.__name__}")
-    try:
-        return made(**parameters)
-    except (TypeError, ValueError) as error:
-        raise OptionError(f"{field}_parameters", f"the plug-in {name!r} refuses them: {error}") from error

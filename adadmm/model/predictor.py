@@ -17,7 +17,7 @@ from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.predictions import Predictions, csv_header, csv_rows
 from adadmm.model.scores import Scores, chosen_class
 from adadmm.spec.data_options import FileOptions
-from adadmm.spec.losses import Form, Link
+from adadmm.spec.losses import Form, LinkKind
 from adadmm.spec.reader import names_files, typed_options
 from adadmm.text.names import counted, shown
 from adadmm.text.output import StrPath
@@ -77,7 +77,7 @@ class Predictor:
         is_linear = self._loss.traits.form is not Form.PLUG_IN
         if self._kind not in ("response", "rate", "link"):
             raise OptionError("type", f"must be response, rate or link, not {shown(self._kind)}")
-        if self._kind == "rate" and self._loss.traits.link is not Link.LOG:
+        if self._kind == "rate" and self._loss.traits.link is not LinkKind.LOG:
             raise OptionError("type", f"rate needs a log link, which the {model['loss']} loss lacks")
         if self._kind == "link" and not is_linear:
             raise OptionError("type", "a plug-in loss has no link")
@@ -129,7 +129,7 @@ class Predictor:
         if (unknown := np.isnan(z if z.ndim == 1 else z.sum(axis=1))).any():
             labels = labels.astype(object)
             labels[unknown] = None
-        if self._loss.traits.link is not Link.LOGIT:
+        if self._loss.traits.link is not LinkKind.LOGIT:
             return Predictions(labels)
         mean = self._loss.mean
         return Predictions(labels, mean(z) if z.ndim == 2 else np.column_stack([mean(-z), mean(z)]))

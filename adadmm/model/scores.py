@@ -7,7 +7,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.losses.base import Loss, RowLoss
-from adadmm.spec.losses import Link
+from adadmm.spec.losses import LinkKind
 
 _RANK_BITS = 20  # of a float32: sign, exponent and 11 bits, so scores within 0.05% of each other tie
 
@@ -52,7 +52,9 @@ class Scores:
 
     def _add_classes(self, y: Floats, z: Floats, weights: Floats) -> None:
         self._sums["accuracy"] += float(weights @ (chosen_class(z) == y))
-        self._sums["log_loss" if self._loss.traits.link is Link.LOGIT else "mean_loss"] += self._total(y, z, weights)
+        self._sums["log_loss" if self._loss.traits.link is LinkKind.LOGIT else "mean_loss"] += self._total(
+            y, z, weights
+        )
         if z.ndim == 1:
             if self._weight_by_rank is None:
                 self._weight_by_rank = np.zeros((2, 1 << _RANK_BITS))
@@ -62,7 +64,7 @@ class Scores:
         errors = y - self._loss.mean(z)
         self._sums["mse"] += float(weights @ errors**2)
         self._sums["mae"] += float(weights @ np.abs(errors))
-        if self._loss.traits.link is Link.LOG:
+        if self._loss.traits.link is LinkKind.LOG:
             self._sums["mean_deviance"] += 2 * self._total(y, z, weights)
 
         # Chan's update, which does not cancel when the target is far from zero.

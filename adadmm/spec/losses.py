@@ -14,7 +14,7 @@ class Form(Enum):
     PLUG_IN = auto()  # any smooth function of the unknowns
 
 
-class Link(Enum):
+class LinkKind(Enum):
     """What the linear predictor is."""
 
     IDENTITY = auto()  # the prediction itself
@@ -35,7 +35,7 @@ class Dispersion(Enum):
 class LossTraits:
     home: str  # its class, as `module:Class`; a leading dot is within `adadmm.maths.losses`
     target: str  # the kind of a `TargetRule`
-    link: Link
+    link: LinkKind
     dispersion: Dispersion
     form: Form = Form.LINEAR
     is_smooth: bool = True
@@ -43,7 +43,7 @@ class LossTraits:
 
     @property
     def has_classes(self) -> bool:
-        return self.link in (Link.LOGIT, Link.MARGIN)
+        return self.link in (LinkKind.LOGIT, LinkKind.MARGIN)
 
     def outputs(self, classes: int) -> int:
         """How many linear predictors a row has."""
@@ -51,20 +51,20 @@ class LossTraits:
 
 
 LOSSES = {
-    "squared": LossTraits(".residuals:Squared", "number", Link.IDENTITY, Dispersion.ESTIMATED),
+    "squared": LossTraits(".residuals:Squared", "number", LinkKind.IDENTITY, Dispersion.ESTIMATED),
     "huber": LossTraits(
-        ".residuals:Huber", "number", Link.IDENTITY, Dispersion.NO_LIKELIHOOD, parameters={"huber_threshold": 1.0}
+        ".residuals:Huber", "number", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, parameters={"huber_threshold": 1.0}
     ),
-    "logistic": LossTraits(".classes:Logistic", "binary", Link.LOGIT, Dispersion.ONE),
-    "hinge": LossTraits(".margins:Hinge", "binary", Link.MARGIN, Dispersion.NO_LIKELIHOOD, is_smooth=False),
-    "squared_hinge": LossTraits(".margins:SquaredHinge", "binary", Link.MARGIN, Dispersion.NO_LIKELIHOOD),
-    "multinomial": LossTraits(".classes:Multinomial", "classes", Link.LOGIT, Dispersion.ONE),
-    "poisson": LossTraits(".tweedie:Poisson", "number", Link.LOG, Dispersion.ONE),
-    "gamma": LossTraits(".tweedie:Gamma", "number", Link.LOG, Dispersion.ESTIMATED),
-    "tweedie": LossTraits(".tweedie:Tweedie", "number", Link.LOG, Dispersion.ESTIMATED, parameters={"power": 1.5}),
-    "pca": LossTraits(".base:Variance", "none", Link.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.COMPONENT),
+    "logistic": LossTraits(".classes:Logistic", "binary", LinkKind.LOGIT, Dispersion.ONE),
+    "hinge": LossTraits(".margins:Hinge", "binary", LinkKind.MARGIN, Dispersion.NO_LIKELIHOOD, is_smooth=False),
+    "squared_hinge": LossTraits(".margins:SquaredHinge", "binary", LinkKind.MARGIN, Dispersion.NO_LIKELIHOOD),
+    "multinomial": LossTraits(".classes:Multinomial", "classes", LinkKind.LOGIT, Dispersion.ONE),
+    "poisson": LossTraits(".tweedie:Poisson", "number", LinkKind.LOG, Dispersion.ONE),
+    "gamma": LossTraits(".tweedie:Gamma", "number", LinkKind.LOG, Dispersion.ESTIMATED),
+    "tweedie": LossTraits(".tweedie:Tweedie", "number", LinkKind.LOG, Dispersion.ESTIMATED, parameters={"power": 1.5}),
+    "pca": LossTraits(".base:Variance", "none", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.COMPONENT),
 }
-PLUG_IN = LossTraits(".plugged:PluggedLoss", "number", Link.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.PLUG_IN)
+PLUG_IN = LossTraits(".plugged:PluggedLoss", "number", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.PLUG_IN)
 
 OTHER_NAMES = {  # what other libraries call them
     "gaussian": "squared", "normal": "squared", "squared_error": "squared", "binomial": "logistic",

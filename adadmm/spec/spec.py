@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import DataOptions
-from adadmm.spec.losses import LOSSES, PLUG_IN, Form, Link, LossTraits
+from adadmm.spec.losses import LOSSES, PLUG_IN, Form, LinkKind, LossTraits
 from adadmm.spec.option import option
 
 MAX_SHARDS = 10_000
@@ -219,9 +219,9 @@ def _loss_rules(spec: Spec) -> Rules:
         for field in other.parameters.keys() - traits.parameters.keys():
             yield field, getattr(spec, field) is None, f"is only for the {name} loss"
     if traits.form is not Form.PLUG_IN:
-        with_log_link = ", ".join(name for name, each in LOSSES.items() if each.link is Link.LOG)
+        with_log_link = ", ".join(name for name, each in LOSSES.items() if each.link is LinkKind.LOG)
         yield "loss_parameters", not spec.loss_parameters, "are only for a plug-in loss"
-        yield "exposure", spec.exposure is None or traits.link is Link.LOG, f"needs a log link: {with_log_link}"
+        yield "exposure", spec.exposure is None or traits.link is LinkKind.LOG, f"needs a log link: {with_log_link}"
         yield "offset", spec.offset is None or traits.target in ("number", "binary"), f"is not for {spec.loss}"
     if traits.form is Form.COMPONENT:
         yield "bounds", not spec.is_bounded, f"are not for {spec.loss}, which keeps the coefficients in the unit ball"

@@ -1,10 +1,10 @@
 """The duality gap.
 
-With s the proximal Newton step from x, the rows form the dual point θ = ℓ′ + W·A·s. For any θ,
+With p the proximal Newton step from x, the rows form the dual point θ = ℓ′ + W·A·p. For any θ,
 
     optimum ≥ f(x) − slack + min_v [ Aᵀθ·(v − x) + h(v) ],    slack = Σ ℓ(z) + ℓ*(θ) − θ·z
 
-and for this θ the minimum is at v = x + s. A wide problem takes the step on a block of its features, and scales θ down
+and for this θ the minimum is at v = x + p. A wide problem takes the step on a block of its features, and scales θ down
 until the minimum over the rest is finite.
 """
 
@@ -26,9 +26,9 @@ class QuadraticModel(NamedTuple):
 
 
 def duality_gap(model: QuadraticModel, penalty: ElasticNet, after: Floats, descent: Floats, slack: float) -> float:
-    """The objective at x less the bound from t·θ, where `descent` is −Aᵀθ and `after` is x + s on the block."""
+    """The objective at x less the bound from t·θ, where `descent` is −Aᵀθ and `after` is x + p on the block."""
     x, block, local = model.x, model.block, penalty.on(model.block)
-    # The floor and rounding leave −Aᵀθ a little off a subgradient at x + s. A second step measures what that is worth.
+    # The floor and rounding leave −Aᵀθ a little off a subgradient at x + p. A second step measures what that is worth.
     again, is_exact = local.step(model.curvature, -descent[block], after)
     if not is_exact:
         return math.inf

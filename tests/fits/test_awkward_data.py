@@ -26,7 +26,7 @@ def test_a_perfect_fit_converges(loss, slopes):
     features = np.random.default_rng(0).random((50, 2))
     z = 7 + features @ slopes
     model = Case(features, z if loss in ("squared", "huber") else np.exp(z), {"loss": loss}).fit()
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     np.testing.assert_allclose([model["intercept"], *model["coefficients"]], [7, *slopes], atol=1e-7)
 
 
@@ -37,7 +37,7 @@ def test_a_perfect_fit_converges_though_no_shard_has_full_rank(loss, seed):
     features, slopes = rng.random((12, 8)), rng.standard_normal(8)
     z = 1 + features @ slopes
     model = Case(features, z if loss in ("squared", "huber") else np.exp(z), {"loss": loss}).fit(shards=4)
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert model["sweeps"] < 50
     np.testing.assert_allclose([model["intercept"], *model["coefficients"]], [1, *slopes], atol=1e-7)
 
@@ -47,7 +47,7 @@ def test_a_perfect_fit_converges_though_no_shard_has_full_rank(loss, seed):
 def test_a_start_far_from_the_optimum_does_not_loosen_the_check(origin, solver):
     case = plain_case("squared", rows=60, width=3)
     model = Case(case.features, case.target + origin, case.options).fit(**solver)
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert model["objective"] / case.optimum() - 1 <= model["optimality"] + 1e-6
 
 
@@ -79,7 +79,7 @@ AWKWARD_COLUMNS = {
 def test_a_redundant_column_changes_nothing(column, layout):
     case = plain_case("logistic")
     model = with_features(case, layout(np.column_stack([case.features, column(case.features)]))).fit()
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert model["objective"] == pytest.approx(case.optimum(), rel=2e-8)
     assert np.abs(model["coefficients"]).max() < 10
 
@@ -90,7 +90,7 @@ def test_units_and_origins_do_not_matter(loss, layout):
     case = plain_case(loss)
     units, origins = np.array([1e-12, 1e12, 1, 1, 1]), np.array([0, 0, 1e9, -2e3, 0])
     model = with_features(case, layout(case.features * units + origins)).fit()
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert model["objective"] == pytest.approx(case.optimum(), rel=1e-7)
     np.testing.assert_allclose(model["coefficients"] * units, case.fit()["coefficients"], atol=1e-3)
 
@@ -103,7 +103,7 @@ def test_an_extreme_cell_does_not_fool_the_check(value, row):
     slope = rest.fit(tol=1e-12)
     case.features[row, 1] = value * np.sign(slope["coefficients"][1]) * (2 * case.target[row] - 1)
     model = case.fit()
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert model["objective_sum"] == pytest.approx(slope["objective_sum"], rel=2e-8)
 
 
@@ -115,7 +115,7 @@ def test_poisson_with_steep_slopes_and_a_shard_of_zeros(seed):
     order = np.argsort(target)
     assert not target[order][:100].any()
     model = Case(features[order], target[order], {"loss": "poisson"}).fit(4, seed)
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     np.testing.assert_allclose(model["coefficients"], [5, 3, -2], atol=0.01)
 
 

@@ -35,7 +35,7 @@ def test_the_l1_penalty_gives_a_sparse_component(features, tau):
 
     model = Case(features, None, {"loss": "pca", "alpha": 1.0, "l1_ratio": 1.0}).fit(4, tau=tau, tol=1e-7)
 
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert np.flatnonzero(model["coefficients"]).tolist() == np.flatnonzero(x).tolist() == [0, 1, 2]
     np.testing.assert_allclose(np.abs(model["coefficients"]), np.abs(x), atol=1e-6)
 

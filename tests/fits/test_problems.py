@@ -39,7 +39,7 @@ def assert_is_honest(case, model):
 def test_every_loss_with_every_penalty(loss, penalty):
     case = plain_case(loss, rows=150, **PENALTIES[penalty])
     model = case.fit(4, tau=8)
-    assert (model["status"], model["optimality_kind"]) == ("converged", "duality_gap")
+    assert (model["status"], model["optimality_kind"], model["fallbacks"]) == ("converged", "duality_gap", [])
     assert model["max_staleness"] > 0
     assert assert_is_honest(case, model) < 1e-6
 
@@ -49,7 +49,7 @@ def test_every_loss_with_every_penalty(loss, penalty):
 def test_every_loss_under_the_other_metrics(loss, solver):
     case = plain_case(loss, rows=150, alpha=0.02, l1_ratio=0.5)
     model = case.fit(3, tau=3, **solver)
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert assert_is_honest(case, model) < 1e-6
 
 

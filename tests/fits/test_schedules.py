@@ -30,7 +30,7 @@ def test_the_wait_rule_holds(case, optimum, seed):
 
     model = cluster.run()
 
-    assert model["status"] == "converged"
+    assert (model["status"], model["fallbacks"]) == ("converged", [])
     assert case.objective_of(model) == pytest.approx(optimum, rel=2e-8)
     assert watcher.steps == model["iterations"] > 0
     assert model["max_staleness"] < tau

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special
 
 from adadmm.maths.catalogue import loss_of
-from adadmm.spec.losses import Link
+from adadmm.spec.losses import LinkKind
 from adadmm.spec.spec import LossOptions
 from tests.oracle import CONVEX_LOSSES, draw_target, row_losses
 
@@ -53,7 +53,7 @@ def test_derivatives_match_finite_differences(loss):
 @every_loss
 def test_far_out_everything_is_finite_and_the_loss_is_not_negative(loss):
     y, z, _ = sample(loss)
-    value, first, second = loss.derivatives(y, np.sign(z) * (300 if loss.traits.link is Link.LOG else 1e6))
+    value, first, second = loss.derivatives(y, np.sign(z) * (300 if loss.traits.link is LinkKind.LOG else 1e6))
     assert all(np.isfinite(each).all() for each in (value, first, second))
     assert value.min() >= 0 and second.min() >= 0
 

@@ -8,7 +8,7 @@ from adadmm.arrays import Floats
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.rows import Rows
 from adadmm.errors import OptionError
-from adadmm.maths.catalogue import plugin_of
+from adadmm.maths.installed import plugin_of
 from adadmm.maths.losses.base import Loss
 from adadmm.plugins import CustomLoss, ShardData
 from adadmm.spec.spec import LossOptions

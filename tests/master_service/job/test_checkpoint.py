@@ -10,7 +10,7 @@ from adadmm.errors import AdadmmError
 from adadmm.v1 import checkpoint_pb2 as pb
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
-from master_service.plan import metrics
+from master_service.plan import metrics, unknowns
 from tests.oracle import Case, plain_case
 
 CASE = plain_case("logistic", rows=60, width=3)
@@ -93,3 +93,38 @@ def test_a_job_goes_on_from_any_moment(monkeypatch, case, options):
         assert model.keys() == whole.keys()
         if "cv" in whole:
             np.testing.assert_allclose(model["cv"]["scores"], whole["cv"]["scores"], rtol=1e-3)
+
+
+FAR = Case(CASE.features + np.array([1e3, 5, 0]), CASE.target, CASE.options)
+
+
+def as_format_1(saved):
+    return replace(saved, fits=tuple(replace(each, key=None) for each in saved.fits), shift=None, metric="")
+
+
+@pytest.mark.parametrize("stored", [lambda saved: saved, as_format_1], ids=["format 2", "format 1"])
+@pytest.mark.parametrize("rule", [1.0, np.inf], ids=["more centring", "none"])
+@pytest.mark.parametrize(
+    "options", [{"l1_ratio": 1.0, "path": 3, "cv": 2}, {"standard_errors": True}], ids=["cv", "se"]
+)
+def test_another_rule_for_centring_changes_no_answer(monkeypatch, options, rule, stored):
+    whole, taken = checkpoints_of(FAR.cluster(2, tol=1e-12, **options))
+    monkeypatch.setattr(unknowns, "FAR_FROM_ZERO", rule)
+    for saved in {len(each.fits): each for each in taken if each}.values():
+        cluster = FAR.cluster(2, tol=1e-12, **options)
+        restored = checkpoint.loads(checkpoint.dumps(stored(saved)))
+        cluster.job = RunningJob("job", cluster.spec, 2, lambda c=cluster: c.now, restored)
+        model = cluster.run()
+        assert model["intercept"] == pytest.approx(whole["intercept"], rel=1e-4)
+        assert model["sweeps"] <= whole["sweeps"] + 6, "the fits that were done are not done again"
+        if "path" in whole:
+            np.testing.assert_allclose(model["path"]["intercepts"], whole["path"]["intercepts"], rtol=1e-4)
+            np.testing.assert_allclose(model["cv"]["scores"], whole["cv"]["scores"], rtol=1e-4)
+
+
+def test_fits_are_found_by_their_fold_and_alpha_and_not_by_position(taken):
+    whole = CASE.fit(2, l1_ratio=1.0, path=2, cv=2)
+    cluster = CASE.cluster(2, l1_ratio=1.0, path=2, cv=2)
+    cluster.job = RunningJob("job", cluster.spec, 2, lambda: cluster.now, replace(taken[-1], fits=taken[-1].fits[::-1]))
+    model = cluster.run()
+    assert (model["cv"], model["path"], model["sweeps"]) == (whole["cv"], whole["path"], whole["sweeps"])
