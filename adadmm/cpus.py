@@ -15,6 +15,12 @@ def limit_threads(count: int) -> None:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
 
 
+def thread_limit() -> int:
+    """The threads that BLAS computes with."""
+    limit = os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
+    return int(limit) if limit.isdecimal() else os.cpu_count() or 1
+
+
 def available_cpus(root: Path = Path("/")) -> int:
     """The whole CPUs that this process may use, by its affinity and the quotas of its control groups."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

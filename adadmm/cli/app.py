@@ -13,6 +13,7 @@ from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
 from adadmm.command.flags import flags_of
 from adadmm.command.help import PanelledCommand
 from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.maths.design.kernel import library
 from adadmm.spec import Spec
 
 app = typer.Typer(
@@ -33,13 +34,15 @@ for command in _COMMANDS:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"adadmm {adadmm.__version__}")
+        print(f"adadmm {adadmm.__version__}\nkernel: {library.chosen().description}")
         raise typer.Exit
 
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_print_version)] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and kernel.", callback=_print_version)
+    ] = False,
 ) -> None:
     """Options that come before any command."""
 

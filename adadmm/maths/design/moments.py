@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints
+from adadmm.arrays import Floats
 from adadmm.data.rows import Rows
-from adadmm.maths.design.design import BLOCK_CELLS
+from adadmm.maths.design.design import Design
+from adadmm.maths.design.kernel import library
+from adadmm.maths.design.kernel.calls import KernelProducts, can_read
+from adadmm.maths.design.layout import Layout
+from adadmm.maths.design.reference import BLOCK_CELLS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -17,10 +21,22 @@ if TYPE_CHECKING:
 def feature_moments(rows: Rows) -> Floats:
     """3 × features: the weighted mean, the weighted sum of squares about it, and the largest magnitude."""
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-    numeric = rows.numeric
-    tables = [_dense(numeric, rows.weights) if isinstance(numeric, np.ndarray) else _sparse(numeric, weights)]
-    tables += [_levels(codes, count, weights) for codes, count in zip(rows.codes, rows.levels, strict=True)]
-    return np.concatenate(tables, axis=1)
+    return np.concatenate([_numeric(rows, weights), _levels(rows, weights)], axis=1)
+
+
+def _numeric(rows: Rows, weights: Floats) -> Floats:
+    numeric, kernel = rows.numeric, library.chosen().library
+    layout = Layout.of(Rows(numeric), intercept=False, shift=None, columns=None)
+    if not kernel or not can_read(layout):
+        return _dense(numeric, rows.weights) if isinstance(numeric, np.ndarray) else _sparse(numeric, weights)
+    products = KernelProducts(kernel, layout)
+    if isinstance(numeric, np.ndarray):
+        # The heaviest row cannot lie far from the mean without adding as much to the scatter.
+        return products.dense_moments(weights, pivot=numeric[weights.argmax()])
+    mean, scatter, peak, weight, entries = products.sparse_moments(weights)
+    of_zeros = np.where(entries == np.count_nonzero(weights), 0, np.maximum(0, weights.sum() - weight))
+    share = weight / (weight + of_zeros)
+    return np.stack([share * mean, scatter + of_zeros * share * mean**2, peak])
 
 
 def _dense(matrix: Floats, weights: Floats | None) -> Floats:
@@ -52,7 +68,13 @@ def _sparse(matrix: csr_array, weights: Floats) -> Floats:
     return np.stack([mean, scatter + np.maximum(0, weight_of_zeros) * mean**2, peak])
 
 
-def _levels(codes: Ints, count: int, weights: Floats) -> Floats:
-    totals = np.bincount(codes.astype(np.intp) + 1, weights, count + 1)
-    share = totals[1:] / totals.sum()
-    return np.stack([share, totals[1:] * (1 - share), share > 0])
+def _levels(rows: Rows, weights: Floats) -> Floats:
+    if not rows.codes:
+        return np.zeros((3, 0))
+    totals = Design(Rows(np.zeros((len(rows), 0)), rows.codes, rows.levels), intercept=False).transposed_times(weights)
+    shares = []
+    for codes, own in zip(rows.codes, np.split(totals, np.cumsum(rows.levels)[:-1]), strict=True):
+        # Dividing by the column's own total gives a constant level a share of exactly 1.
+        shares.append(own / (own.sum() + weights @ (codes < 0)))
+    share = np.concatenate(shares)
+    return np.stack([share, totals * (1 - share), share > 0])

@@ -31,7 +31,7 @@ class RunningGram:
             return self.exact(rows)
         if len(changed):
             change = (rows[changed] - self.rows[changed]) * (1 if self._weights is None else self._weights[changed])
-            self._matrix = self._matrix + self._design.gram(change, changed)
+            self._matrix = self._matrix + self._design.take(changed).gram(change)
             self.rows[changed] = rows[changed]
             self._peak, self._is_updated = np.maximum(self._peak, self._matrix.diagonal()), True
         return self._matrix if (self._matrix.diagonal() >= CANCELLATION * self._peak).all() else self.exact(rows)

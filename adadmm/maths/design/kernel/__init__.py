@@ -1,0 +1,1 @@
+"""The compiled kernel: its C source, how it is built, and how it is found and called."""
