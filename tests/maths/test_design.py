@@ -70,7 +70,7 @@ FORMS = {  # how the numeric columns are stored, and the share of them that is n
 # On both sides of a vector, a block of registers and a tile.
 ROWS = (0, 1, 7, 8, 25, 48, 191, 193, 600)
 WIDTHS = (0, 1, 2, 3, 5, 7, 8, 9, 16, 17, 23, 24, 31, 50, 64, 129, 150)
-TEXTS = ((), (), (3, 2), (3, 0, 4), (12, 12, 12), (127,))
+TEXTS = ((), (), (), (3, 2), (3, 0, 4), (12, 12, 12), (127,), (2,) * 8, (2,) * 11)
 CODE_TYPES = (np.int8, np.int16, np.int32, np.int64)
 
 
@@ -97,7 +97,7 @@ def draw_design(rng, form, density, rows, count):
 
 def assert_products(rng, design, whole, is_dense):
     assert (design.rows, design.width) == whole.shape
-    for outputs in ((rng.integers(1, 12),), ()):
+    for outputs in ((rng.choice([1, 2, 2, 2, 3, 5, 8, 11]),), ()):
         x, v = (np.asarray(rng.standard_normal((n, *outputs)), order=rng.choice(["C", "F"])) for n in whole.T.shape)
         assert_close(design.times(x), whole @ x)
         assert_close(design.magnitudes(x), np.abs(whole) @ np.abs(x))

@@ -19,8 +19,8 @@ from adadmm.maths.design.reference import DENSE_ENOUGH, NumpyProducts
 BLOCK_ENTRIES = 1 << 18
 TEMPORARIES = 12  # the numbers that a loss holds for each row, beside the block
 # Each block returns a whole Gram matrix. Its rows should do this many products for each entry of that matrix.
-PRODUCTS_PER_ENTRY = 1000
-ROW_OVERHEAD = 500  # what any row costs, however few its entries, in products
+PRODUCTS_PER_ENTRY = 3000
+ROW_OVERHEAD = 2000  # what any row costs, however few its entries, in products
 
 WIDEST_GRAM = 100000  # dense columns; beyond them BLAS is faster than the kernel
 WIDEST_THREADED_GRAM = 128  # the same when BLAS has several threads, since the kernel uses one

@@ -5,7 +5,7 @@
 /* The block's sums, one line of the tile and one factor fill the registers: 32 with AVX-512, and at least 16. */
 enum { BLOCK_HEIGHT = LANES == 8 ? 8 : 4, BLOCK_VECTORS = 3 };
 
-INLINED void block(int height, int vectors, double *sums, count sums_stride, Strided factors, const double *tile,
+INLINED void block(int height, int vectors, double *sums, count sums_stride, Factors factors, const double *tile,
                    count stride, count lines) {
     vector held[BLOCK_HEIGHT][BLOCK_VECTORS];
     UNROLLED for (int h = 0; h < height; h++)
@@ -13,20 +13,21 @@ INLINED void block(int height, int vectors, double *sums, count sums_stride, Str
     for (count t = 0; t < lines; t++, tile += stride, factors.at += factors.step)
         UNROLLED for (int h = 0; h < height; h++)
             UNROLLED for (int k = 0; k < vectors; k++)
-                held[h][k] += factors.at[h * factors.other_step] * VECTOR(tile + k * LANES);
+                held[h][k] += factors.at[h * factors.output_step] * VECTOR(tile + k * LANES);
     UNROLLED for (int h = 0; h < height; h++)
         UNROLLED for (int k = 0; k < vectors; k++) VECTOR(sums + h * sums_stride + k * LANES) += held[h][k];
 }
 
-/* sums[h][j] += Σ_t factors[t][h] · tile[t][j], for h < height, j < width and t < lines.
+/* sums[h][j] += Σ_t factors[t][h] · tile[t][j], for each output h, j < length and t < lines.
  * It works in whole vectors, so it also writes to the padding of `sums`, and a little above a triangle. */
-void accumulate(double *sums, count sums_stride, count height, count width, Part part, Strided factors,
-                const double *tile, count stride, count lines) {
-    for (count j = 0; j < width; j += BLOCK_VECTORS * LANES)
-        for (count h = part == WHOLE ? 0 : j; h < height; h += BLOCK_HEIGHT) {
-            count tall = least(BLOCK_HEIGHT, height - h), end = part == WHOLE ? width : h + tall;
+void accumulate(double *sums, count sums_stride, Part part, Factors factors, const double *tile, count stride,
+                count lines, count length) {
+    for (count j = 0; j < length; j += BLOCK_VECTORS * LANES)
+        for (count h = part == WHOLE ? 0 : j; h < factors.outputs; h += BLOCK_HEIGHT) {
+            count tall = least(BLOCK_HEIGHT, factors.outputs - h), end = part == WHOLE ? length : h + tall;
             count vectors = least(BLOCK_VECTORS, padded(end - j) / LANES);
-            Strided some = {factors.at + h * factors.other_step, factors.step, factors.other_step};
+            Factors some = factors;
+            some.at += h * factors.output_step;
 #define SHAPE(H, V) \
     if (H <= BLOCK_HEIGHT && tall == H && vectors == V) \
         block(H, V, sums + h * sums_stride + j, sums_stride, some, tile + j, stride, lines);

@@ -15,7 +15,8 @@ from pathlib import Path
 SOURCES = Path(__file__).parent
 BASELINE = "baseline"  # SSE2 on x86-64, and NEON on ARM
 INSTRUCTION_SETS = {"avx512": ["-mavx512f", "-mfma"], "avx2": ["-mavx2", "-mfma"], BASELINE: []}  # the fastest first
-FLAGS = ["-std=gnu11", "-O2", "-ftree-vectorize", "-ffp-contract=fast", "-shared", "-fPIC", "-fvisibility=hidden"]
+# The source has its own vectors, and the compiler's make the loops that index by level slower.
+FLAGS = ["-std=gnu11", "-O2", "-fno-tree-vectorize", "-ffp-contract=fast", "-shared", "-fPIC", "-fvisibility=hidden"]
 LIBRARIES = "kernel-*.so"
 
 

@@ -75,7 +75,6 @@ class KernelProducts:
             design.picked = None if layout.picked is None else self._hold(layout.picked, np.int64)
             design.shift = self._hold(_padded(layout.shift), np.float64)
         else:
-            design.row_step = 1  # for the longest bands
             design.values = self._hold(numeric.data, np.float64)
             design.pointers = self._hold(numeric.indptr, np.int64)
             design.indices = self._hold(numeric.indices, np.int32)

@@ -5,15 +5,15 @@
 
 #include "kernel.h"
 
-enum { NARROW_ROWS = 48 };   /* the fewest rows that repay the loading and storing of the sums */
+enum { FEWEST_ROWS = 24 };   /* of a tile, to repay the loading and storing of the sums */
+enum { WIDE_ROWS = 96 };     /* of a tile that outgrows the first-level cache, whose sums are further away too */
 enum { MIRRORED_SIDE = 16 }; /* a square that is walked both along and across within the cache */
 
 INLINED count side_of(const Design *d) { return d->numerics + d->levels + 1; }
 
-/* Two tiles share the first-level cache if they can. Wide ones are deep instead, since their sums are further away. */
 static count rows_of_tile(count stride) {
     count fitting = TILE_CELLS / stride / LANES * LANES;
-    return fitting >= NARROW_ROWS / 2 ? least(fitting, TILE_ROWS) : TILE_ROWS / 2;
+    return fitting >= FEWEST_ROWS ? least(fitting, TILE_ROWS) : WIDE_ROWS;
 }
 
 static void unpack_entries(const Design *d, Window band, double *tile, count stride) {
@@ -23,57 +23,56 @@ static void unpack_entries(const Design *d, Window band, double *tile, count str
             tile[i * stride + d->indices[e]] += d->values[e];
 }
 
-/* Add one row's products of its levels with its numeric columns, and with each other. */
-INLINED void cross_levels(const Design *d, const int32_t *found, double w, const double *weighted, count stride,
-                          double *crossed, double *gram) {
-    count side = side_of(d), texts = d->text_count;
-    double *among_levels = gram + d->numerics * (side + 1);
-    for (count k = 0; k < texts; k++) {
-        count level = found[k * TILE_ROWS];
-        for (count j = 0; j < stride; j += LANES) VECTOR(crossed + level * stride + j) += VECTOR(weighted + j);
-        for (count m = 0; m < k; m++) among_levels[level * side + found[m * TILE_ROWS]] += w;
-    }
+/* Lines of the numeric columns and then a one. */
+static void fill(const Design *d, Window band, double *tile, count stride) {
+    count n = d->numerics;
+    if (n % LANES == 0)
+        for (count i = 0; i < band.rows; i++) VECTOR(tile + i * stride + n) = (vector){0};
+    if (d->pointers) unpack_entries(d, band, tile, stride);
+    else pack(d, band, LINES_ARE_ROWS, tile, stride);
+    for (count i = 0; i < band.rows; i++) tile[i * stride + n] = 1;
 }
 
-/* A tile's lines are rows: the numeric columns, then a one. Rows with no weight are dropped as it fills. */
+/* Close up the lines of `tile` and `found` over the rows with no weight, and weight the rest. Returns their number. */
+static count weigh(const double *w, count rows, double *tile, double *weighted, count stride, int32_t *found,
+                   count texts) {
+    count kept = 0;
+    for (count i = 0; i < rows; i++) {
+        double weight = w[i], *line = tile + i * stride;
+        if (weight == 0) continue;
+        for (count j = 0; j < stride; j += LANES) VECTOR(weighted + kept * stride + j) = weight * VECTOR(line + j);
+        if (kept < i) {
+            for (count j = 0; j < stride; j += LANES) VECTOR(tile + kept * stride + j) = VECTOR(line + j);
+            for (count k = 0; k < texts; k++) found[k * TILE_ROWS + kept] = found[k * TILE_ROWS + i];
+        }
+        kept++;
+    }
+    return kept;
+}
+
+/* Bands are added to the tile until it is nearly full of rows that have weight. */
 static bool by_tiles(const Design *d, const double *v, const double *w, double *product, double *gram, double *border) {
     count n = d->numerics, side = side_of(d), stride = padded(n + 1), depth = rows_of_tile(stride), filled = 0;
     FREED double *tile = allocate((2 * depth + LANES) * stride, sizeof(double));
     FREED double *weighted = allocate(2 * depth * stride, sizeof(double));
     FREED double *square = zeros((n + 1) * stride), *crossed = zeros((d->levels + 1) * stride);
     FREED double *sums = zeros(stride + d->levels + 1);
-    FREED int32_t *found = allocate(d->text_count * TILE_ROWS, sizeof(int32_t));
+    FREED int32_t *found = room_for_levels(d);
     if (!tile || !weighted || !square || !crossed || !sums || !found) return false;
 
-    Window first = {0, depth, 0, n};
-    EACH_BAND(band, d, first) {
-        double *fresh = tile + filled * stride;
-        if (d->pointers) {
-            unpack_entries(d, band, fresh, stride);
-        } else {
-            if (n % LANES == 0)
-                for (count i = 0; i < band.rows; i++) VECTOR(fresh + i * stride + n) = (vector){0};
-            pack(d, band, LINES_ARE_ROWS, fresh, stride);
-        }
-        for (count i = 0; i < band.rows; i++) fresh[i * stride + n] = 1;
-        find_levels(d, band.row, band.rows, found);
+    EACH_BAND(band, d, ((Window){.rows = depth, .columns = n})) {
+        double *lines = tile + filled * stride, *weighted_lines = weighted + filled * stride;
+        fill(d, band, lines, stride);
+        find_levels(d, band, found);
         if (v) {
-            accumulate(sums, 0, 1, n + 1, WHOLE, (Strided){v + band.row, 1, 0}, fresh, stride, band.rows);
-            add_levels(d, found, band.rows, v + band.row, 1, sums + stride);
+            accumulate(sums, 0, WHOLE, (Factors){v + band.row, 1, 0, 1}, lines, stride, band.rows, n + 1);
+            tally_levels(d, found, band.rows, v + band.row, 1, sums + stride);
         }
-        for (count i = 0; i < band.rows; i++) {
-            double weight = w[band.row + i], *from = fresh + i * stride;
-            double *kept = tile + filled * stride, *scaled = weighted + filled * stride;
-            if (weight == 0) continue;
-            for (count j = 0; j < stride; j += LANES) VECTOR(scaled + j) = weight * VECTOR(from + j);
-            if (kept != from)
-                for (count j = 0; j < stride; j += LANES) VECTOR(kept + j) = VECTOR(from + j);
-            cross_levels(d, found + i, weight, scaled, stride, crossed, gram);
-            filled++;
-        }
+        count kept = weigh(w + band.row, band.rows, lines, weighted_lines, stride, found, d->text_count);
+        cross_levels(d, found, kept, weighted_lines, stride, crossed, gram + n * (side + 1), side);
+        filled += kept;
         if (4 * filled >= 3 * depth || band.row + band.rows == d->rows) {
-            Strided factors = {weighted, stride, 1};
-            accumulate(square, stride, n + 1, n + 1, LOWER_TRIANGLE, factors, tile, stride, filled);
+            accumulate(square, stride, LOWER_TRIANGLE, (Factors){weighted, stride, 1, n + 1}, tile, stride, filled, n + 1);
             filled = 0;
         }
     }
@@ -96,13 +95,12 @@ static bool by_tiles(const Design *d, const double *v, const double *w, double *
 /* Each pair of a sparse row's entries in turn. Its levels count as entries. */
 static bool by_pairs(const Design *d, const double *w, double *restrict gram, double *restrict border) {
     count side = side_of(d);
-    FREED int32_t *found = allocate(d->text_count * TILE_ROWS, sizeof(int32_t));
+    FREED int32_t *found = room_for_levels(d);
     if (!found) return false;
 
     double weight = 0;
-    Window first = {0, TILE_ROWS, 0, 0};
-    EACH_BAND(band, d, first) {
-        find_levels(d, band.row, band.rows, found);
+    EACH_BAND(band, d, TALLEST) {
+        find_levels(d, band, found);
         weight += total(w + band.row, 1, band.rows);
         for (count i = 0, row = band.row; i < band.rows; i++, row++) {
             if (w[row] == 0) continue;

@@ -1,9 +1,16 @@
 /* What the kernel's files share.
  *
- * Dense columns are copied a tile at a time, less their shift, into a buffer that stays in the nearest cache. `pack`
- * alone knows how they are stored, and `accumulate` alone multiplies tiles. Every sum has a fixed order.
+ *   products.c    A·x, Aᵀ·v and extremeness, put together from the three kinds of column:
+ *   dense.c         by tiles, or by lines.c when there are few outputs
+ *   sparse.c
+ *   levels.c
+ *   gram.c        AᵀWA with Aᵀ·v
+ *   moments.c
+ *   tiles.c       copies dense columns, less their shift, into a tile that stays in the nearest cache
+ *   accumulate.c  multiplies a tile in registers
  *
- * The source is compiled once for each instruction set. An exported function returns false if memory ran out. */
+ * The source is compiled once for each instruction set. Every sum has a fixed order. A function that returns a bool
+ * returns false if memory ran out, unless it says otherwise. */
 
 #include <math.h>
 #include <stdbool.h>
@@ -11,28 +18,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#if defined(__AVX512F__)
-#define LANES 8
-#elif defined(__AVX2__)
-#define LANES 4
-#else
-#define LANES 2
-#endif
+#include "vector.h"
 
 #define EXPORTED __attribute__((visibility("default")))
-#define INLINED static inline __attribute__((always_inline)) /* so that constant arguments shape the loops */
-#define UNROLLED _Pragma("GCC unroll 8")
 #define FREED __attribute__((cleanup(release))) /* when the variable goes out of scope */
 
-typedef int64_t count;
-typedef double vector __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
-typedef int64_t lanes __attribute__((vector_size(sizeof(vector))));
-#define VECTOR(address) (*(vector *)(address))
-
-/* The structures mirror those in calls.py. Steps are in elements. */
+/* These two structures mirror those in calls.py. Steps are in elements. */
 
 typedef struct {
-    const void *codes;        /* each row's level, or -1 */
+    const void *codes; /* each row's level, or -1 */
     count code_bytes;
     const int32_t *positions; /* at code + 1: the level's place among the design's levels, or their number for none */
 } Text;
@@ -53,45 +47,67 @@ typedef struct {
     const Text *texts;
 } Design;
 
+/* The numbers that rows or columns are multiplied by: at[i * step + output * output_step]. */
 typedef struct {
     const double *at;
-    count step, other_step;
-} Strided;
+    count step, output_step, outputs;
+} Factors;
 
 typedef struct {
     count row, rows, column, columns;
 } Window;
 
+typedef enum { LINES_ARE_ROWS, LINES_ARE_COLUMNS } Orientation;
+typedef enum { WHOLE, LOWER_TRIANGLE } Part;
+
 enum { CACHE_LINE = 64 };
 enum { TILE_CELLS = 3072 }; /* 24 kB, which leaves room in a first-level cache of 32 kB */
-enum { TILE_ROWS = 192 };   /* the most; a run of a column this long is read at the memory's full speed */
+enum { TILE_ROWS = 192 };   /* the most; a run of a column this long is read at nearly the memory's full speed */
 
-typedef enum { LINES_ARE_ROWS, LINES_ARE_COLUMNS } Orientation;
+#define TILE(name) _Alignas(CACHE_LINE) double name[TILE_CELLS]
 
-/* tiles.c */
+/* Windows of the shape of `first`: down the rows, and across the columns of one of those. */
+#define EACH_BAND(band, d, first) \
+    for (Window shape = first, band = shape; (band.rows = least(shape.rows, (d)->rows - band.row)) > 0; \
+         band.row += band.rows)
+#define EACH_WINDOW(window, d, band) \
+    for (Window window = band; (window.columns = least(band.columns, (d)->numerics - window.column)) > 0; \
+         window.column += window.columns)
+#define TALLEST ((Window){.rows = TILE_ROWS})
+
+/* A by_row function gives z[output][row], and a by_column function gives sums[output * stride + column], which start
+ * as zeros. `absolute` and `squared` apply to the design's entries. */
+
+EXPORTED bool by_column(const Design *d, bool squared, const double *v, count step, count output_step, count outputs,
+                        double *sums);
+
+bool dense_by_row(const Design *d, bool absolute, Factors x, double *z);
+bool dense_by_column(const Design *d, bool squared, Factors v, double *sums, count stride);
+void dense_extremeness(const Design *d, const double *centre, const double *scale, double *peaks);
+
+bool lines_by_row(const Design *d, Factors x, double *z);
+bool lines_by_column(const Design *d, Factors v, double *sums, count stride);
+
+bool sparse_by_row(const Design *d, bool absolute, Factors x, double *z);
+bool sparse_by_column(const Design *d, bool squared, Factors v, double *sums, count stride);
+void sparse_extremeness(const Design *d, const double *centre, const double *scale, double *peaks);
+
+bool add_levels_by_row(const Design *d, Factors x, double *z);
+bool levels_by_column(const Design *d, Factors v, double *sums, count stride);
+bool raise_by_levels(const Design *d, const double *centre, const double *scale, double *peaks);
+void find_levels(const Design *d, Window band, int32_t *found);
+void tally_levels(const Design *d, const int32_t *found, count rows, const double *v, count step, double *sums);
+void cross_levels(const Design *d, const int32_t *found, count rows, const double *weighted, count stride,
+                  double *crossed, double *among, count side);
+
 Window first_window(const Design *d);
 void pack(const Design *d, Window window, Orientation orientation, double *tile, count stride);
-void find_levels(const Design *d, count row, count rows, int32_t *found);
-
-/* accumulate.c */
-typedef enum { WHOLE, LOWER_TRIANGLE } Part;
-void accumulate(double *sums, count sums_stride, count height, count width, Part part, Strided factors,
-                const double *tile, count stride, count lines);
-
-/* products.c */
-void add_levels(const Design *d, const int32_t *found, count rows, const double *v, count step, double *sums);
-EXPORTED bool by_column(const Design *d, bool squared, const double *v, count step, count output_step, count outputs,
-                        double *result);
+void accumulate(double *sums, count sums_stride, Part part, Factors factors, const double *tile, count stride,
+                count lines, count length);
 
 INLINED count least(count a, count b) { return a < b ? a : b; }
 INLINED double larger(double a, double b) { return a > b ? a : b; }
-INLINED count padded(count n) { return (n + LANES - 1) / LANES * LANES; }
 INLINED void release(void *variable) { free(*(void **)variable); }
-
-INLINED vector larger_lanes(vector a, vector b) {
-    lanes is_first = (lanes)(a > b);
-    return (vector)(((lanes)a & is_first) | ((lanes)b & ~is_first));
-}
 
 INLINED void *allocate(count items, count size) {
     return aligned_alloc(CACHE_LINE, (items * size / CACHE_LINE + 1) * CACHE_LINE);
@@ -102,18 +118,28 @@ INLINED double *zeros(count items) {
     return made ? memset(made, 0, items * sizeof(double)) : NULL;
 }
 
-INLINED double total(const double *v, count step, count n) {
-    double sums[4] = {0}; /* several, so that no addition waits for the one before */
-    count i = 0;
-    for (; i + 4 <= n; i += 4)
-        UNROLLED for (int k = 0; k < 4; k++) sums[k] += v[(i + k) * step];
-    for (; i < n; i++) sums[0] += v[i * step];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+INLINED int32_t *room_for_levels(const Design *d) { return allocate(d->text_count * TILE_ROWS, sizeof(int32_t)); }
+
+INLINED count offset(const Design *d, count row, count column) {
+    return row * d->row_step + (d->picked ? d->picked[column] : column) * d->column_step;
 }
 
-/* Windows of the shape of `first`: down the rows, and across the columns of one of those. */
-#define EACH_BAND(band, d, first) \
-    for (Window band = first; (band.rows = least(first.rows, (d)->rows - band.row)) > 0; band.row += band.rows)
-#define EACH_WINDOW(window, d, band) \
-    for (Window window = band; (window.columns = least(band.columns, (d)->numerics - window.column)) > 0; \
-         window.column += window.columns)
+INLINED Factors starting_at(Factors factors, count i) {
+    factors.at += i * factors.step;
+    return factors;
+}
+
+INLINED double distance(double value, double centre, double scale) {
+    double scaled = (value - centre) * scale;
+    return scaled * scaled;
+}
+
+INLINED double total(const double *v, count step, count n) {
+    double sums[8] = {0}, sum = 0; /* several, so that no addition waits for the one before */
+    count i = 0;
+    for (; i + 8 <= n; i += 8)
+        UNROLLED for (int k = 0; k < 8; k++) sums[k] += v[(i + k) * step];
+    for (; i < n; i++) sum += v[i * step];
+    UNROLLED for (int k = 0; k < 8; k++) sum += sums[k];
+    return sum;
+}

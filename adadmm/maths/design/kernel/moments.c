@@ -8,10 +8,9 @@
 /* Each band is centred on its own mean, and then pooled with those before it. The design must have no shift. */
 EXPORTED bool dense_moments(const Design *d, const double *w, const double *pivot, double *mean, double *scatter,
                             double *peak) {
-    _Alignas(CACHE_LINE) double tile[TILE_CELLS];
+    TILE(tile);
     double before = 0;
-    Window first = first_window(d);
-    EACH_BAND(band, d, first) {
+    EACH_BAND(band, d, first_window(d)) {
         const double *weights = w + band.row;
         double weight = total(weights, 1, band.rows), share = weight > 0 ? weight / (before + weight) : 0;
         EACH_WINDOW(window, d, band) {
@@ -22,7 +21,7 @@ EXPORTED bool dense_moments(const Design *d, const double *w, const double *pivo
                 vector origin = VECTOR(pivot + j), highest = VECTOR(peak + j), centre = {0}, spread = {0};
                 for (count i = 0; i < band.rows; i++) {
                     vector value = VECTOR(tile + i * stride + c);
-                    highest = larger_lanes(highest, larger_lanes(value, -value));
+                    highest = larger_lanes(highest, magnitude(value));
                     centre += weights[i] * (value - origin);
                 }
                 VECTOR(peak + j) = highest;
