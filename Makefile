@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The public data sets; docs/benchmarks.md says where they come from.
 DATA ?= data
+KERNEL := $(wildcard adadmm/maths/design/kernel/*.[ch])
 
-.PHONY: help install demo test test-all test-deploy check format stubs bench figures
+.PHONY: help install kernel demo test test-all test-deploy check format stubs bench figures
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-12s %s\n", $$1, $$2 }' Makefile
 
 install: $(VENV)/has-all ## Install adadmm with its extras
+
+kernel: | $(BIN)/python ## Compile the kernel in place, and show any error
+	$(BIN)/python adadmm/maths/design/kernel/build.py
 
 demo: $(VENV)/has-all ## Fit doctor visits from the RAND health insurance experiment
 	$(BIN)/adadmm fit examples/rand_health.csv --target mdvis --loss poisson --standard-errors --out model.json
@@ -49,6 +53,6 @@ figures: $(VENV)/has-bench ## Redraw the paper's figures from the files in DATA
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/has-%: pyproject.toml | $(BIN)/python
+$(VENV)/has-%: pyproject.toml $(KERNEL) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@

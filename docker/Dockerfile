@@ -2,7 +2,7 @@
 #
 #   docker build --file docker/Dockerfile --target master .
 
-# Any image with Python 3.11, which the pins are for, and with pip and venv.
+# Any image with glibc and Python 3.11, which the pins are for, and with pip and venv.
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 
 FROM scratch AS wheels
@@ -26,17 +26,21 @@ RUN --mount=from=wheels,target=/wheels \
     pip install --no-deps ${WHEELS:+--no-index --find-links /wheels} -r /build-requirements.txt
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
+COPY scripts/build_hook.py scripts/
 COPY adadmm adadmm
 COPY master_service master_service
 COPY worker_service worker_service
 COPY adadmm_simulator adadmm_simulator
-RUN python -m hatchling build --target wheel --directory /dist
+# The base image has no C compiler, and Zig's comes as a wheel. Without a target it would build for this very CPU.
+RUN CC="python -m ziglang cc -target $(uname -m)-linux-gnu -s" \
+    python -m hatchling build --target wheel --directory /dist
 
 FROM ${BASE_IMAGE} AS runtime
 COPY --from=dependencies /opt/adadmm /opt/adadmm
 # With no index, this fails unless the pins satisfy pyproject.toml.
 RUN --mount=from=package,source=/dist,target=/dist \
     pip --python /opt/adadmm/bin/python install --no-cache-dir --no-index /dist/*.whl
+RUN /opt/adadmm/bin/adadmm --version | grep 'kernel: compiled'
 COPY docker/healthcheck.py /usr/local/bin/adadmm-healthcheck
 COPY docker/share-credentials.sh /usr/local/bin/adadmm-share-credentials
 # A new Docker volume takes the owner of the folder that it is mounted on.

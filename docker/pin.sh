@@ -5,7 +5,7 @@ cd "$(dirname "$0")"
 
 pin() {
     echo "# Written by docker/pin.sh."
-    python3.11 -m pip install --quiet --dry-run --ignore-installed --report - "$1" | python3.11 -c '
+    python3.11 -m pip install --quiet --dry-run --ignore-installed --report - "$@" | python3.11 -c '
 import json, sys
 found = {each["metadata"]["name"].lower(): each["metadata"]["version"] for each in json.load(sys.stdin)["install"]}
 for name in sorted(found.keys() - {"adadmm"}):
@@ -13,6 +13,6 @@ for name in sorted(found.keys() - {"adadmm"}):
 }
 
 runtime=$(pin ..)
-build=$(pin hatchling)
+build=$(pin hatchling ziglang)
 echo "$runtime" >requirements.txt
 echo "$build" >build-requirements.txt

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adadmm.errors import AdadmmError
+from adadmm.maths.design.kernel import library
 
 # Every process holds the pipe that this one reads, so it outlives them all, however they end.
 _JANITOR = "import os, sys; os.read(0, 1); import shutil; shutil.rmtree(sys.argv[1], ignore_errors=True)"
@@ -151,6 +152,7 @@ def _end(processes: Sequence[subprocess.Popen[bytes]]) -> None:
 def _environment(folder: Path) -> dict[str, str]:
     """Ours, without the ADADMM_* settings that are meant for another cluster, and with temporary files kept inside."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("ADADMM_")}
+    environment[library.VARIABLE] = os.environ.get(library.VARIABLE, "")
     environment["TMPDIR"] = str(folder)
     root = str(Path(__file__).parents[2])
     if root not in (*site.getsitepackages(), site.getusersitepackages()):

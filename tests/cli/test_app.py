@@ -8,6 +8,7 @@ from pathlib import Path
 
 from adadmm import Spec, __version__
 from adadmm.cli.app import flag_of
+from adadmm.maths.design.kernel import library
 
 
 def test_help_imports_nothing_heavy():
@@ -24,7 +25,12 @@ def test_every_option_of_the_spec_is_in_the_help(adadmm):
 
 
 def test_the_version_is_the_packages(adadmm):
-    assert adadmm("--version") == (0, f"adadmm {__version__}\n", "")
+    assert adadmm("--version") == (0, f"adadmm {__version__}\nkernel: {library.chosen().description}\n", "")
+
+
+def test_the_version_says_when_numpy_is_forced():
+    command, environment = [sys.executable, "-m", "adadmm", "--version"], os.environ | {"ADADMM_KERNEL": "numpy"}
+    assert subprocess.check_output(command, env=environment, text=True).endswith("NumPy, as ADADMM_KERNEL asks\n")
 
 
 def test_the_shell_completes_flags():

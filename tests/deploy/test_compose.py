@@ -81,6 +81,10 @@ def test_containers_are_healthy_confined_and_published_on_loopback_only(stack):
     assert published == dict.fromkeys(("master", "prometheus", "grafana"), "127.0.0.1")
 
 
+def test_the_images_ship_the_compiled_kernel(stack):
+    assert "kernel: compiled" in stack.run("docker", "compose", "exec", "worker", "adadmm", "--version")
+
+
 def test_each_role_sees_only_its_own_keys(stack):
     def keys(service):
         return stack.run("docker", "compose", "exec", service, "ls", "/keys").split()
