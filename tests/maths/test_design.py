@@ -28,6 +28,7 @@ def kernel(request, monkeypatch):
     monkeypatch.setattr(reference, "BLOCK_CELLS", 1)
     monkeypatch.setattr(reference, "SPARSE_BLOCK_ROWS", 170)
     monkeypatch.setattr(module, "BLOCK_ENTRIES", 4000)
+    monkeypatch.setattr(module, "VECTOR_WIDTHS", range(1000))
     monkeypatch.setattr(module, "PRODUCTS_PER_ENTRY", 0)
     return choice.library
 
@@ -138,14 +139,23 @@ def test_blocks_and_taken_rows_are_designs_too(form):
             assert_products(rng, design.take(some), whole[some], is_dense)
 
 
+def test_a_wide_design_is_right_on_both_sides_of_the_hand_over_to_blas(monkeypatch):
+    monkeypatch.setattr(module, "WIDEST_GRAM", 310)
+    rng = np.random.default_rng(0)
+    for form in ("row-major", "column-major", "nearly dense"):
+        for count in (300, 321):
+            assert_products(rng, *draw_design(rng, *FORMS[form], 210, count))
+
+
 def test_blas_takes_over_when_it_has_threads(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "16")
     monkeypatch.setattr(module, "THREADED_CELLS", 1)
     monkeypatch.delattr(KernelProducts, "times")
     monkeypatch.delattr(KernelProducts, "gram")
-    whole = np.random.default_rng(0).standard_normal((30, module.WIDEST_THREADED_GRAM + 1))
+    whole = np.random.default_rng(0).standard_normal((30, module.NARROWEST_THREADED_GRAM + 1))
     design = Design(Rows(whole), intercept=False)
     assert_close(design.times(whole[0]), whole @ whole[0])
+    assert_close(design.times(whole.T), whole @ whole.T)
     assert_close(design.gram(np.ones(30)), whole.T @ whole)
 
 
@@ -161,6 +171,13 @@ def test_dense_columns_are_never_copied_whole(order, columns):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < numeric.nbytes / 4
+
+
+@pytest.mark.parametrize("bad", [{"shift": np.ones(4)}, {"columns": np.array([2, 0])}, {"columns": np.array([-1])}])
+def test_a_bad_shift_or_subset_is_refused(bad):
+    design = Design(Rows(np.ones((5, 3))), intercept=False, **bad)
+    with pytest.raises(ValueError, match=r"shifts|must rise"):
+        design.gram(np.ones(5))
 
 
 def test_an_array_of_the_wrong_length_is_refused():

@@ -16,15 +16,18 @@ from adadmm.maths.design.layout import Layout
 from adadmm.maths.design.reference import DENSE_ENOUGH, NumpyProducts
 
 # A block is read twice, so it should stay in the cache, but each one costs some tens of microseconds in Python.
-BLOCK_ENTRIES = 1 << 18
+BLOCK_ENTRIES = 1 << 19
 TEMPORARIES = 12  # the numbers that a loss holds for each row, beside the block
 # Each block returns a whole Gram matrix. Its rows should do this many products for each entry of that matrix.
 PRODUCTS_PER_ENTRY = 3000
 ROW_OVERHEAD = 2000  # what any row costs, however few its entries, in products
 
-WIDEST_GRAM = 100000  # dense columns; beyond them BLAS is faster than the kernel
-WIDEST_THREADED_GRAM = 128  # the same when BLAS has several threads, since the kernel uses one
-THREADED_CELLS = 1 << 20  # from here on, several threads of BLAS read a matrix faster than one of the kernel
+# The kernel uses one thread, and BLAS may use several. These say where BLAS is the faster.
+WIDEST_GRAM = 1536  # numeric columns; divide by the threads
+NARROWEST_THREADED_GRAM = 128  # below this, more threads do not help BLAS
+VECTOR_WIDTHS = range(8, 200)  # outside them BLAS multiplies a vector faster, given columns that it can read as stored
+THREADED_CELLS = 1 << 20  # from here on it does so at any width, given two threads
+THREADS_FOR_OUTPUTS = 4  # and it needs this many to catch up on several outputs
 
 Products = KernelProducts | NumpyProducts
 
@@ -50,11 +53,11 @@ class Design:
 
     def times(self, x: Floats) -> Floats:
         """A·x"""
-        return self._for_vectors.times(x)
+        return self._for(x).times(x)
 
     def transposed_times(self, v: Floats) -> Floats:
         """Aᵀ·v"""
-        return self._for_vectors.transposed_times(v)
+        return self._for(v).transposed_times(v)
 
     def squares(self, w: Floats) -> Floats:
         """The diagonal of Aᵀ·diag(w)·A."""
@@ -109,15 +112,29 @@ class Design:
     def _numpy(self) -> NumpyProducts:
         return NumpyProducts(self._layout)
 
+    def _for(self, factors: Floats) -> Products:
+        threads = self._blas_threads
+        if factors.ndim == 1:
+            suits_blas = threads > 1 or (threads == 1 and self.features not in VECTOR_WIDTHS)
+        else:
+            suits_blas = threads >= THREADS_FOR_OUTPUTS
+        return self._numpy if suits_blas else self._products
+
     @cached_property
-    def _for_vectors(self) -> Products:
+    def _blas_threads(self) -> int:
+        """How many would share a product with the columns as they are stored, or 0 if BLAS cannot read them so."""
         layout = self._layout
-        is_large = self.rows * layout.numerics >= THREADED_CELLS
-        is_plain = isinstance(layout.numeric, np.ndarray) and layout.picked is None and not layout.shift.any()
-        return self._numpy if is_large and is_plain and not layout.codes and thread_limit() > 1 else self._products
+        if (
+            not isinstance(layout.numeric, np.ndarray)
+            or layout.picked is not None
+            or layout.codes
+            or layout.shift.any()
+        ):
+            return 0
+        return thread_limit() if layout.numeric.size >= THREADED_CELLS else 1
 
     @cached_property
     def _for_grams(self) -> Products:
-        layout = self._layout
-        is_wide = layout.numerics > WIDEST_GRAM or (layout.numerics > WIDEST_THREADED_GRAM and thread_limit() > 1)
-        return self._numpy if is_wide and layout.numerics_per_row > DENSE_ENOUGH * layout.numerics else self._products
+        count = self._layout.numerics
+        is_wide = count > NARROWEST_THREADED_GRAM and count * thread_limit() > WIDEST_GRAM
+        return self._numpy if is_wide and self._layout.numerics_per_row > DENSE_ENOUGH * count else self._products

@@ -32,6 +32,11 @@ class Layout:
     def of(cls, rows: Rows, intercept: bool, shift: Floats | None, columns: Ints | None) -> Layout:
         numeric, count = rows.numeric, rows.numeric.shape[1]
         shift = np.zeros(count) if shift is None else shift
+        # The kernel would read beyond the matrix.
+        if len(shift) != count:
+            raise ValueError(f"{len(shift)} shifts do not match {count} numeric columns")
+        if columns is not None and (np.diff(columns.astype(np.intp), prepend=-1) <= 0).any():
+            raise ValueError("the columns to keep must rise from 0 or more")
         picked, kept_levels = None, np.arange(rows.width - count)
         if columns is not None:
             kept_levels = columns[columns >= count] - count
@@ -75,7 +80,14 @@ class Layout:
 
     def take(self, rows: Ints) -> Layout:
         """A copy of some rows, with no column that is not picked."""
-        numeric = self.numeric[rows] if self.picked is None else self.numeric[np.ix_(rows, self.picked)]
+        numeric = self.numeric
+        if not isinstance(numeric, np.ndarray):
+            numeric = numeric[rows]
+        elif numeric.flags.c_contiguous:  # `take` would copy any other matrix whole
+            numeric = numeric.take(rows, axis=0)
+            numeric = numeric if self.picked is None else numeric.take(self.picked, axis=1)
+        else:
+            numeric = numeric[rows] if self.picked is None else numeric[np.ix_(rows, self.picked)]
         return replace(self, numeric=numeric, picked=None, codes=tuple(codes[rows] for codes in self.codes))
 
 
@@ -93,7 +105,8 @@ def _shifted(matrix: csr_array, shift: Floats) -> csr_array:
     if not shift.any():
         return matrix
     sparse = type(matrix)
-    return matrix - sparse(np.ones((matrix.shape[0], 1))) @ sparse(shift[None, :])
+    shifted: csr_array = matrix - sparse(np.ones((matrix.shape[0], 1))) @ sparse(shift[None, :])
+    return shifted
 
 
 def _positions(counts: tuple[int, ...], kept: Ints) -> list[Ints]:

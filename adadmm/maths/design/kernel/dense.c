@@ -12,8 +12,8 @@ bool dense_by_row(const Design *d, bool absolute, Factors x, double *z) {
         memset(sums, 0, x.outputs * stride * sizeof(double));
         EACH_WINDOW(window, d, band) {
             pack(d, window, LINES_ARE_COLUMNS, tile, stride);
-            if (absolute)
-                for (count c = 0; c < window.columns * stride; c += LANES) VECTOR(tile + c) = magnitude(VECTOR(tile + c));
+            for (count c = 0; absolute && c < window.columns * stride; c += LANES)
+                VECTOR(tile + c) = magnitude(VECTOR(tile + c));
             accumulate(sums, stride, WHOLE, starting_at(x, window.column), tile, stride, window.columns, band.rows);
         }
         for (count o = 0; o < x.outputs; o++)

@@ -5,14 +5,15 @@
 
 #include "kernel.h"
 
-enum { FEWEST_ROWS = 24 };   /* of a tile, to repay the loading and storing of the sums */
+enum { PAIR_CELLS = 2048 };  /* of a tile that shares the first-level cache with its weighted copy */
+enum { FEWEST_ROWS = 16 };   /* of a tile, to repay the loading and storing of the sums */
 enum { WIDE_ROWS = 96 };     /* of a tile that outgrows the first-level cache, whose sums are further away too */
 enum { MIRRORED_SIDE = 16 }; /* a square that is walked both along and across within the cache */
 
 INLINED count side_of(const Design *d) { return d->numerics + d->levels + 1; }
 
 static count rows_of_tile(count stride) {
-    count fitting = TILE_CELLS / stride / LANES * LANES;
+    count fitting = PAIR_CELLS / stride / LANES * LANES;
     return fitting >= FEWEST_ROWS ? least(fitting, TILE_ROWS) : WIDE_ROWS;
 }
 
@@ -72,7 +73,8 @@ static bool by_tiles(const Design *d, const double *v, const double *w, double *
         cross_levels(d, found, kept, weighted_lines, stride, crossed, gram + n * (side + 1), side);
         filled += kept;
         if (4 * filled >= 3 * depth || band.row + band.rows == d->rows) {
-            accumulate(square, stride, LOWER_TRIANGLE, (Factors){weighted, stride, 1, n + 1}, tile, stride, filled, n + 1);
+            Factors factors = {weighted, stride, 1, n + 1};
+            accumulate(square, stride, LOWER_TRIANGLE, factors, tile, stride, filled, n + 1);
             filled = 0;
         }
     }

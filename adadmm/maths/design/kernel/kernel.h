@@ -75,11 +75,11 @@ enum { TILE_ROWS = 192 };   /* the most; a run of a column this long is read at 
          window.column += window.columns)
 #define TALLEST ((Window){.rows = TILE_ROWS})
 
-/* A by_row function gives z[output][row], and a by_column function gives sums[output * stride + column], which start
- * as zeros. `absolute` and `squared` apply to the design's entries. */
-
 EXPORTED bool by_column(const Design *d, bool squared, const double *v, count step, count output_step, count outputs,
                         double *sums);
+
+/* A by_row function sets z[output][row]. A by_column function fills sums[output * stride + column], which its caller
+ * has zeroed. `absolute` and `squared` apply to the design's entries. */
 
 bool dense_by_row(const Design *d, bool absolute, Factors x, double *z);
 bool dense_by_column(const Design *d, bool squared, Factors v, double *sums, count stride);

@@ -77,8 +77,9 @@ bool levels_by_column(const Design *d, Factors v, double *sums, count stride) {
     if (!of_level || !found) return false;
     EACH_BAND(band, d, TALLEST) {
         find_levels(d, band, found);
+        const double *own = starting_at(v, band.row).at;
         for (count o = 0; o < v.outputs; o++)
-            tally_levels(d, found, band.rows, v.at + band.row * v.step + o * v.output_step, v.step, of_level + o * places);
+            tally_levels(d, found, band.rows, own + o * v.output_step, v.step, of_level + o * places);
     }
     for (count o = 0; o < v.outputs; o++) memcpy(sums + o * stride, of_level + o * places, d->levels * sizeof(double));
     return true;

@@ -91,10 +91,45 @@ static bool has_columns(const Design *d) { return d->row_step == 1 && d->rows >=
     (factors.outputs == 1 ? function(d, are_rows, 1, factors, result, stride) \
                           : function(d, are_rows, 2, factors, result, stride))
 
-/* These two return whether the product suited them. */
+/* Picked columns of contiguous rows are read fastest along with those between them, whose factors are zero. */
+static count span_of(const Design *d) {
+    return d->column_step == 1 && d->picked && d->numerics >= LANES ? d->picked[d->numerics - 1] + 1 : 0;
+}
+
+/* `room` is zeros for the shift. */
+static Design spanning(const Design *d, double *room) {
+    Design all = *d;
+    all.numerics = span_of(d), all.picked = NULL, all.shift = room;
+    for (count j = 0; j < d->numerics; j++) room[d->picked[j]] = d->shift[j];
+    return all;
+}
+
+static bool span_by_row(const Design *d, Factors x, double *z) {
+    count span = span_of(d);
+    FREED double *shift = zeros(span), *spread = zeros(x.outputs * span);
+    if (!shift || !spread) return false;
+    Design all = spanning(d, shift);
+    for (count o = 0; o < x.outputs; o++)
+        for (count j = 0; j < d->numerics; j++) spread[o * span + d->picked[j]] = x.at[o * x.output_step + j];
+    return lines_by_row(&all, (Factors){spread, 1, span, x.outputs}, z);
+}
+
+static bool span_by_column(const Design *d, Factors v, double *sums, count stride) {
+    count span = span_of(d);
+    FREED double *shift = zeros(span), *spread = zeros(v.outputs * span);
+    if (!shift || !spread) return false;
+    Design all = spanning(d, shift);
+    if (!lines_by_column(&all, v, spread, span)) return false;
+    for (count o = 0; o < v.outputs; o++)
+        for (count j = 0; j < d->numerics; j++) sums[o * stride + j] = spread[o * span + d->picked[j]];
+    return true;
+}
+
+/* These two return false, having changed nothing, if the product is better left to tiles. */
 
 bool lines_by_row(const Design *d, Factors x, double *z) {
     if (x.outputs < 1 || x.outputs > MOST_OUTPUTS) return false;
+    if (span_of(d)) return span_by_row(d, x, z);
     if (has_rows(d)) {
         FOR_OUTPUTS(dot, true, x, z, d->rows);
     } else if (has_columns(d)) {
@@ -108,6 +143,7 @@ bool lines_by_row(const Design *d, Factors x, double *z) {
 
 bool lines_by_column(const Design *d, Factors v, double *sums, count stride) {
     if (v.outputs < 1 || v.outputs > MOST_OUTPUTS) return false;
+    if (span_of(d)) return span_by_column(d, v, sums, stride);
     if (has_rows(d)) FOR_OUTPUTS(combine, true, v, sums, stride);
     else if (has_columns(d) && v.step == 1) FOR_OUTPUTS(dot, false, v, sums, stride);
     else return false;

@@ -4,11 +4,18 @@
 
 #define EACH_ENTRY(e, d, row) for (count e = (d)->pointers[row], end = (d)->pointers[(row) + 1]; e < end; e++)
 
+INLINED double term(const Design *d, bool absolute, const double *x, count e) {
+    return (absolute ? fabs(d->values[e]) : d->values[e]) * x[d->indices[e]];
+}
+
 INLINED void one_by_row(const Design *d, bool absolute, const double *x, double *restrict z) {
     for (count i = 0; i < d->rows; i++) {
-        double sum = 0;
-        EACH_ENTRY(e, d, i) sum += (absolute ? fabs(d->values[e]) : d->values[e]) * x[d->indices[e]];
-        z[i] = sum;
+        double sums[4] = {0}; /* several, so that no addition waits for the one before */
+        count e = d->pointers[i], end = d->pointers[i + 1];
+        for (; e + 4 <= end; e += 4)
+            UNROLLED for (int k = 0; k < 4; k++) sums[k] += term(d, absolute, x, e + k);
+        for (; e < end; e++) sums[0] += term(d, absolute, x, e);
+        z[i] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
 }
 
@@ -54,12 +61,15 @@ bool sparse_by_column(const Design *d, bool squared, Factors v, double *sums, co
     const int32_t *indices = d->indices;
     EACH_BAND(band, d, TALLEST) {
         for (count i = 0; i < band.rows; i++)
-            for (count o = 0; o < v.outputs; o++) of_row[i * length + o] = v.at[(band.row + i) * v.step + o * v.output_step];
+            for (count o = 0; o < v.outputs; o++)
+                of_row[i * length + o] = v.at[(band.row + i) * v.step + o * v.output_step];
         for (count i = 0; i < band.rows; i++)
             for (count o = 0; o < length; o += LANES) {
                 vector factors = VECTOR(of_row + i * length + o);
-                EACH_ENTRY(e, d, band.row + i)
-                    VECTOR(of_column + indices[e] * length + o) += (squared ? values[e] * values[e] : values[e]) * factors;
+                EACH_ENTRY(e, d, band.row + i) {
+                    double value = squared ? values[e] * values[e] : values[e];
+                    VECTOR(of_column + indices[e] * length + o) += value * factors;
+                }
             }
     }
     for (count j = 0; j < d->numerics; j++)
@@ -71,7 +81,8 @@ void sparse_extremeness(const Design *d, const double *centre, const double *sca
     for (count i = 0; i < d->rows; i++) {
         double peak = 0;
         EACH_ENTRY(e, d, i)
-            if (d->values[e] != 0) peak = larger(peak, distance(d->values[e], centre[d->indices[e]], scale[d->indices[e]]));
+            if (d->values[e] != 0)
+                peak = larger(peak, distance(d->values[e], centre[d->indices[e]], scale[d->indices[e]]));
         peaks[i] = peak;
     }
 }

@@ -27,7 +27,8 @@ INLINED void pack_vectors(const Design *d, Window w, Orientation from, Orientati
     for (count first = 0; first < lines; first += together) {
         UNROLLED for (int k = 0; k < together; k++) {
             count line = least(first + k, lines - 1);
-            starts[k] = d->values + (from_rows ? (w.row + line) * d->row_step + w.column : offset(d, w.row, w.column + line));
+            starts[k] = d->values + (from_rows ? (w.row + line) * d->row_step + w.column
+                                               : offset(d, w.row, w.column + line));
         }
         for (count e = 0; e < length; e += LANES) {
             vector square[LANES];
