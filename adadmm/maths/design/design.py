@@ -12,8 +12,8 @@ from adadmm.cpus import thread_limit
 from adadmm.data.rows import Rows
 from adadmm.maths.design.kernel import library
 from adadmm.maths.design.kernel.calls import KernelProducts, can_read
-from adadmm.maths.design.layout import Layout
 from adadmm.maths.design.reference import DENSE_ENOUGH, NumpyProducts
+from adadmm.maths.design.storage import Storage
 
 # A block is read twice, so it should stay in the cache, but each one costs some tens of microseconds in Python.
 BLOCK_ENTRIES = 1 << 19
@@ -38,17 +38,17 @@ class Design:
     def __init__(self, rows: Rows, *, intercept: bool, shift: Floats | None = None, columns: Ints | None = None):
         """`shift` has an entry for each numeric column. `columns`, in order, are the features to keep."""
         features = rows.width if columns is None else len(columns)
-        self._describe(len(rows), features, intercept, partial(Layout.of, rows, intercept, shift, columns))
+        self._describe(len(rows), features, intercept, partial(Storage.of, rows, intercept, shift, columns))
 
-    def _describe(self, rows: int, features: int, intercept: bool, lay_out: Callable[[], Layout]) -> None:
+    def _describe(self, rows: int, features: int, intercept: bool, find_storage: Callable[[], Storage]) -> None:
         self.rows, self.features, self.intercept = rows, features, intercept
         self.width = features + intercept
-        self._lay_out = lay_out  # put off until the first product, since it may copy
+        self._find_storage = find_storage  # put off until the first product, since it may copy
 
     @classmethod
-    def _on(cls, layout: Layout) -> Design:
+    def _on(cls, storage: Storage) -> Design:
         design = cls.__new__(cls)
-        design._describe(layout.rows, layout.features, layout.intercept, lambda: layout)
+        design._describe(storage.rows, storage.features, storage.intercept, lambda: storage)
         return design
 
     def times(self, x: Floats) -> Floats:
@@ -81,7 +81,7 @@ class Design:
 
     def take(self, rows: Ints) -> Design:
         """A compact copy of some rows."""
-        return self._on(self._layout.take(rows))
+        return self._on(self._storage.take(rows))
 
     def blocks(self) -> Iterator[tuple[slice, Design]]:
         """Views of runs of the rows, each small enough to stay in the cache. There is always one."""
@@ -90,27 +90,27 @@ class Design:
     @cached_property
     def _blocks(self) -> list[tuple[slice, Design]]:
         """Empty if one block holds all the rows, since a design that held itself would be freed late."""
-        entries = self._layout.numerics_per_row + len(self._layout.codes)
+        entries = self._storage.numerics_per_row + len(self._storage.codes)
         cached = BLOCK_ENTRIES / (entries + TEMPORARIES)
         repaying = PRODUCTS_PER_ENTRY * self.width**2 / (entries**2 + ROW_OVERHEAD)
         count = min(self.rows, round(self.rows / max(cached, repaying)))
         if count <= 1:
             return []
         runs = (slice(self.rows * k // count, self.rows * (k + 1) // count) for k in range(count))
-        return [(run, self._on(self._layout.between(run))) for run in runs]
+        return [(run, self._on(self._storage.between(run))) for run in runs]
 
     @cached_property
-    def _layout(self) -> Layout:
-        return self._lay_out()
+    def _storage(self) -> Storage:
+        return self._find_storage()
 
     @cached_property
     def _products(self) -> Products:
         kernel = library.chosen().library
-        return KernelProducts(kernel, self._layout) if kernel and can_read(self._layout) else self._numpy
+        return KernelProducts(kernel, self._storage) if kernel and can_read(self._storage) else self._numpy
 
     @cached_property
     def _numpy(self) -> NumpyProducts:
-        return NumpyProducts(self._layout)
+        return NumpyProducts(self._storage)
 
     def _for(self, factors: Floats) -> Products:
         threads = self._blas_threads
@@ -123,18 +123,18 @@ class Design:
     @cached_property
     def _blas_threads(self) -> int:
         """How many would share a product with the columns as they are stored, or 0 if BLAS cannot read them so."""
-        layout = self._layout
+        storage = self._storage
         if (
-            not isinstance(layout.numeric, np.ndarray)
-            or layout.picked is not None
-            or layout.codes
-            or layout.shift.any()
+            not isinstance(storage.numeric, np.ndarray)
+            or storage.picked is not None
+            or storage.codes
+            or storage.shift.any()
         ):
             return 0
-        return thread_limit() if layout.numeric.size >= THREADED_CELLS else 1
+        return thread_limit() if storage.numeric.size >= THREADED_CELLS else 1
 
     @cached_property
     def _for_grams(self) -> Products:
-        count = self._layout.numerics
+        count = self._storage.numerics
         is_wide = count > NARROWEST_THREADED_GRAM and count * thread_limit() > WIDEST_GRAM
-        return self._numpy if is_wide and self._layout.numerics_per_row > DENSE_ENOUGH * count else self._products
+        return self._numpy if is_wide and self._storage.numerics_per_row > DENSE_ENOUGH * count else self._products

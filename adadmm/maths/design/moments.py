@@ -11,8 +11,8 @@ from adadmm.data.rows import Rows
 from adadmm.maths.design.design import Design
 from adadmm.maths.design.kernel import library
 from adadmm.maths.design.kernel.calls import KernelProducts, can_read
-from adadmm.maths.design.layout import Layout
 from adadmm.maths.design.reference import BLOCK_CELLS
+from adadmm.maths.design.storage import Storage
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,10 +26,10 @@ def feature_moments(rows: Rows) -> Floats:
 
 def _numeric(rows: Rows, weights: Floats) -> Floats:
     numeric, kernel = rows.numeric, library.chosen().library
-    layout = Layout.of(Rows(numeric), intercept=False, shift=None, columns=None)
-    if not kernel or not can_read(layout):
+    storage = Storage.of(Rows(numeric), intercept=False, shift=None, columns=None)
+    if not kernel or not can_read(storage):
         return _dense(numeric, rows.weights) if isinstance(numeric, np.ndarray) else _sparse(numeric, weights)
-    products = KernelProducts(kernel, layout)
+    products = KernelProducts(kernel, storage)
     if isinstance(numeric, np.ndarray):
         # The heaviest row cannot lie far from the mean without adding as much to the scatter.
         return products.dense_moments(weights, pivot=numeric[weights.argmax()])

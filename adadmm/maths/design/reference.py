@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.design.layout import Layout, sparse_view
+from adadmm.maths.design.storage import Storage, sparse_view
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -20,13 +20,13 @@ DENSE_ENOUGH = 0.1  # above this share of non-zeros, BLAS beats a sparse product
 
 
 class NumpyProducts:
-    def __init__(self, layout: Layout) -> None:
-        numeric = layout.numeric
+    def __init__(self, storage: Storage) -> None:
+        numeric = storage.numeric
         self.numeric = (
-            Dense(numeric, layout.picked, layout.shift) if isinstance(numeric, np.ndarray) else Sparse(numeric)
+            Dense(numeric, storage.picked, storage.shift) if isinstance(numeric, np.ndarray) else Sparse(numeric)
         )
-        self.levels = OneHot(layout)
-        self.intercept, self.features, self.width = layout.intercept, layout.features, layout.width
+        self.levels = OneHot(storage)
+        self.intercept, self.features, self.width = storage.intercept, storage.features, storage.width
 
     def times(self, x: Floats) -> Floats:
         z = self.numeric.times(x[: self.numeric.width])
@@ -186,9 +186,9 @@ def _blocked_gram(blocks: Iterator[tuple[slice, Floats]], w: Floats) -> tuple[Fl
 class OneHot:
     """The one-hot columns. Rows with the same level in every text column form a cell, and sums go cell by cell."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.width = layout.levels
-        self._codes, self._positions, self._rows = layout.codes, layout.positions, layout.rows
+    def __init__(self, storage: Storage) -> None:
+        self.width = storage.levels
+        self._codes, self._positions, self._rows = storage.codes, storage.positions, storage.rows
 
     @cached_property
     def cell(self) -> Ints:

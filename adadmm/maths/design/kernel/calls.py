@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adadmm.arrays import Floats
-from adadmm.maths.design.layout import Layout
+from adadmm.maths.design.storage import Storage
 
 WIDEST_VECTOR = 8  # in numbers; the kernel reads and writes whole vectors
 FLOAT_BYTES = 8
@@ -50,21 +50,21 @@ def _functions(library: ctypes.CDLL) -> dict[str, Callable[..., bool]]:
     }
 
 
-def can_read(layout: Layout) -> bool:
+def can_read(storage: Storage) -> bool:
     """Whether the kernel can read the numeric columns where they lie."""
-    numeric = layout.numeric
+    numeric = storage.numeric
     return not isinstance(numeric, np.ndarray) or (numeric.dtype == np.float64 and numeric.flags.aligned)
 
 
 class KernelProducts:
-    def __init__(self, library: ctypes.CDLL, layout: Layout) -> None:
-        self._functions, self._layout = _functions(library), layout
-        self._rows, self._width = layout.rows, layout.width
+    def __init__(self, library: ctypes.CDLL, storage: Storage) -> None:
+        self._functions, self._storage = _functions(library), storage
+        self._rows, self._width = storage.rows, storage.width
         self._held: list[NDArray[Any]] = []  # whatever the structure points to
-        design = self._design = _CDesign(layout.rows, layout.numerics, layout.levels, layout.intercept)
+        design = self._design = _CDesign(storage.rows, storage.numerics, storage.levels, storage.intercept)
         self._address = ctypes.addressof(design)
 
-        numeric = layout.numeric
+        numeric = storage.numeric
         if isinstance(numeric, np.ndarray):
             design.values = numeric.ctypes.data
             design.row_step, design.column_step = steps = [stride // FLOAT_BYTES for stride in numeric.strides]
@@ -72,17 +72,17 @@ class KernelProducts:
                 design.extent = 1 + sum((size - 1) * step for size, step in zip(numeric.shape, steps, strict=True))
             else:
                 design.extent = np.iinfo(np.int64).min  # read no number but the matrix's own
-            design.picked = None if layout.picked is None else self._hold(layout.picked, np.int64)
-            design.shift = self._hold(_padded(layout.shift), np.float64)
+            design.picked = None if storage.picked is None else self._hold(storage.picked, np.int64)
+            design.shift = self._hold(_padded(storage.shift), np.float64)
         else:
             design.values = self._hold(numeric.data, np.float64)
             design.pointers = self._hold(numeric.indptr, np.int64)
             design.indices = self._hold(numeric.indices, np.int32)
 
-        design.text_count = len(layout.codes)
-        design.texts = (_CText * len(layout.codes))()
-        for k, (codes, positions) in enumerate(zip(layout.codes, layout.positions, strict=True)):
-            signed = np.promote_types(_checked(codes, layout.rows).dtype, np.int8)
+        design.text_count = len(storage.codes)
+        design.texts = (_CText * len(storage.codes))()
+        for k, (codes, positions) in enumerate(zip(storage.codes, storage.positions, strict=True)):
+            signed = np.promote_types(_checked(codes, storage.rows).dtype, np.int8)
             signed = signed if signed.kind == "i" else np.dtype(np.int64)
             design.texts[k] = _CText(self._hold(codes, signed), signed.itemsize, self._hold(positions, np.int32))
 
@@ -130,20 +130,20 @@ class KernelProducts:
         return product, self._sums(v.ctypes.data, w, product.ctypes.data)
 
     def _sums(self, v: int | None, w: Floats, product: int | None) -> Floats:
-        side = self._layout.features + 1
+        side = self._storage.features + 1
         w, gram = _vector(w, self._rows), np.zeros((side, side))
         self._call("sums", v, w.ctypes.data, product, gram.ctypes.data)
-        return gram if self._layout.intercept else gram[:-1, :-1].copy()
+        return gram if self._storage.intercept else gram[:-1, :-1].copy()
 
     def extremeness(self, centre: Floats, scale: Floats) -> Floats:
-        centre, scale = _vector(centre, self._layout.features), _vector(scale, self._layout.features)
+        centre, scale = _vector(centre, self._storage.features), _vector(scale, self._storage.features)
         result = np.empty(self._rows)
         self._call("extremeness", centre.ctypes.data, scale.ctypes.data, result.ctypes.data)
         return result
 
     def dense_moments(self, w: Floats, pivot: Floats) -> Floats:
         """The mean, the scatter and the peak of each numeric column."""
-        count = self._layout.numerics
+        count = self._storage.numerics
         w, origin = _vector(w, self._rows), _padded(_vector(pivot, count))
         table = np.zeros((3, len(origin)))
         self._call("dense_moments", w.ctypes.data, origin.ctypes.data, *(line.ctypes.data for line in table))
@@ -152,7 +152,7 @@ class KernelProducts:
 
     def sparse_moments(self, w: Floats) -> Floats:
         """Over each column's stored entries: the mean, scatter, peak and weight, and how many have any weight."""
-        w, table = _vector(w, self._rows), np.zeros((self._layout.numerics, 6))
+        w, table = _vector(w, self._rows), np.zeros((self._storage.numerics, 6))
         self._call("sparse_moments", w.ctypes.data, table.ctypes.data)
         table[:, 1] += table[:, 0]
         return table.T[1:]

@@ -17,7 +17,7 @@ WORTH_COPYING = 0.25  # of a row-major matrix's columns; reading so few in place
 
 
 @dataclass(frozen=True)
-class Layout:
+class Storage:
     """A = [numeric[:, picked] − shift, one column for each kept level, 1]."""
 
     numeric: Floats | csr_array  # when sparse, it is already picked and shifted
@@ -29,7 +29,7 @@ class Layout:
     intercept: bool
 
     @classmethod
-    def of(cls, rows: Rows, intercept: bool, shift: Floats | None, columns: Ints | None) -> Layout:
+    def of(cls, rows: Rows, intercept: bool, shift: Floats | None, columns: Ints | None) -> Storage:
         numeric, count = rows.numeric, rows.numeric.shape[1]
         shift = np.zeros(count) if shift is None else shift
         # The kernel would read beyond the matrix.
@@ -73,12 +73,12 @@ class Layout:
     def numerics_per_row(self) -> float:
         return self.numerics if isinstance(self.numeric, np.ndarray) else self.numeric.nnz / max(1, self.rows)
 
-    def between(self, run: slice) -> Layout:
+    def between(self, run: slice) -> Storage:
         """A view of a run of the rows."""
         numeric = self.numeric[run] if isinstance(self.numeric, np.ndarray) else sparse_view(self.numeric, run)
         return replace(self, numeric=numeric, codes=tuple(codes[run] for codes in self.codes))
 
-    def take(self, rows: Ints) -> Layout:
+    def take(self, rows: Ints) -> Storage:
         """A copy of some rows, with no column that is not picked."""
         numeric = self.numeric
         if not isinstance(numeric, np.ndarray):
