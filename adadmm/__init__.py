@@ -10,15 +10,17 @@ if TYPE_CHECKING:
     from adadmm.client.client import Client
     from adadmm.client.cluster import LocalCluster
     from adadmm.client.job import Job
+    from adadmm.client.loaded import LoadedData
     from adadmm.model.model import Model
     from adadmm.spec import Spec
 
-__all__ = ["AdadmmError", "Client", "InputError", "Job", "LocalCluster", "Model", "OptionError", "Spec"]
+__all__ = ["AdadmmError", "Client", "InputError", "Job", "LoadedData", "LocalCluster", "Model", "OptionError", "Spec"]
 
 # Each is imported on first use, since the services and `adadmm --help` import this package too.
 _HOMES = {
     "Client": "client.client",
     "Job": "client.job",
+    "LoadedData": "client.loaded",
     "LocalCluster": "client.cluster",
     "Model": "model.model",
     "Spec": "spec",

@@ -69,3 +69,15 @@ class WorkerInfo:
     joined_at: float  # in seconds since the Unix epoch
     shards: int = 0  # over all running jobs
     updates: int = 0  # since it joined
+
+
+@dataclass(frozen=True)
+class LoadedInfo:
+    """Data that the workers keep."""
+
+    name: str
+    data: tuple[str, ...]  # where it was read from
+    rows: int  # before a fit drops any
+    columns: tuple[str, ...]  # without the features of sparse data
+    workers: tuple[str, ...]  # that each part was loaded on
+    loaded_at: float  # in seconds since the Unix epoch

@@ -39,7 +39,7 @@ class LocalClusterOptions:
 def fit(
     data: Annotated[
         list[str] | None,
-        typer.Argument(metavar="DATA", help="Files, globs or folders, or shared://, s3:// or private:// names."),
+        typer.Argument(metavar="DATA", help="Paths, globs, or shared://, s3://, private:// or loaded:// data."),
     ] = None,
     *,
     out: ModelOut = None,
@@ -110,7 +110,7 @@ def _fit_here(spec: Spec, local: Given, quiet: bool) -> "Model":
 
 def _check_runs_here(spec: Spec, local: Given) -> None:
     scheme = scheme_of(spec.data[0])
-    if scheme in ("private", "upload"):
+    if scheme in ("private", "upload", "memory", "loaded"):
         raise OptionError("master", f"is needed for {scheme}:// data")
     if scheme == "shared" and "data_root" not in local:
         raise OptionError("data_root", "is needed for shared:// data, unless --master names a running cluster")

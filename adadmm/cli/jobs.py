@@ -47,8 +47,11 @@ def jobs(
     """List a master's jobs, newest first."""
     with connect(connection) as client:
         found = client.jobs(limit)
-    rows = [(job.id, job.state, _time(job.submitted_at), job.loss, _data(job), _outcome(job)) for job in found]
-    _print_listing(found, ("job", "state", "submitted", "loss", "data", "outcome"), rows, as_json)
+    rows = [
+        (job.id, job.state, shown_time(job.submitted_at), job.loss, shown_data(job.data), _outcome(job))
+        for job in found
+    ]
+    print_listing(found, ("job", "state", "submitted", "loss", "data", "outcome"), rows, as_json)
 
 
 @connected
@@ -62,7 +65,7 @@ def workers(*, as_json: AsJson = False, connection: Given) -> None:
             one.name,
             one.address,
             one.version,
-            _time(one.joined_at),
+            shown_time(one.joined_at),
             ",".join(one.schemes),
             one.threads,
             one.shards,
@@ -70,7 +73,7 @@ def workers(*, as_json: AsJson = False, connection: Given) -> None:
         )
         for one in found
     ]
-    _print_listing(found, columns, rows, as_json)
+    print_listing(found, columns, rows, as_json)
 
 
 @connected
@@ -124,7 +127,7 @@ def delete(job: JobId, *, connection: Given) -> None:
     print(f"job {job} is deleted")
 
 
-def _print_listing(
+def print_listing(
     found: Sequence[Any], columns: tuple[str, ...], rows: Sequence[Sequence["Cell"]], as_json: bool
 ) -> None:
     from adadmm.text.table import Table
@@ -139,13 +142,13 @@ def _print_listing(
         remark(f"There are no {columns[0]}s.")
 
 
-def _time(seconds_since_epoch: float) -> str:
+def shown_time(seconds_since_epoch: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(seconds_since_epoch))
 
 
-def _data(job: JobInfo) -> str:
-    first = job.data[0] if len(job.data[0]) <= 32 else f"{job.data[0][:29]}..."
-    return first + (f" and {len(job.data) - 1:,} more" if len(job.data) > 1 else "")
+def shown_data(data: Sequence[str]) -> str:
+    first = data[0] if len(data[0]) <= 32 else f"{data[0][:29]}..."
+    return first + (f" and {len(data) - 1:,} more" if len(data) > 1 else "")
 
 
 def _outcome(job: JobInfo) -> str:

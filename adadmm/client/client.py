@@ -2,24 +2,25 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
-from adadmm.client.inputs import staged
+from adadmm.client.inputs import Errand, StagedSpec, staged
 from adadmm.client.job import Job
+from adadmm.client.loaded import LoadedData
 from adadmm.client.settings import ConnectionOptions
-from adadmm.data.sources.files import DataFile
-from adadmm.errors import AdadmmError, OptionError
+from adadmm.errors import AdadmmError, InputError, OptionError
 from adadmm.model.model import Model
 from adadmm.progress import Progress
 from adadmm.spec import Spec
+from adadmm.spec.spec import MEMORY
 from adadmm.status import JobInfo, WorkerInfo
 from adadmm.text.output import StrPath
-from adadmm.versions.capabilities import needs_of
+from adadmm.versions.capabilities import LOADED_DATA, PACKED_ROWS, needs_of
 from adadmm.wire.names import check_name, new_job_id
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 class Client:
     """Submits jobs to the master at `address`. It connects on first use, and threads may share it."""
+
+    _IS_OWN = False  # whether this process started the master
 
     def __init__(
         self,
@@ -57,19 +60,12 @@ class Client:
     def submit(self, data: Any, y: Any = None, *, job_id: str | None = None, **options: Any) -> Job:
         """Start a job and return at once.
 
-        `data` is a path, glob, folder or URL, a list of them, a table or matrix in memory, or a whole `Spec`. `y` is
-        the target: its values, or its column's name. The options are the fields of `Spec`; `weights`, `offset`,
-        `exposure` and `fold_column` may be values too, and `warm_start` a `Model`. Submitting the same problem under
-        the same `job_id` again attaches to that job.
+        `data` is a path, glob, folder or URL, a list of them, a table or matrix in memory, `LoadedData`, or a whole
+        `Spec`. `y` is the target: its values, or its column's name. The options are the fields of `Spec`; `weights`,
+        `offset`, `exposure` and `fold_column` may be values too, and `warm_start` a `Model`. Submitting the same
+        problem under the same `job_id` again attaches to that job.
         """
-        job_id = new_job_id() if job_id is None else job_id
-        check_name("job_id", job_id)
-        with staged(data, y, options) as staging:
-            if needs := needs_of(staging.spec):
-                self._connected().require(needs)  # before an upload that may be long
-            spec = self._adapt(staging.spec, staging.files, staging.is_temporary)
-        self._connected().submit(spec, job_id)
-        return Job(self._connected(), job_id)
+        return self._submit(data, y, new_job_id() if job_id is None else job_id, options, may_repeat=True)
 
     def fit(
         self,
@@ -81,13 +77,36 @@ class Client:
         **options: Any,
     ) -> Model:
         """Submit a job and wait for its model, whose `status` says whether it converged. Ctrl-C cancels the job."""
-        job_id = new_job_id() if job_id is None else job_id
+        may_repeat, job_id = job_id is not None, new_job_id() if job_id is None else job_id
         try:
-            return self.submit(data, y, job_id=job_id, **options).result(on_progress=on_progress)
+            return self._submit(data, y, job_id, options, may_repeat=may_repeat).result(on_progress=on_progress)
         except KeyboardInterrupt:
             with suppress(AdadmmError):  # the job may not have reached the master
                 self._connected().cancel(job_id)
             raise
+
+    def load(self, data: Any, y: Any = None, *, name: str | None = None, **options: Any) -> LoadedData:
+        """Have the workers read the data and keep it until the result is closed, for fits that take that as their data.
+
+        The arguments are those of `submit` that say what to read and on which workers. Those for columns, `y` among
+        them, are the defaults of the fits. Loading the same data under the same `name` again gives the same load.
+        """
+        may_repeat, name = name is not None, new_job_id() if name is None else name
+        check_name("name", name)
+        staging = staged(data, y, options, Spec.validate_for_loading)
+        self._connected().require({LOADED_DATA})
+        try:
+            with self._handed_over(staging, Errand(may_repeat)) as (spec, anonymous_file):
+                return LoadedData(self._connected().load(spec, name, anonymous_file), self._unload)
+        except KeyboardInterrupt:
+            if not may_repeat:  # or it may be another's
+                with suppress(AdadmmError):
+                    self._connected().unload(name)
+            raise
+
+    def loaded(self) -> list[LoadedData]:
+        """The data that the workers keep, by name."""
+        return [LoadedData(info, self._unload) for info in self._connected().loaded()]
 
     def job(self, job_id: str) -> Job:
         """The handle of a job that the master knows."""
@@ -127,9 +146,40 @@ class Client:
         """Clones of an estimator share its client, and so its channel."""
         return self
 
-    def _adapt(self, spec: Spec, files: Sequence[DataFile], is_temporary: bool) -> Spec:
-        """The spec as this master needs it: with files of this machine uploaded."""
-        return replace(spec, data=(self._connected().upload(files),)) if files else spec
+    def _submit(self, data: Any, y: Any, job_id: str, options: Mapping[str, Any], *, may_repeat: bool) -> Job:
+        check_name("job_id", job_id)
+        staging = staged(data, y, options, Spec.validate)
+        with self._handed_over(staging, Errand(may_repeat, job_id)) as (spec, anonymous_file):
+            self._connected().submit(spec, job_id, anonymous_file)
+        return Job(self._connected(), job_id)
+
+    @contextmanager
+    def _handed_over(self, staging: StagedSpec, errand: Errand) -> Iterator[tuple[Spec, str]]:
+        """The spec as this master needs it, and the path of any anonymous file that goes with it."""
+        spec, connection = staging.spec, self._connected()
+        if staging.files or staging.memory:
+            connection.require(needs_of(spec))  # before an upload that may be long
+        if staging.memory is not None:
+            from adadmm.client.handover import upload_file, upload_packed  # which import NumPy and Arrow
+
+            upload = upload_packed if spec.format is None and self._may_pack(errand) else upload_file
+            spec = replace(spec, data=(upload(staging.memory, connection.upload),))
+        elif staging.files:
+            spec = replace(spec, data=(connection.upload(staging.files),))
+        yield spec, ""
+
+    def _may_pack(self, errand: Errand) -> bool:
+        """A job that exists gets its rows as it first did. A new one does not shut out a worker that is too old."""
+        if errand.job_id is None:
+            return True  # only workers that read packed rows can keep loaded data
+        if errand.may_repeat:
+            with suppress(InputError):  # there is no such job
+                return self._connected().job(errand.job_id).data[0].startswith(MEMORY)
+        return self._connected().all_declare(PACKED_ROWS)
+
+    def _unload(self, name: str) -> None:
+        if self._lost_for_good() is None:  # or the rows have gone with the cluster
+            self._connected().unload(name)
 
     def _lost_for_good(self) -> str | None:
         """Why the master will never come back, if that is known."""
@@ -140,5 +190,5 @@ class Client:
 
         with self._lock:
             if self._connection is None:
-                self._connection = Connection(self._options, self._lost_for_good)
+                self._connection = Connection(self._options, self._lost_for_good, is_own=self._IS_OWN)
             return self._connection

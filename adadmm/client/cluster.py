@@ -4,15 +4,16 @@ import math
 import os
 import time
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from adadmm.client.client import Client
+from adadmm.client.inputs import Errand, StagedSpec
 from adadmm.client.processes import Processes
 from adadmm.cpus import available_cpus
-from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, OptionError
 from adadmm.spec import Spec
 from adadmm.text.output import StrPath
@@ -27,11 +28,33 @@ PerWorker = float | Sequence[float | None] | None
 class _Neighbour(Client):
     """A client of processes on this machine, which read its files where they lie."""
 
+    _IS_OWN = True
+
     def __init__(self, address: str, processes: Processes) -> None:
         super().__init__(address, token_file=processes.token_file)
         self._processes = processes
 
-    def _adapt(self, spec: Spec, files: Sequence[DataFile], is_temporary: bool) -> Spec:
+    @contextmanager
+    def _handed_over(self, staging: StagedSpec, errand: Errand) -> Iterator[tuple[Spec, str]]:
+        spec = self._for_all_workers(staging.spec)
+        if staging.memory is None:
+            absolute = (str(Path(os.path.expanduser(each)).absolute()) for each in spec.data)  # noqa: PTH111
+            yield replace(spec, data=tuple(absolute)) if staging.files else spec, ""
+            return
+
+        from adadmm.client.handover import shared  # these import NumPy and Arrow
+        from adadmm.data.sources.anonymous import can_share
+
+        if spec.format is None and can_share():
+            # Fits on loaded rows may choose among the columns, which are quickest to copy when each is in one piece.
+            packing = staging.memory.pack(in_place=True, column_major=errand.job_id is None)
+            with shared(packing, by_content=errand.may_repeat) as (location, anonymous_file):
+                yield replace(spec, data=(location,)), anonymous_file
+        else:
+            with super()._handed_over(replace(staging, spec=spec), errand) as handed:
+                yield handed
+
+    def _for_all_workers(self, spec: Spec) -> Spec:
         if reason := self._lost_for_good():
             raise AdadmmError(reason)
         living = self._processes.living_workers()
@@ -39,11 +62,7 @@ class _Neighbour(Client):
             raise OptionError("min_workers", f"is {spec.min_workers}, but the local cluster has {living}")
         if strangers := [name for name in spec.members if name not in self._processes.pids]:
             raise OptionError("members", f"{strangers[0]!r} is not here; the workers are worker-1, worker-2 and so on")
-        if not spec.is_private:
-            spec = replace(spec, min_workers=living)
-        if is_temporary or not files:
-            return super()._adapt(spec, files, is_temporary)
-        return replace(spec, data=tuple(str(Path(os.path.expanduser(each)).absolute()) for each in spec.data))  # noqa: PTH111
+        return spec if spec.is_private else replace(spec, min_workers=living)
 
     def _lost_for_good(self) -> str | None:
         death = self._processes.fatal_death()

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator, Sequence, Set
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,14 +12,14 @@ import grpc
 from adadmm.client.settings import ConnectionOptions
 from adadmm.client.upload import UploadStream
 from adadmm.data.sources.files import DataFile
-from adadmm.errors import AdadmmError
+from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
-from adadmm.status import JobInfo, WorkerInfo
+from adadmm.status import JobInfo, LoadedInfo, WorkerInfo
 from adadmm.v1 import job_service_pb2 as messages
 from adadmm.v1 import spec_pb2
 from adadmm.v1.job_service_pb2_grpc import JobServiceStub
 from adadmm.versions import release_1
-from adadmm.versions.capabilities import Peer, needs_of
+from adadmm.versions.capabilities import LOADED_DATA, Peer, needs_of
 from adadmm.wire.channels import open_channel
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import UnreachableError
@@ -33,10 +34,13 @@ _RETRY_SECONDS = 0.05
 
 
 class Connection:
-    """One channel, which threads may share. `lost_for_good` says why the master will never return, if that is known."""
+    """One channel, which threads may share. `lost_for_good` says why the master will never return, if that is known.
 
-    def __init__(self, options: ConnectionOptions, lost_for_good: Callable[[], str | None]) -> None:
-        self._options = options
+    A master that `is_own` was started from this very installation, so it has every capability that we have.
+    """
+
+    def __init__(self, options: ConnectionOptions, lost_for_good: Callable[[], str | None], *, is_own: bool) -> None:
+        self._options, self._is_own = options, is_own
         self._lost_for_good = lost_for_good
         token = read_token(options.token_file)
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
@@ -54,8 +58,33 @@ class Connection:
         """Raise unless the master declares these capabilities."""
         self._persist(lambda: self._check_master(needs))
 
-    def submit(self, spec: Spec, job_id: str) -> JobInfo:
-        request = messages.SubmitJobRequest(spec=encode(spec, spec_pb2.Spec), job_id=job_id)
+    def all_declare(self, capability: str) -> bool:
+        """Whether the master and every worker do, and there is a worker."""
+        declared = self._persist(self._capabilities)
+        return capability in declared.capabilities and capability in declared.worker_capabilities
+
+    def load(self, spec: Spec, name: str, anonymous_file: str = "") -> LoadedInfo:
+        request = messages.LoadDataRequest(spec=encode(spec, spec_pb2.Spec), name=name, anonymous_file=anonymous_file)
+
+        def attempt() -> LoadedInfo:
+            self._check_master(needs_of(spec) | {LOADED_DATA})
+            return decode(self._call(self._stub.LoadData, request, None).loaded, LoadedInfo)
+
+        return self._persist(attempt)
+
+    def loaded(self) -> list[LoadedInfo]:
+        self.require({LOADED_DATA})
+        listing = self._ask(self._stub.ListLoadedData, messages.ListLoadedDataRequest())
+        return [decode(each, LoadedInfo) for each in listing.loaded]
+
+    def unload(self, name: str) -> None:
+        """Data that is not loaded is as the caller wants it."""
+        with suppress(InputError):
+            self._persist(lambda: self._call(self._stub.UnloadData, messages.UnloadDataRequest(name=name)))
+
+    def submit(self, spec: Spec, job_id: str, anonymous_file: str = "") -> JobInfo:
+        encoded = encode(spec, spec_pb2.Spec)
+        request = messages.SubmitJobRequest(spec=encoded, job_id=job_id, anonymous_file=anonymous_file)
 
         def attempt() -> JobInfo:
             self._check_master(needs_of(spec))  # each time, since an older master may have come back from an outage
@@ -131,18 +160,23 @@ class Connection:
             finally:
                 stream.cancel()
 
-    def _call(self, method: Any, request: Any, seconds: float = _CALL_SECONDS) -> Any:
+    def _call(self, method: Any, request: Any, seconds: float | None = _CALL_SECONDS) -> Any:
         return method(request, timeout=seconds, metadata=self._metadata)
 
-    def _check_master(self, needs: Set[str]) -> None:
-        if not needs:
-            return
+    def _capabilities(self) -> messages.GetCapabilitiesResponse:
         try:
+            declared: messages.GetCapabilitiesResponse
             declared = self._call(self._stub.GetCapabilities, messages.GetCapabilitiesRequest())
         except grpc.RpcError as error:
             if error.code() is not grpc.StatusCode.UNIMPLEMENTED:
                 raise
             declared = messages.GetCapabilitiesResponse(version=release_1.VERSION)
+        return declared
+
+    def _check_master(self, needs: Set[str]) -> None:
+        if not needs or self._is_own:
+            return
+        declared = self._capabilities()
         master = Peer(f"the master at {self._options.master}", declared.version, frozenset(declared.capabilities))
         if objection := master.objection(needs):
             raise AdadmmError(objection)

@@ -1,30 +1,41 @@
-"""From what a caller passes to a valid spec, and the files on this machine that it reads."""
+"""From what a caller passes to a valid spec, and the data on this machine that it reads."""
 
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from adadmm.client.loaded import LoadedData
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.errors import OptionError
 from adadmm.model.model import Model
 from adadmm.spec import Spec
+from adadmm.spec.data_options import FileOptions
 from adadmm.spec.reader import names_files, spec_from, typed_options
+
+if TYPE_CHECKING:
+    from adadmm.data.readers.memory import MemoryReader
 
 _PER_ROW = ("target", "weights", "offset", "exposure", "fold_column")  # each is a column's name, or its values
 
 
 @dataclass(frozen=True)
 class StagedSpec:
+    """Data on this machine has yet to be handed over, and its location in the spec replaced."""
+
     spec: Spec
-    files: list[DataFile]  # none if only the workers can see the data
-    is_temporary: bool = False  # the files go when the block of `staged` ends
+    files: list[DataFile]
+    memory: "MemoryReader | None" = None
 
 
-@contextmanager
-def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[StagedSpec]:
-    """Data in memory is written to a file, so that it takes the same road to the workers as any other."""
+@dataclass(frozen=True)
+class Errand:
+    """What data is handed over for."""
+
+    may_repeat: bool  # whether the caller knows the name, and so may send the same data under it again
+    job_id: str | None = None  # None if the data is to be loaded
+
+
+def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Spec], None]) -> StagedSpec:
     named = {name: value for name, value in options.items() if value is not None}
     if y is not None and named.setdefault("target", y) is not y:
         raise OptionError("target", "is given twice, since y is the target too")
@@ -32,23 +43,23 @@ def staged(data: Any, y: Any, options: Mapping[str, Any]) -> Iterator[StagedSpec
         named["warm_start"] = named["warm_start"].warm_start()
     values = {name: named.pop(name) for name in _PER_ROW if not isinstance(named.get(name, ""), str | int)}
 
+    data = data.location if isinstance(data, LoadedData) else data
     if isinstance(data, Spec) or names_files(data):
-        if values:
-            raise OptionError(next(iter(values)), "must name a column, since the data is in files")
         spec = replace(data, **typed_options(named)) if isinstance(data, Spec) else spec_from({**named, "data": data})
-        spec.validate()
-        yield StagedSpec(spec, files_of(spec))
-        return
+        if values:
+            where = "is loaded; give the values to `load`" if spec.is_loaded else "is in files"
+            raise OptionError(next(iter(values)), f"must name a column, since the data {where}")
+        validate(spec)
+        return StagedSpec(spec, files_of(spec))
 
-    from adadmm.data.readers.memory import write_arrays  # which imports NumPy and Arrow
+    from adadmm.data.readers.memory import MemoryReader  # which imports NumPy and Arrow
 
     spec = spec_from(named)
     _refuse_leak(data, values.get("target"), spec)
-    with tempfile.TemporaryDirectory(prefix="adadmm-") as folder:
-        written = write_arrays(folder, data, values.pop("target", None), **values)
-        spec = replace(spec, **typed_options({**written.options, "data": written.path}))
-        spec.validate()
-        yield StagedSpec(spec, files_of(spec), is_temporary=True)
+    memory = MemoryReader(data, values, FileOptions())
+    spec = replace(spec, **typed_options({**memory.options, "data": "rows"}))
+    validate(spec)
+    return StagedSpec(spec, [], memory)
 
 
 def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:

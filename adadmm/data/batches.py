@@ -11,7 +11,7 @@ from adadmm.data.columns.builders import SparseColumns
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
-from adadmm.data.columns.values import ChunkValues, outside
+from adadmm.data.columns.values import ChunkValues, check_sparse, outside
 from adadmm.data.readers.base import Chunk, Reader, Share
 from adadmm.data.readers.cells import as_numbers
 from adadmm.data.readers.formats import open_reader
@@ -90,7 +90,8 @@ class _Batcher:
         self._reader, self._roles, self._encoding, self._rule = reader, roles, encoding, rule
         self._own = dict(zip((column.name for column in encoding.columns), roles.features, strict=False))
         self._encoder = Encoder(encoding)
-        self.wanted = roles.wanted(roles.categorical, rule)
+        names = filter(None, (*roles.features, roles.target, roles.weights, roles.offset, roles.exposure))
+        self.wanted = {name: name in roles.categorical or (name == roles.target and rule.has_classes) for name in names}
 
     def batch(self, chunk: Chunk) -> Batch:
         values, roles, encoding = ChunkValues(chunk, self._reader.spelling), self._roles, self._encoding
@@ -127,8 +128,9 @@ class _Batcher:
         cells = values.chunk.sparse or sparse_cells(csr_array(np.nan_to_num(_matrix(values, self._roles.features))))
         if cells.width not in (None, width):
             raise InputError(f"{name} has {cells.width:,} columns, but the model has {width:,} features")
+        check_sparse(cells, values.chunk.place)
         gathered = SparseColumns(first)
-        gathered.append(values.sparse() or cells, slice(None), 0)
+        gathered.append(cells)
         if (rows := gathered.finish()).first_index < first:
             raise InputError(f"{name} counts its features from 0, but the model's data counted from 1")
         return Columns((), np.empty((values.chunk.rows, 0)), {}, {}, rows)

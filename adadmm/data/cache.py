@@ -1,16 +1,14 @@
-"""Keep parsed parts, so that a second job on the same data starts at once."""
+"""Keep the columns that have been read, so that a later job on the same files reads only those that are new to it."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Collection, Hashable, Sequence
-from dataclasses import fields
+from collections.abc import Hashable, Sequence
+from dataclasses import astuple
 from weakref import WeakValueDictionary
 
-from adadmm.data.columns.profile import TargetRule
-from adadmm.data.part import Part, read_part
+from adadmm.data.columns.held import HeldColumns
+from adadmm.data.part import Part, PartOrder, part_of
 from adadmm.data.sources.files import DataFile
-from adadmm.data.sources.privacy import PrivacyRules
-from adadmm.spec.data_options import DataOptions
 
 _OVERHEAD_BYTES = 4096  # even a part without rows takes room, or there could be any number of them
 
@@ -20,48 +18,41 @@ class PartCache:
 
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
-        self._parts: OrderedDict[Hashable, Part] = OrderedDict()
-        self._reading: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
+        self._held: OrderedDict[Hashable, HeldColumns] = OrderedDict()
+        self._turns: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
         self._lock = threading.Lock()
-        self.nbytes = 0
 
-    def read(
-        self,
-        files: Sequence[DataFile],
-        index: int,
-        count: int,
-        options: DataOptions,
-        rule: TargetRule,
-        *,
-        as_text: Collection[str] = (),
-        privacy: PrivacyRules | None = None,
-    ) -> Part:
+    @property
+    def nbytes(self) -> int:
+        return sum(map(_cost, self._held.values()))
+
+    def read(self, files: Sequence[DataFile], order: PartOrder) -> Part:
         """As `read_part`. A file that has changed is listed with another stamp, so list the files anew each time."""
-        key = (tuple(files), index, count, _key_of(options), rule, frozenset(as_text), repr(privacy))
+        key = (tuple(files), order.index, order.count, astuple(order.options.of_files()), order.privacy)
         with self._lock:
-            reading = self._reading.setdefault(key, threading.Lock())
-        with reading:
+            turn = self._turns.setdefault(key, threading.Lock())
+        with turn:
             with self._lock:
-                if key in self._parts:
-                    self._parts.move_to_end(key)
-                    return self._parts[key]
-            part = read_part(files, index, count, options, rule, as_text=as_text, privacy=privacy)
-            with self._lock:
-                self._keep(key, part)
-            return part
+                known = self._held.pop(key, None)
+            held = known if known and known.files.suits(order.expected) else HeldColumns(order.open(files))
 
-    def _keep(self, key: Hashable, part: Part) -> None:
-        if _cost(part) <= self._max_bytes:
-            self._parts[key] = part
-            self.nbytes += _cost(part)
-        while self.nbytes > self._max_bytes:
-            self.nbytes -= _cost(self._parts.popitem(last=False)[1])
+            def is_spare() -> bool:
+                return held is not known and _cost(held) > self._max_bytes
+
+            try:
+                return part_of(held, order, lambda: files, is_spare)
+            finally:  # a job that is refused is usually followed by one that is put right
+                self._keep(key, held)
+
+    def _keep(self, key: Hashable, held: HeldColumns) -> None:
+        with self._lock:
+            # Rows that are mapped cost nothing to read again, and their memory goes back when their job ends.
+            if held.rows is not None and not held.files.is_mapped and _cost(held) <= self._max_bytes:
+                self._held[key] = held
+            excess = self.nbytes - self._max_bytes
+            while excess > 0:
+                excess -= _cost(self._held.popitem(last=False)[1])
 
 
-def _cost(part: Part) -> int:
-    return part.nbytes + _OVERHEAD_BYTES
-
-
-def _key_of(options: DataOptions) -> str:
-    """Only what bears on reading: a whole spec is a `DataOptions` too, and its alpha must not count."""
-    return repr([getattr(options, field.name) for field in fields(DataOptions)])
+def _cost(held: HeldColumns) -> int:
+    return held.nbytes + _OVERHEAD_BYTES

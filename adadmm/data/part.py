@@ -1,16 +1,19 @@
 """Read one part of a job's data. The parts are runs of the rows in file order, and together they are all the rows."""
 
 import threading
-from collections.abc import Collection, Sequence
-from contextlib import nullcontext
-from dataclasses import replace
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.gather import Gatherer
+from adadmm.data.columns.held import HeldColumns
 from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
+from adadmm.data.readers.base import Reader, Share
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
@@ -31,13 +34,6 @@ class Part:
         self._encoded: tuple[Encoding, Rows] | None = None
         self._lock = threading.Lock()
 
-    @property
-    def nbytes(self) -> int:
-        """The memory that the rows take once they are encoded."""
-        columns = self._columns
-        recoded = (4 * len(columns.text) + 8 * (columns.labels is not None)) * len(columns)
-        return recoded + sum(array.nbytes for _, array in columns.arrays())
-
     def encode(self, encoding: Encoding) -> Rows:
         """The rows as numbers. They share the part's memory, and asking again gives the same object."""
         with self._lock:
@@ -54,6 +50,38 @@ class Part:
         return columns if means == self._means else replace(columns, numeric=columns.numeric.copy(order="F"))
 
 
+@dataclass(frozen=True)
+class PartOrder:
+    """What a job wants of some files: part `index` of `count`, which may be empty."""
+
+    index: int
+    count: int
+    options: DataOptions
+    rule: TargetRule
+    as_text: Collection[str] = ()  # the columns to hold as levels, whatever they hold
+    privacy: PrivacyRules | None = None
+
+    @property
+    def expected(self) -> tuple[str, ...]:
+        """A job that could steer the search for the header could have a private row taken for it."""
+        return () if self.privacy or self.options.target is None else (self.options.target,)
+
+    def open(self, files: Sequence[DataFile]) -> FileSet:
+        if not 0 <= self.index < self.count:
+            raise InputError(f"there is no part {self.index} of {self.count}")
+        share = Share(Fraction(self.index, self.count), Fraction(self.index + 1, self.count))
+        with self.guarded():
+            return FileSet(files, share, self.options.of_files(), self.expected)
+
+    def guarded(self) -> AbstractContextManager[None]:
+        self.options.validate()
+        return self.privacy.guarding(self.options) if self.privacy else nullcontext()
+
+    def roles(self, first: Reader) -> Roles:
+        offered = self.privacy.offered(first.columns, sparse=first.sparse) if self.privacy else first.columns
+        return assign_roles(first, offered, self.options, self.rule)
+
+
 def read_part(
     files: Sequence[DataFile],
     index: int,
@@ -64,34 +92,37 @@ def read_part(
     as_text: Collection[str] = (),
     privacy: PrivacyRules | None = None,
 ) -> Part:
-    """Part `index` of `count`, which may be empty. The columns in `as_text` are held as levels, whatever they hold."""
-    if not 0 <= index < count:
-        raise InputError(f"there is no part {index} of {count}")
-    options.validate()
-    with privacy.guarding(options) if privacy else nullcontext():
-        # A job that could steer the search for the header could have a private row taken for it.
-        table = FileSet(files, options, () if privacy or options.target is None else (options.target,))
-        first = table.first
-        offered = privacy.offered(first.columns, sparse=first.sparse) if privacy else first.columns
-        roles = assign_roles(first, offered, options, rule)
+    """For one job alone, with no second copy of the rows."""
+    order = PartOrder(index, count, options, rule, as_text, privacy)
+    return part_of(HeldColumns(order.open(files)), order, lambda: files, is_spare=lambda: True)
+
+
+def part_of(
+    held: HeldColumns, order: PartOrder, files: Callable[[], Sequence[DataFile]], is_spare: Callable[[], bool] = bool
+) -> Part:
+    """`files` is called only if a column has yet to be read. `is_spare` then says whether `held` may be spoilt."""
+    first, privacy = held.files.first, order.privacy
+    with order.guarded():
+        roles = order.roles(first)
         declared = roles.categorical | first.categorical
-        gatherer = Gatherer(roles, options, rule, text={*declared, *as_text}, sparse=first.sparse)
-        for reader, chunk in table.chunks(index, count, gatherer.wanted):
-            gatherer.add(reader, chunk)
-    columns = gatherer.finish()
-    described = [tally.profile(columns.text.get(name), name in declared) for name, tally in gatherer.tallies.items()]
-    if options.missing == "mean":
+        gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text})
+        found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
+        columns = gatherer.gather(held, found, overwrite=is_spare())
+    features = {form[0]: found[form] for form in gatherer.features}
+    described = [each.tally.profile(columns.text.get(name), name in declared) for name, each in features.items()]
+    if order.options.missing == "mean":
         described = [_with_sums(column, columns) for column in described]
     if privacy:
         _check_privacy(privacy, columns, roles)
         described = [replace(column, first_word="") for column in described]
 
+    dropped = (held.rows or 0) - len(columns)
     profile = Profile(
         rows=len(columns),
-        rows_dropped=gatherer.rows_dropped,
-        digest=columns.digest(),
-        listing=listing_digest(files),
-        notes=tuple(table.notes),
+        rows_dropped=dropped,
+        digest=held.files.identity or columns.digest(lambda name: None if dropped else features[name].checksum),
+        listing=listing_digest(held.files.files),
+        notes=tuple(held.files.notes),
         columns=tuple(described),
         gaps=dict(gatherer.gaps),
         first_gap=gatherer.first_gap,

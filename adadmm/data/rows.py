@@ -18,7 +18,7 @@ class Rows:
     The features are the columns of `numeric`, then the kept levels of each text column in turn.
     """
 
-    numeric: Floats | csr_array  # rows × columns; column-major when dense
+    numeric: Floats | csr_array  # rows × columns; when dense, each row or each column is contiguous
     codes: tuple[Ints, ...] = ()  # for each text column, each row's kept level, or -1 for none of them
     levels: tuple[int, ...] = ()  # for each text column, how many levels are kept
     target: Floats | None = None  # a number, or the index of the row's class

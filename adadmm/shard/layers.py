@@ -12,6 +12,15 @@ from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import LossOptions
 
 
+@dataclass(frozen=True)
+class LoadedPart:
+    """A part that its worker keeps between jobs. Any other worker reads it as it was loaded."""
+
+    id: str  # of all the loaded data
+    options: DataOptions  # that it was loaded with
+    digest: str = ""  # when it was loaded; empty in the request that loads it
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """One of the parts that the data is read in."""
@@ -22,6 +31,7 @@ class Source:
     options: DataOptions
     rule: TargetRule
     as_text: tuple[str, ...] = ()
+    loaded: LoadedPart | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,12 +67,13 @@ class Shard:
 
     def objective_of(self, problem: LocalProblem, weights: Floats | None) -> Objective:
         """The one place where the kind of a loss decides how it is evaluated."""
-        rows, loss = self.rows, self.loss
+        # The objective must not refer back to the shard, or the rows would outlive their job until a collection.
+        rows, loss, intercept = self.rows, self.loss, self.description.loss.intercept
         shift = problem.shift[: rows.numeric.shape[1]]
 
         def design_on(among: Ints | None) -> Design:
             columns = problem.columns if among is None else among if problem.columns is None else problem.columns[among]
-            return Design(rows, intercept=self.description.loss.intercept, shift=shift, columns=columns)
+            return Design(rows, intercept=intercept, shift=shift, columns=columns)
 
         if isinstance(loss, RowLoss):
             return (Smoothed if isinstance(loss, KinkedLoss) else LinearObjective)(loss, rows, weights, design_on)

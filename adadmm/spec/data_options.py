@@ -1,7 +1,7 @@
 """What users may say about their files and columns. `adadmm --help` imports this, so it imports nothing heavy."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
 from adadmm.spec.option import option
@@ -93,6 +93,10 @@ class DataOptions(FileOptions, ColumnOptions):
         """Raise an OptionError for the first option that cannot be used."""
         FileOptions.validate(self)
         ColumnOptions.validate(self)
+
+    def of_files(self) -> FileOptions:
+        """Those that decide what the files' cells are."""
+        return FileOptions(**{each.name: getattr(self, each.name) for each in fields(FileOptions)})
 
 
 def _is_mark(text: str) -> bool:

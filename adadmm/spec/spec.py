@@ -1,7 +1,7 @@
 """A problem as the user states it. Every option and its default is declared here or in `adadmm.spec.data_options`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
@@ -14,7 +14,8 @@ MAX_PATH = 1_000
 MAX_FOLDS = 100
 MIN_TOL = 1e-14  # a gap always allows 1e-15 for rounding, so a much smaller tol is never met
 
-REMOTE_SCHEMES = ("shared", "s3", "private", "upload")
+REMOTE_SCHEMES = ("shared", "s3", "private", "upload", "memory", "loaded")
+MEMORY, LOADED = "memory://", "loaded://"  # rows from a client's memory, and data that the workers keep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +133,10 @@ class Spec(SelectionOptions, SolverOptions, WorkerOptions, PenaltyOptions, LossO
         return any(location.startswith("private://") for location in self.data)
 
     @property
+    def is_loaded(self) -> bool:
+        return any(location.startswith(LOADED) for location in self.data)
+
+    @property
     def cross_validates(self) -> bool:
         return self.cv is not None or self.fold_column is not None
 
@@ -149,11 +154,17 @@ class Spec(SelectionOptions, SolverOptions, WorkerOptions, PenaltyOptions, LossO
 
     def validate(self) -> None:
         """Raise `OptionError` for the first option that is wrong whatever the data."""
+        self._check(_number_rules, _data_rules, _loss_rules, _penalty_rules, _solver_rules, _selection_rules)
+
+    def validate_for_loading(self) -> None:
+        """The same for a spec that states no problem, but only what to read and where."""
+        self._check(_loading_rules, _number_rules, _data_rules)
+
+    def _check(self, *rules: Callable[["Spec"], "Rules"]) -> None:
         super().validate()
-        for rules in (_number_rules, _data_rules, _loss_rules, _penalty_rules, _solver_rules, _selection_rules):
-            for field, holds, problem in rules(self):
-                if not holds:
-                    raise OptionError(field, problem)
+        for field, holds, problem in (rule for each in rules for rule in each(self)):
+            if not holds:
+                raise OptionError(field, problem)
 
 
 def scheme_of(location: str) -> str:
@@ -204,12 +215,21 @@ def _data_rules(spec: Spec) -> Rules:
         f"{''.join(unknown[:1])}:// is not a kind of data; use a path, shared://, s3:// or private://",
     )
     yield "data", len(schemes) == 1, f"cannot mix {' and '.join(sorted(schemes))} data in one job"
+    if schemes & {"memory", "loaded"}:
+        yield "data", len(spec.data) == 1, f"{min(schemes)}:// cannot be joined with more data"
     if spec.is_private:
         yield "members", bool(spec.members), "private:// data needs the name of each worker that takes part"
         yield "members", len(set(spec.members)) == len(spec.members), "names a worker twice"
         yield "shards", spec.shards in (None, len(spec.members)), "private:// data has one shard for each member"
-    else:
+    elif not spec.is_loaded:  # whose members the master knows
         yield "members", not spec.members, "is only for private:// data"
+
+
+def _loading_rules(spec: Spec) -> Rules:
+    yield "data", not spec.is_loaded, "is loaded already"
+    of_loading, unset = {"data", *(each.name for kind in (DataOptions, WorkerOptions) for each in fields(kind))}, Spec()
+    for name in (each.name for each in fields(spec) if each.name not in of_loading):
+        yield name, getattr(spec, name) == getattr(unset, name), "is an option of a fit, not of loading"
 
 
 def _loss_rules(spec: Spec) -> Rules:

@@ -94,6 +94,21 @@ class JobServiceStub:
                 request_serializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesRequest.SerializeToString,
                 response_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesResponse.FromString,
                 _registered_method=True)
+        self.LoadData = channel.unary_unary(
+                '/adadmm.v1.JobService/LoadData',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.LoadDataRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.LoadDataResponse.FromString,
+                _registered_method=True)
+        self.ListLoadedData = channel.unary_unary(
+                '/adadmm.v1.JobService/ListLoadedData',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.ListLoadedDataRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.ListLoadedDataResponse.FromString,
+                _registered_method=True)
+        self.UnloadData = channel.unary_unary(
+                '/adadmm.v1.JobService/UnloadData',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataResponse.FromString,
+                _registered_method=True)
 
 
 class JobServiceServicer:
@@ -184,6 +199,28 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def LoadData(self, request, context):
+        """Have the workers read data and keep it, for jobs that name it as "loaded://NAME". It returns once they have, and
+        goes on if the caller hangs up. Bad data is INVALID_ARGUMENT, and a failure of the workers FAILED_PRECONDITION.
+        These three calls need the capability "data=loaded".
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListLoadedData(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UnloadData(self, request, context):
+        """Have the workers let go. Jobs that have been submitted go on. A load that is under way ends with ABORTED.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_JobServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -241,6 +278,21 @@ def add_JobServiceServicer_to_server(servicer, server):
                     servicer.GetCapabilities,
                     request_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesRequest.FromString,
                     response_serializer=adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesResponse.SerializeToString,
+            ),
+            'LoadData': grpc.unary_unary_rpc_method_handler(
+                    servicer.LoadData,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.LoadDataRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.LoadDataResponse.SerializeToString,
+            ),
+            'ListLoadedData': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListLoadedData,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.ListLoadedDataRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.ListLoadedDataResponse.SerializeToString,
+            ),
+            'UnloadData': grpc.unary_unary_rpc_method_handler(
+                    servicer.UnloadData,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -545,6 +597,87 @@ class JobService:
             '/adadmm.v1.JobService/GetCapabilities',
             adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesRequest.SerializeToString,
             adadmm_dot_v1_dot_job__service__pb2.GetCapabilitiesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def LoadData(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/adadmm.v1.JobService/LoadData',
+            adadmm_dot_v1_dot_job__service__pb2.LoadDataRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.LoadDataResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListLoadedData(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/adadmm.v1.JobService/ListLoadedData',
+            adadmm_dot_v1_dot_job__service__pb2.ListLoadedDataRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.ListLoadedDataResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UnloadData(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/adadmm.v1.JobService/UnloadData',
+            adadmm_dot_v1_dot_job__service__pb2.UnloadDataRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.UnloadDataResponse.FromString,
             options,
             channel_credentials,
             insecure,

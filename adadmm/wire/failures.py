@@ -10,7 +10,7 @@ from adadmm.spec import Spec
 from adadmm.wire.errors import UnreachableError
 from adadmm.wire.security import Security
 
-_FIELDS = {"job_id", *(field.name for field in fields(Spec))}
+_FIELDS = {"job_id", "name", *(field.name for field in fields(Spec))}
 # A server that is stopping cancels the calls that it has not yet begun.
 _OUTAGES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
 _INPUT_AT_FAULT = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND, grpc.StatusCode.ALREADY_EXISTS)

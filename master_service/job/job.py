@@ -20,7 +20,7 @@ from master_service.job.checkpoint import Checkpoint
 from master_service.job.resuming import resumed
 from master_service.plan.plan import plan_of
 from master_service.shards.dispatch import Dispatcher, Script
-from master_service.shards.loading import Dataset, load
+from master_service.shards.loading import Dataset, Residence, load
 from master_service.solver.budget import Budget
 from master_service.solver.journal import Journal
 from master_service.solver.runtime import Runtime
@@ -39,8 +39,9 @@ class RunningJob:
         incarnation: int,
         clock: Callable[[], float],
         checkpoint: Checkpoint | None = None,
+        residence: Residence | None = None,
     ) -> None:
-        self._spec, self._clock, self._saved = spec, clock, checkpoint
+        self._spec, self._clock, self._saved, self._residence = spec, clock, checkpoint, residence
         self._instructions: list[Instruction] = []
         self._history = checkpoint.history.copy() if checkpoint else History()
         self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
@@ -105,7 +106,8 @@ class RunningJob:
 
     def _live(self) -> Script[None]:
         shards, history, saved = self._shards, self._history, self._saved
-        dataset = self._dataset = yield from load(self._spec, shards, self._clock, saved.layout if saved else None)
+        layout = saved.layout if saved else None
+        dataset = self._dataset = yield from load(self._spec, shards, self._clock, layout, self._residence)
         history.shards, history.load_seconds, began = len(shards), history.load_seconds + dataset.seconds, self._clock()
         moments = yield from shards.gather([Describe()] * len(shards), Moments)
         plan = plan_of(self._spec, dataset.encoding, dataset.rows, moments)

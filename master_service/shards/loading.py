@@ -10,7 +10,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
-from adadmm.shard.layers import ShardRows, Source
+from adadmm.shard.layers import LoadedPart, ShardRows, Source
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
 from adadmm.tasks import Load
@@ -35,6 +35,16 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Residence:
+    """Where the parts of loaded data are kept. One whose home has gone is read by another worker."""
+
+    id: str
+    options: DataOptions  # that it was loaded with
+    homes: tuple[str, ...]
+    digests: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Dataset:
     encoding: Encoding
     profiles: tuple[Profile, ...]
@@ -46,20 +56,31 @@ class Dataset:
         return sum(profile.rows for profile in self.profiles)
 
 
-def load(spec: Spec, shards: Dispatcher, clock: Callable[[], float], saved: Layout | None) -> Script[Dataset]:
+def load(
+    spec: Spec, shards: Dispatcher, clock: Callable[[], float], saved: Layout | None, residence: Residence | None = None
+) -> Script[Dataset]:
     if saved is None:
         yield from shards.await_workers(0 if spec.members else spec.min_workers)
     deadline = clock() + REJOIN_SECONDS
     while saved and len(shards.workers) < len(saved.digests) and clock() < deadline:
         yield
-    parts = len(saved.digests) if saved else len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
+    parts = len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
+    if cut := saved or residence:
+        parts = len(cut.digests)
     if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
         raise OptionError("min_arrivals", f"{spec.min_arrivals} is above the {parts} shards")
 
     began = clock()
-    options, rule = _options(spec, DataOptions), loss_of(spec).target
+    options, rule = data_options(spec), loss_of(spec).target
     owners: Sequence[str | None] = spec.members or [None] * parts
-    slots = [Slot(k, Source(spec.data, *_share(spec, k, parts), options, rule), owner=owners[k]) for k in range(parts)]
+    slots = [
+        Slot(k, Source(spec.data, *share_of(spec, k, parts), options, rule), owner=owners[k]) for k in range(parts)
+    ]
+    if residence is not None:
+        for slot, home, digest in zip(slots, residence.homes, residence.digests, strict=True):
+            slot.source = replace(slot.source, loaded=LoadedPart(residence.id, residence.options, digest))
+            if home in shards.workers:
+                slot.place(home)
     shards.lay_out(slots)
     drop_level = not spec.is_penalised and not spec.is_bounded
     while True:
@@ -79,11 +100,15 @@ def load(spec: Spec, shards: Dispatcher, clock: Callable[[], float], saved: Layo
     return dataset
 
 
+def data_options(spec: Spec) -> DataOptions:
+    return _options(spec, DataOptions)
+
+
 def _options(spec: Spec, kind: type[Options]) -> Options:
     return kind(**{declared.name: getattr(spec, declared.name) for declared in fields(kind)})
 
 
-def _share(spec: Spec, part: int, parts: int) -> tuple[int, int]:
+def share_of(spec: Spec, part: int, parts: int) -> tuple[int, int]:
     """A member reads the whole of its own file."""
     return (0, 1) if spec.is_private else (part, parts)
 

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from adadmm.status import JobInfo
+from master_service.shards.loading import Residence
 from master_service.shell.refusals import shutting_down
 
 
 class Entry:
     """Watchers are only woken, and then read the latest, so nothing queues up behind a slow one."""
 
-    def __init__(self, number: int, info: JobInfo) -> None:
+    def __init__(self, number: int, info: JobInfo, residence: Residence | None = None) -> None:
         self.number = number  # rises with each submission
         self.info = info
+        self.residence = residence  # of its loaded data; after a restart it reads the files like any other job
         self._changed = asyncio.Event()
         self._is_closed = False
 

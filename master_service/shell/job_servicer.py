@@ -30,7 +30,8 @@ class JobServicer(JobServiceServicer):
 
     async def SubmitJob(self, request: pb.SubmitJobRequest, context: Context) -> pb.SubmitJobResponse:
         async with refusing(context, request):
-            info, attached = await asyncio.shield(self._jobs.submit(decode(request.spec, Spec), request.job_id))
+            submission = self._jobs.submit(decode(request.spec, Spec), request.job_id, request.anonymous_file)
+            info, attached = await asyncio.shield(submission)
             return pb.SubmitJobResponse(job=_encoded(info), attached=attached)
 
     async def GetJob(self, request: pb.GetJobRequest, context: Context) -> pb.GetJobResponse:
@@ -80,7 +81,26 @@ class JobServicer(JobServiceServicer):
     async def GetCapabilities(self, request: pb.GetCapabilitiesRequest, context: Context) -> pb.GetCapabilitiesResponse:
         async with refusing(context, request):
             master = ourselves("the master")
-            return pb.GetCapabilitiesResponse(version=master.version, capabilities=sorted(master.capabilities))
+            return pb.GetCapabilitiesResponse(
+                version=master.version,
+                capabilities=sorted(master.capabilities),
+                worker_capabilities=sorted(self._jobs.worker_capabilities()),
+            )
+
+    async def LoadData(self, request: pb.LoadDataRequest, context: Context) -> pb.LoadDataResponse:
+        async with refusing(context, request):
+            info = await self._jobs.loaded.load(request.name, decode(request.spec, Spec), request.anonymous_file)
+            return pb.LoadDataResponse(loaded=encode(info, status_pb2.LoadedInfo))
+
+    async def ListLoadedData(self, request: pb.ListLoadedDataRequest, context: Context) -> pb.ListLoadedDataResponse:
+        async with refusing(context, request):
+            infos = self._jobs.loaded.infos()
+            return pb.ListLoadedDataResponse(loaded=[encode(info, status_pb2.LoadedInfo) for info in infos])
+
+    async def UnloadData(self, request: pb.UnloadDataRequest, context: Context) -> pb.UnloadDataResponse:
+        async with refusing(context, request):
+            await asyncio.shield(self._jobs.loaded.unload(request.name))
+            return pb.UnloadDataResponse()
 
     async def Upload(self, requests: AsyncIterator[pb.UploadRequest], context: Context) -> pb.UploadResponse:
         async with refusing(context, first := await anext(aiter(requests), None)):

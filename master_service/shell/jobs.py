@@ -13,32 +13,32 @@ from itertools import islice
 
 from grpc import StatusCode
 
-from adadmm.errors import OptionError
 from adadmm.maths.catalogue import check_plugins
 from adadmm.spec.spec import Spec
 from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
+from master_service.shell.admission import Admission
 from master_service.shell.entry import Entry
+from master_service.shell.loaded import LoadedRegistry
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
 from master_service.shell.runner import Runner, Surroundings
 from master_service.shell.session import Demand
-from master_service.shell.uploads import Uploads, upload_ids
+from master_service.shell.uploads import upload_ids
 
 log = logging.getLogger(__name__)
 
 _HAND_OVER_SECONDS = 10.0
 _DAY_SECONDS = 86_400
-_FLAG_FOR = {"shared": "--data-root", "s3": "--allow-s3"}
 
 
 class Jobs:
-    def __init__(self, options: JobOptions, surroundings: Surroundings, uploads: Uploads, *, is_embedded: bool) -> None:
+    def __init__(self, options: JobOptions, surroundings: Surroundings, admission: Admission) -> None:
         self._options = options
         self._surroundings = surroundings
         self._store = surroundings.store
-        self._uploads = uploads
-        self._is_embedded = is_embedded
+        self._admission, self._anonymous = admission, admission.anonymous
+        self.loaded = LoadedRegistry(surroundings.store, surroundings.roster, admission)
         self._entries: dict[str, Entry] = {}  # oldest first
         self._queue: dict[str, Entry] = {}  # next first
         self._runners: dict[str, Runner] = {}
@@ -47,6 +47,7 @@ class Jobs:
 
     async def open(self) -> None:
         """Read the store, and go on with the jobs that had not ended."""
+        await self.loaded.open()
         for number, info in await self._store.jobs():
             entry = Entry(number, info if info.state.is_final else replace(info, state=JobState.QUEUED))
             self._entries[info.id] = entry
@@ -57,6 +58,7 @@ class Jobs:
         """Leave each running job with a fresh checkpoint, or with its last one if its step takes too long."""
         async with self._lock:
             self._is_closed = True
+        self.loaded.close()
         for entry in self._entries.values():
             entry.close()
         for runner in self._runners.values():
@@ -89,6 +91,11 @@ class Jobs:
         sessions = self._surroundings.roster.sessions()
         return [replace(each.info, shards=shards[each.info.name], updates=each.updates) for each in sessions]
 
+    def worker_capabilities(self) -> set[str]:
+        """Those that every worker has."""
+        declared = [session.capabilities for session in self._surroundings.roster.sessions()]
+        return set(declared[0].intersection(*declared)) if declared else set()
+
     async def model(self, job_id: str) -> str:
         """As JSON."""
         async with self._lock:
@@ -98,10 +105,13 @@ class Jobs:
 
     # Changing
 
-    async def submit(self, spec: Spec, job_id: str) -> tuple[JobInfo, bool]:
+    async def submit(self, spec: Spec, job_id: str, anonymous_file: str = "") -> tuple[JobInfo, bool]:
         """Returns the job, and whether it existed already."""
         job_id = job_id or new_job_id()
         check_name("job_id", job_id)
+        if spec.is_loaded:
+            spec.validate()  # as it was sent, since resolving hides its other locations
+        spec, residence = self.loaded.resolve(spec)
         await asyncio.to_thread(_validate, spec)
         async with self._lock:
             if job_id in self._entries:
@@ -110,9 +120,14 @@ class Jobs:
                     raise Refusal(StatusCode.ALREADY_EXISTS, problem)
                 return self._entries[job_id].info, True
             self._check_room()
-            await self._check_runnable(spec)
+            demand = Demand(spec, is_loaded=residence is not None)
+            await self._admission.admit(spec, demand, job_id, anonymous_file)
             info = JobInfo(job_id, JobState.QUEUED, spec.loss, spec.data, submitted_at=time.time())
-            self._entries[job_id] = Entry(await self._store.add(info, spec), info)
+            try:
+                self._entries[job_id] = Entry(await self._store.add(info, spec), info, residence)
+            except Refusal:
+                self._anonymous.release(job_id)
+                raise
             log.info("submitted", extra={"job": job_id})
             self._enqueue(self._entries[job_id])
             return info, False
@@ -156,8 +171,8 @@ class Jobs:
             keep = self._options.keep_jobs
             if expired := [job_id for rank, (at, job_id) in enumerate(ended) if at < oldest or rank >= keep]:
                 await self._forget(expired, "expired")
-        unfinished = (info for info in self.infos() if info.state is not JobState.DONE)
-        await asyncio.to_thread(self._uploads.sweep, {each for info in unfinished for each in upload_ids(info.data)})
+        needed = [location for info in self.infos() if info.state is not JobState.DONE for location in info.data]
+        await asyncio.to_thread(self._admission.uploads.sweep, set(upload_ids([*needed, *self.loaded.locations()])))
 
     async def _save(self, entry: Entry, info: JobInfo) -> None:
         await self._store.save(info)
@@ -168,6 +183,7 @@ class Jobs:
         await self._store.delete(job_ids)
         for job_id in job_ids:
             del self._entries[job_id]
+            self._anonymous.release(job_id)
             log.info("%s", reason, extra={"job": job_id})
 
     def _check_open(self) -> None:
@@ -180,21 +196,11 @@ class Jobs:
             problem = f"the master's queue is full, with {count} jobs running or waiting; try again later"
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, problem)
 
-    async def _check_runnable(self, spec: Spec) -> None:
-        demand, roster = Demand(spec), self._surroundings.roster
-        scheme, sessions = demand.scheme, roster.sessions()
-        if scheme == "file" and not self._is_embedded:
-            raise OptionError("data", "a master cannot read a client's path; upload the file, or use shared://")
-        if scheme in _FLAG_FOR and sessions and not any(session.may_serve(scheme) for session in sessions):
-            raise OptionError("data", f"no worker reads {scheme}://; start the workers with {_FLAG_FOR[scheme]}")
-        if (objection := roster.objection(demand)) and (spec.members or not any(map(demand.is_met_by, sessions))):
-            raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
-        for upload_id in upload_ids(spec.data):
-            await asyncio.to_thread(self._uploads.renew, upload_id)
-
     def _enqueue(self, entry: Entry) -> None:
         self._queue[entry.info.id] = entry
         self._start_due()
+        if entry.info.id in self._queue:
+            self._anonymous.rest(entry.info.id)
 
     def _start_due(self) -> None:
         while self._queue and len(self._runners) < self._options.max_running and not self._is_closed:
@@ -203,6 +209,10 @@ class Jobs:
     def _start(self, entry: Entry) -> None:
         def make_way(_: object) -> None:
             del self._runners[entry.info.id]
+            if entry.info.state is JobState.DONE:
+                self._anonymous.release(entry.info.id)
+            elif not self._is_closed:
+                self._anonymous.rest(entry.info.id)
             self._start_due()
 
         runner = self._runners[entry.info.id] = Runner(entry, self._surroundings)

@@ -2,14 +2,15 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from grpc import StatusCode
 
 from adadmm.tasks import Answer, Release, Request
 from adadmm.v1 import shard_pb2
-from adadmm.v1.worker_service_pb2 import JoinResponse
+from adadmm.v1.worker_service_pb2 import JoinResponse, Keep
+from adadmm.versions.capabilities import LOADED_DATA
 from adadmm.wire.codec import encode
 from adadmm.wire.link import Ending, Traffic
 from master_service.events import Answered, Event, Stepped, WorkerJoined, WorkerLeft
@@ -39,6 +40,7 @@ class Roster:
         self.departures: Counter[Ending] = Counter()
         self._sessions: dict[str, Session] = {}
         self._subscribers: dict[str, _Subscriber] = {}
+        self.keep = Keep()  # what every worker has been told, in its welcome or since
         self._is_closed = False
 
     def sessions(self) -> list[Session]:
@@ -105,6 +107,12 @@ class Roster:
         for session in self._sessions.values():
             if session.may_serve(scheme):
                 session.link.send(release)
+
+    def announce_loaded(self, ids: Sequence[str]) -> None:
+        self.keep = Keep(ids=ids)
+        for session in self._sessions.values():
+            if LOADED_DATA in session.capabilities:
+                session.link.send(JoinResponse(keep=self.keep))
 
     def send(self, worker: str, message: JoinResponse) -> None:
         """A message to a worker that has left is dropped. The job is about to hear of that."""

@@ -17,6 +17,7 @@ from adadmm.wire.errors import ProtocolError
 from master_service.events import TICK_SECONDS, Answered, Event, Failed, Finished, Noted, Send, Stepped, Tick
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
+from master_service.shards.loading import Residence
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
@@ -108,10 +109,10 @@ class Runner:
         spec, saved = await self._store.spec(job_id), await self._store.checkpoint(job_id)
         info = self._entry.with_changes(state=JobState.RUNNING, started_at=self._entry.info.started_at or time.time())
         incarnation = await self._store.begin_run(info)
-        job = await self._in_thread(_restore, job_id, spec, incarnation, saved)
+        job = await self._in_thread(_restore, job_id, spec, incarnation, saved, self._entry.residence)
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
-        self._demand = Demand(spec)
+        self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
         self._roster.subscribe(job_id, self._demand, self._post, self._give_up)
         self._post(Tick())
         try:
@@ -213,8 +214,9 @@ class Runner:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
 
 
-def _restore(job_id: str, spec: Spec, incarnation: int, saved: bytes | None) -> RunningJob:
-    return RunningJob(job_id, spec, incarnation, time.monotonic, None if saved is None else checkpoint.loads(saved))
+def _restore(job_id: str, spec: Spec, incarnation: int, saved: bytes | None, residence: Residence | None) -> RunningJob:
+    restored = None if saved is None else checkpoint.loads(saved)
+    return RunningJob(job_id, spec, incarnation, time.monotonic, restored, residence)
 
 
 def _handle(job: RunningJob, events: list[Event]) -> list[_Letter | Stepped | Noted | Finished | Failed]:

@@ -17,6 +17,8 @@ from adadmm.wire.address import Address
 from adadmm.wire.channels import listen, new_server, require_protection
 from adadmm.wire.security import Security, read_token
 from master_service.shell.access import TokenCheck
+from master_service.shell.admission import Admission
+from master_service.shell.anonymous import AnonymousFiles
 from master_service.shell.folder import hold_folder
 from master_service.shell.job_servicer import JobServicer
 from master_service.shell.jobs import Jobs
@@ -45,12 +47,14 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         uploads = Uploads(folder, int(options.max_upload_gb * 1e9))
         roster, metrics, probes = Roster(), Metrics(), health.Health()
         surroundings = Surroundings(store, roster, metrics, options.checkpoint_interval)
-        jobs = Jobs(options, surroundings, uploads, is_embedded=supervised)
+        anonymous = AnonymousFiles(uploads.scratch / "anonymous")
+        jobs = Jobs(options, surroundings, Admission(roster, uploads, anonymous, is_embedded=supervised))
+        workers = WorkerServicer(roster, uploads, options.worker_timeout, str(anonymous.folder) if supervised else "")
 
         metrics.registry.register(LiveState(jobs.infos, jobs.workers, roster, store))
         metrics_address = stack.enter_context(metrics.exported(options.address("metrics_listen")))
         add_JobServiceServicer_to_server(JobServicer(jobs, uploads), server)
-        add_WorkerServiceServicer_to_server(WorkerServicer(roster, uploads, options.worker_timeout), server)
+        add_WorkerServiceServicer_to_server(workers, server)
         probes.add_to(server)
         reflection.enable_server_reflection([*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
 

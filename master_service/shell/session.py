@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import WorkerInfo
 from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
-from adadmm.versions.capabilities import Peer, needs_of
+from adadmm.versions.capabilities import LOADED_DATA, Peer, needs_of
 from adadmm.wire.link import Link
 
 
@@ -28,8 +28,10 @@ class Session:
 class Demand:
     """What a job asks of its workers."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.scheme, self.members, self._needs = scheme_of(spec.data[0]), spec.members, needs_of(spec)
+    def __init__(self, spec: Spec, *, is_loaded: bool = False) -> None:
+        scheme = scheme_of(spec.data[0])
+        self.scheme = "upload" if scheme == "memory" else scheme  # both come by way of the master
+        self.members, self._needs = spec.members, needs_of(spec) | ({LOADED_DATA} if is_loaded else set())
 
     def objection(self, session: Session) -> str | None:
         """Why a worker is too old for the job, unless the job has no use for it anyway."""

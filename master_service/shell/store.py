@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -14,9 +15,9 @@ from grpc import StatusCode
 
 from adadmm.errors import AdadmmError
 from adadmm.spec import Spec
-from adadmm.status import JobInfo
+from adadmm.status import JobInfo, LoadedInfo
 from adadmm.v1 import spec_pb2, status_pb2
-from adadmm.versions.capabilities import needs_of, ourselves
+from adadmm.versions.capabilities import PACKED_ROWS, needs_of, ourselves
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import ProtocolError
 from master_service.shell.folder import StateFolder
@@ -51,6 +52,25 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {_PLAIN_FORMAT};
 COMMIT;
 """
+
+
+_LOADS = """
+CREATE TABLE IF NOT EXISTS loads (  -- which release 1 neither makes nor minds
+    name TEXT PRIMARY KEY,
+    info BLOB NOT NULL,  -- an adadmm.v1.LoadedInfo
+    spec BLOB NOT NULL,  -- an adadmm.v1.Spec
+    id TEXT NOT NULL,
+    digests TEXT NOT NULL  -- one to a line
+)
+"""
+
+
+@dataclass(frozen=True)
+class StoredLoad:
+    info: LoadedInfo
+    spec: Spec
+    id: str  # that the workers keep it under
+    digests: tuple[str, ...]  # of each part
 
 
 def _transaction(
@@ -124,6 +144,10 @@ class Store:
         for kind, content in (("checkpoint", checkpoint), ("model", model)):
             if content is not None:
                 self._write(info.id, kind, content)
+        if model is not None:  # a job that is done reads no rows again, so their form is nothing to an older master
+            delete = "DELETE FROM documents WHERE job = ? AND kind = 'needs' AND content = ?"
+            if self._database.execute(delete, (info.id, PACKED_ROWS.encode())).rowcount:
+                self._mark_format()
 
     @_transaction
     def delete(self, job_ids: Sequence[str]) -> None:
@@ -143,6 +167,32 @@ class Store:
     @_transaction
     def model(self, job_id: str) -> bytes:
         return self._require(job_id, "model")
+
+    @_transaction
+    def loads(self) -> list[StoredLoad]:
+        if not self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'loads'").fetchone():
+            return []
+        return [
+            StoredLoad(
+                decode(status_pb2.LoadedInfo.FromString(info), LoadedInfo),
+                decode(spec_pb2.Spec.FromString(spec), Spec),
+                id,
+                tuple(digests.splitlines()),
+            )
+            for info, spec, id, digests in self._database.execute("SELECT info, spec, id, digests FROM loads")
+        ]
+
+    @_transaction
+    def add_load(self, load: StoredLoad) -> None:
+        info, spec = encode(load.info, status_pb2.LoadedInfo), encode(load.spec, spec_pb2.Spec)
+        row = load.info.name, info.SerializeToString(), spec.SerializeToString(), load.id, "\n".join(load.digests)
+        self._database.execute(_LOADS)
+        self._database.execute("INSERT OR REPLACE INTO loads VALUES (?, ?, ?, ?, ?)", row)
+
+    @_transaction
+    def delete_load(self, name: str) -> None:
+        self._database.execute(_LOADS)
+        self._database.execute("DELETE FROM loads WHERE name = ?", (name,))
 
     def _prepare(self, folder: StateFolder) -> None:
         def ask(pragma: str) -> Any:

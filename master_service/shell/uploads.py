@@ -22,6 +22,7 @@ from grpc import StatusCode
 
 from adadmm.data.limits import MAX_FILES
 from adadmm.errors import InputError
+from adadmm.spec.spec import MEMORY
 from master_service.shell.folder import StateFolder
 from master_service.shell.refusals import Refusal, storage_damaged, storage_error, storage_full
 
@@ -45,11 +46,11 @@ class Uploads:
         self.max_bytes = max_bytes
         self.is_durable = folder.is_durable
         self._root = folder.uploads
-        self._scratch = self._root / "scratch"
+        self.scratch = self._root / "scratch"  # which each master starts empty
         self._naming = threading.Lock()  # held while an upload gains or loses its name
         with _explained():
-            shutil.rmtree(self._scratch, ignore_errors=True)
-            self._scratch.mkdir(parents=True, exist_ok=True)
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            self.scratch.mkdir(parents=True, exist_ok=True)
 
     def begin(self, files: int, size: int) -> "Draft":
         """Start to receive this many files. `size` is their total, or 0 if it is not known."""
@@ -57,7 +58,7 @@ class Uploads:
             raise InputError(f"an upload must have from 1 to {MAX_FILES:,} files, not {files:,}")
         with _explained():
             self.check_room(size, size)
-            return Draft(self, Path(tempfile.mkdtemp(dir=self._scratch)), files)
+            return Draft(self, Path(tempfile.mkdtemp(dir=self.scratch)), files)
 
     def check_room(self, total: int, unwritten: int) -> None:
         if total > self.max_bytes:
@@ -109,7 +110,7 @@ class Uploads:
                         os.utime(folder)
                     if time.time() - folder.stat().st_mtime < GRACE_SECONDS:
                         continue
-                    doomed = folder.rename(self._scratch / folder.name)  # so that no crash leaves half an upload
+                    doomed = folder.rename(self.scratch / folder.name)  # so that no crash leaves half an upload
                 shutil.rmtree(doomed)
 
     def _folder(self, upload_id: str) -> Path:
@@ -191,8 +192,8 @@ class Draft:
 
 
 def upload_ids(locations: Collection[str]) -> list[str]:
-    """The uploads among a job's data."""
-    return [location.removeprefix(SCHEME) for location in locations if location.startswith(SCHEME)]
+    """The uploads among a job's data. Rows from memory are one too, unless they are shared."""
+    return [location.partition("://")[2] for location in locations if location.startswith((SCHEME, MEMORY))]
 
 
 def _id_of(manifest: bytes) -> str:

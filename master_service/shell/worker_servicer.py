@@ -26,10 +26,11 @@ _PIECE_BYTES = 1 << 20
 
 
 class WorkerServicer(WorkerServiceServicer):
-    def __init__(self, roster: Roster, uploads: Uploads, timeout: float) -> None:
+    def __init__(self, roster: Roster, uploads: Uploads, timeout: float, anonymous_folder: str = "") -> None:
         self._roster = roster
         self._uploads = uploads
         self._timeout = timeout
+        self._anonymous_folder = anonymous_folder
 
     # The stubs know only of handlers that yield, and this one writes through its context.
     async def Join(self, _: AsyncIterator[pb.JoinRequest], context: Context) -> None:  # type: ignore[override]
@@ -38,9 +39,12 @@ class WorkerServicer(WorkerServiceServicer):
             link = Link(context, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
             session = Session(_info(hello, context), hello.instance, link, frozenset(hello.capabilities))
             await self._roster.admit(session)
+            welcome = pb.Welcome(
+                timeout_seconds=self._timeout, keep=self._roster.keep, anonymous_folder=self._anonymous_folder
+            )
             try:
                 # Not through the link, which might bundle it with a request before the worker has a link to read that.
-                await context.write(pb.JoinResponse(welcome=pb.Welcome(timeout_seconds=self._timeout)))
+                await context.write(pb.JoinResponse(welcome=welcome))
                 await link.run(partial(self._receive, session))
             finally:
                 link.end(Ending.BROKEN)

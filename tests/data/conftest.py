@@ -1,16 +1,19 @@
 """Read files as a job does: in parts, with one encoding agreed among them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
 
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.part import read_part
+from adadmm.data.readers.memory import MemoryReader
+from adadmm.data.sources.anonymous import anonymous_file, can_share, fill, mapped_file, path_of
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import ReadAsText, agree, warnings_and_notes
-from adadmm.spec.data_options import DataOptions
+from adadmm.spec.data_options import DataOptions, FileOptions
 
 
 def design(rows):
@@ -70,6 +73,32 @@ def _load(data, kind="number", *, parts=1, members=False, privacy=None, drop_lev
 @pytest.fixture(scope="session")
 def load():
     return _load
+
+
+def _hand_over(road, folder, data, **given):
+    """Rows in memory as the file that a worker finds, with the options that name the values among its columns."""
+    memory = MemoryReader(data, given, FileOptions())
+    if road == "file":
+        return local_files([memory.write(folder)])[0], memory.options
+    if road == "uploaded":
+        (folder / "rows").write_bytes(b"".join(memory.pack(in_place=False).stream()))
+        return local_files([folder / "rows"])[0], memory.options
+    if not can_share():
+        pytest.skip("this system has no anonymous files")
+    packing = memory.pack(in_place=True, column_major=road == "shared by column")
+    with anonymous_file() as descriptor:
+        fill(descriptor, packing.size, packing.copies)
+        return mapped_file(path_of(descriptor), "rows"), memory.options
+
+
+@pytest.fixture
+def hand_over(tmp_path_factory):
+    return lambda road, data, **given: _hand_over(road, tmp_path_factory.mktemp("handed"), data, **given)
+
+
+@pytest.fixture(params=["file", "uploaded", "shared", "shared by column"])
+def handed(request, hand_over):
+    return partial(hand_over, request.param)
 
 
 @pytest.fixture(scope="session")

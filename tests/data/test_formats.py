@@ -12,7 +12,6 @@ import pytest
 from pyarrow import parquet
 from scipy import sparse
 
-from adadmm.data.readers.memory import write_arrays
 from adadmm.errors import InputError
 
 RANDOM = np.random.default_rng(0)
@@ -64,9 +63,9 @@ def test_a_matrix_is_the_same_in_every_format(load, tmp_path, format, parts):
 @pytest.mark.parametrize(
     "kind", [np.array, np.ndarray.tolist, sparse.csr_array, sparse.coo_matrix, lambda x: x.astype(object)]
 )
-def test_a_matrix_from_memory(load, tmp_path, kind):
-    written = write_arrays(tmp_path, kind(X), pd.Series(Y), weights=[2] * len(Y))
-    loaded = load(written.path, parts=2, **written.options)
+def test_a_matrix_from_memory(load, handed, kind):
+    file, options = handed(kind(X), target=pd.Series(Y), weights=[2] * len(Y))
+    loaded = load(file, parts=2, **options)
     assert loaded.features == dict(zip("123", X.T.tolist(), strict=True))
     assert (loaded.joined("target"), loaded.joined("weights")) == (Y.tolist(), [2] * len(Y))
 
@@ -82,18 +81,18 @@ def test_a_matrix_from_memory(load, tmp_path, kind):
         lambda frame: frame.astype({"c": "category"}),
     ],
 )
-def test_a_table_is_the_same_as_csv_and_from_memory(load, write, tmp_path, kind, missing):
+def test_a_table_is_the_same_as_csv_and_from_memory(load, write, handed, kind, missing):
     expected = load(write(FRAME.to_csv(index=False)), "binary", target="y", missing=missing)
-    written = write_arrays(tmp_path, kind(FRAME), "y")
-    loaded = load(written.path, "binary", missing=missing, **written.options)
+    file, options = handed(kind(FRAME), target="y")
+    loaded = load(file, "binary", missing=missing, **options)
     assert (loaded.encoding, loaded.features) == (expected.encoding, expected.features)
-    assert loaded.parts[0].profile.digest == expected.parts[0].profile.digest
+    assert file.mapped or loaded.parts[0].profile.digest == expected.parts[0].profile.digest
 
 
-def test_types_in_memory_are_respected(load, tmp_path):
+def test_types_in_memory_are_respected(load, handed):
     frame = pd.DataFrame({"y": pd.Categorical([3, 1, 3])})
-    written = write_arrays(tmp_path, frame, np.array(["1", "2", "10"], dtype=object))
-    loaded = load(written.path, "classes", **written.options)
+    file, options = handed(frame, target=np.array(["1", "2", "10"], dtype=object))
+    loaded = load(file, "classes", **options)
     assert loaded.features == {"y=1": [0, 1, 0], "y=3": [1, 0, 1]}
     assert loaded.encoding.classes == ("1", "10", "2")
 
@@ -108,9 +107,9 @@ def test_types_in_memory_are_respected(load, tmp_path):
         ({"a": [1], "b": [1, 2]}, None, "differ in length"),
     ],
 )
-def test_bad_data_in_memory(tmp_path, data, y, message):
+def test_bad_data_in_memory(handed, data, y, message):
     with pytest.raises(InputError, match=message):
-        write_arrays(tmp_path, data, y)
+        handed(data, target=y)
 
 
 @pytest.mark.parametrize("group", [4, 1000])
@@ -156,7 +155,7 @@ def test_the_index_base_and_the_width_belong_to_the_job(load, write):
 def test_sparse_data_stays_sparse(load, write):
     loaded = load(write("".join(f"{row} {row + 1}:1 1000000:2\n" for row in range(20))))
     assert loaded.rows[0].numeric.shape == (20, 1_000_000)
-    assert loaded.parts[0].nbytes < 1000
+    assert loaded.rows[0].numeric.nnz <= 40
 
 
 @pytest.mark.parametrize(

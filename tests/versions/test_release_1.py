@@ -5,10 +5,11 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from adadmm import Model
-from tests.services.deployment import PATIENCE, THIS_RELEASE
+from adadmm import AdadmmError, Model
+from tests.services.deployment import PATIENCE, THIS_RELEASE, eventually
 from tests.versions.programs import LASSO, ROWS, ask, assert_is_lasso_path, run
 
 pytestmark = pytest.mark.slow
@@ -104,3 +105,26 @@ def test_release_1_takes_back_a_state_folder_whose_jobs_need_nothing_new(deploym
     deployment.start_worker("a")
     with deployment.client() as client:
         assert_is_lasso_path(client.job("a").result(PATIENCE), tolerance=1e-4)
+
+
+@pytest.mark.parametrize(("master", "scheme"), [("old", "upload"), ("new", "upload"), ("new", "memory")])
+def test_rows_in_memory_go_in_a_form_that_everyone_reads(deployment, release_1, master, scheme):
+    deployment.start_master(release=release_1 if master == "old" else THIS_RELEASE)
+    deployment.start_worker("a")
+    deployment.start_worker("b", release=release_1 if scheme == "upload" else THIS_RELEASE)
+    with deployment.client() as client:
+        eventually(lambda: len(client.workers()) == 2)
+        model = client.fit(pd.read_csv(ROWS), job_id="a", path=3, **LASSO)
+        assert (model.spec.data[0].partition(":")[0], model["workers"].keys()) == (scheme, {"a", "b"})
+        assert_is_lasso_path(model, tolerance=1e-4)
+        if master == "old":
+            with pytest.raises(AdadmmError, match=r"runs adadmm 0\.1\.0, which lacks data=loaded"):
+                client.load("shared://rows.csv")
+            return
+        data = client.load("shared://rows.csv")
+        assert data.workers == (("a",) if scheme == "upload" else ("a", "b"))
+        assert ask(release_1, deployment, "job('a').result().converged") == "True"
+    deployment.master.terminate()
+    deployment.master.wait()
+    deployment.start_master(release=release_1)
+    assert ask(release_1, deployment, "job('a').result().converged") == "True"

@@ -8,7 +8,7 @@ from adadmm import tasks
 from adadmm.progress import Progress
 from adadmm.shard.visit import Refresh, Tuning, Visit
 from adadmm.spec import Spec, WarmStart
-from adadmm.status import JobFailure, JobInfo, JobState, WorkerInfo
+from adadmm.status import JobFailure, JobInfo, JobState, LoadedInfo, WorkerInfo
 from adadmm.v1 import shard_pb2, spec_pb2, status_pb2
 from adadmm.wire.codec import check_mirror, decode, encode
 from adadmm.wire.errors import ProtocolError
@@ -26,6 +26,7 @@ def round_trip(value, message_class):
         (Spec, spec_pb2.Spec),
         (JobInfo, status_pb2.JobInfo),
         (WorkerInfo, status_pb2.WorkerInfo),
+        (LoadedInfo, status_pb2.LoadedInfo),
         (tasks.Request, shard_pb2.Request),
         (tasks.Answer, shard_pb2.Answer),
         (tasks.Release, shard_pb2.Release),

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 
 from adadmm.shard.layers import Source
@@ -21,10 +21,14 @@ log = logging.getLogger(__name__)
 
 class Assignments:
     def __init__(
-        self, send: Callable[[JoinRequest], None], read: Callable[[Source], ReadPart], throttle: Throttle
+        self,
+        send: Callable[[JoinRequest], None],
+        read: Callable[[Source], ReadPart],
+        keep: Callable[[Collection[str]], None],
+        throttle: Throttle,
     ) -> None:
         self._send = send
-        self._read = read
+        self._read, self._keep = read, keep
         self._throttle = throttle
         self._loop = asyncio.get_running_loop()
         self._threads: dict[tuple[str, int], JobThread] = {}  # by job and incarnation
@@ -35,6 +39,8 @@ class Assignments:
                 self._request(message.request)
             case "release":
                 self._release(decode(message.release, Release))
+            case "keep":
+                self._keep(message.keep.ids)
             case other:
                 raise ProtocolError(f"expected a request or a release, not {other}")
 

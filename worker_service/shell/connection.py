@@ -5,14 +5,13 @@ import logging
 import random
 import secrets
 from contextlib import closing, suppress
-from functools import partial
 
 import grpc
 
 from adadmm.errors import AdadmmError
 from adadmm.service.health import Health
 from adadmm.service.lifetime import stop_event
-from adadmm.v1.worker_service_pb2 import Hello, JoinRequest, JoinResponse
+from adadmm.v1.worker_service_pb2 import Hello, JoinRequest, JoinResponse, Welcome
 from adadmm.v1.worker_service_pb2_grpc import WorkerServiceStub
 from adadmm.versions.capabilities import ourselves
 from adadmm.wire.channels import open_aio_channel
@@ -36,7 +35,7 @@ _MISHAPS = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)  # how a proxy's 
 async def serve(options: WorkerSettings, supervised: bool) -> None:
     """Work until told to stop. Raises if the master refuses us, since dialling again would not help."""
     stop, health = stop_event(supervised), Health()
-    dialler = _Dialler(options, Sources(options, is_embedded=supervised), health)
+    dialler = _Dialler(options, health, is_embedded=supervised)
     await health.report(CONNECTED, serving=False)
     async with health.own_port(options.address("health_listen")):
         working, stopping = asyncio.create_task(dialler.run()), asyncio.create_task(stop.wait())
@@ -50,13 +49,14 @@ async def serve(options: WorkerSettings, supervised: bool) -> None:
 
 
 class _Dialler:
-    def __init__(self, options: WorkerSettings, sources: Sources, health: Health) -> None:
+    def __init__(self, options: WorkerSettings, health: Health, *, is_embedded: bool) -> None:
         self._master = options.master
-        self._sources = sources
         self._health = health
         self._throttle = Throttle(options.throttle, options.jitter)
         token = read_token(options.token_file)
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
+        self._uploads = RemoteUploads(self._master, self._security)
+        self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded)
         declared = ourselves(options.name)
         self._hello = Hello(
             name=options.name,
@@ -64,7 +64,7 @@ class _Dialler:
             version=declared.version,
             capabilities=sorted(declared.capabilities),
             threads=options.threads or 1,
-            schemes=sources.schemes,
+            schemes=self._sources.schemes,
         )
         self._link: Link[JoinResponse, JoinRequest] | None = None
         self._is_leaving = False
@@ -105,16 +105,17 @@ class _Dialler:
                 raise explain(error, self._master, self._security) from None
             if not isinstance(first, JoinResponse) or not first.welcome.timeout_seconds > 0:
                 raise AdadmmError(f"the master at {self._master} did not answer with a welcome")
-            await self._work(call, first.welcome.timeout_seconds)
+            await self._work(call, first.welcome)
 
-    async def _work(self, call: Stream, timeout: float) -> None:
+    async def _work(self, call: Stream, welcome: Welcome) -> None:
         log.info("joined the master at %s", self._master)
-        link = self._link = Link(call, JoinResponse, JoinRequest, timeout)
+        link = self._link = Link(call, JoinResponse, JoinRequest, welcome.timeout_seconds)
+        self._sources.keep(welcome.keep.ids)
+        self._sources.anonymous_folder = welcome.anonymous_folder
         await self._health.report(CONNECTED, serving=True)
-        with closing(RemoteUploads(self._master, self._security)) as uploads:
-            read = partial(self._sources.read, uploaded=uploads.files)
-            with closing(Assignments(link.send, read, self._throttle)) as assignments:
-                await link.run(assignments.receive)
+        assignments = Assignments(link.send, self._sources.read, self._sources.keep, self._throttle)
+        with self._uploads.connected(), closing(assignments):
+            await link.run(assignments.receive)
         self._link = None
         await self._health.report(CONNECTED, serving=False)
         log.log(logging.INFO if link.ending is Ending.GOODBYE else logging.WARNING, "left the master: %s", link.epitaph)

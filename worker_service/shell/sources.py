@@ -1,25 +1,56 @@
 """From the locations in a request to rows, within what this worker's owner allows."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 from adadmm.data.cache import PartCache
+from adadmm.data.columns.held import HeldColumns
+from adadmm.data.columns.profile import Profile
+from adadmm.data.loaded import load_part
+from adadmm.data.part import PartOrder, part_of
+from adadmm.data.sources.anonymous import mapped_file
 from adadmm.data.sources.files import DataFile, confined_files, local_files
 from adadmm.data.sources.privacy import PrivacyRules
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
-from adadmm.shard.layers import Source
+from adadmm.shard.layers import LoadedPart, Source
+from adadmm.wire.errors import ProtocolError
 from worker_service.holdings import ReadPart
 from worker_service.shell.options import WorkerSettings
 
 UploadedFiles = Callable[[str], list[DataFile]]  # by the upload's id
 
 
-class Sources:
-    """One for the process, so that its cache outlives jobs and connections. Any thread may read."""
+@dataclass
+class _Kept:
+    """A part of loaded data. Whoever has the lock first reads it."""
 
-    def __init__(self, options: WorkerSettings, *, is_embedded: bool) -> None:
-        self._options = options
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    read: tuple[HeldColumns, Profile] | None = None
+
+
+@dataclass(frozen=True)
+class _Receipt:
+    """What the loading itself is answered with."""
+
+    profile: Profile
+
+    def encode(self, encoding: Encoding) -> NoReturn:
+        raise ProtocolError("a shard's source must give the digest of its loaded part")
+
+
+class Sources:
+    """One for the process, so that its cache and its loaded data outlive jobs and connections. Any thread may read."""
+
+    def __init__(self, options: WorkerSettings, uploaded: UploadedFiles, *, is_embedded: bool) -> None:
+        self._options, self._uploaded = options, uploaded
         self._cache = PartCache(int(options.cache_gb * 1e9))
+        self._loaded: dict[str, dict[int, _Kept]] = {}  # by the data's id, and then by part
+        self.anonymous_folder = ""  # where the master of a local cluster links the rows that it shares
         self._privacy = PrivacyRules(
             options.private_min_rows, options.private_min_level_count, options.private_column or None
         )
@@ -32,25 +63,41 @@ class Sources:
         }
         self.schemes = tuple(scheme for scheme, is_offered in offered.items() if is_offered)
 
-    def read(self, source: Source, uploaded: UploadedFiles) -> ReadPart:
-        files = [file for location in source.data for file in self._files(location, uploaded)]
-        return self._cache.read(
-            list(dict.fromkeys(files)),  # a file that is named twice counts once
-            source.part,
-            source.parts,
-            source.options,
-            source.rule,
-            as_text=source.as_text,
-            privacy=self._privacy if is_private(source) else None,
-        )
+    def keep(self, ids: Collection[str]) -> None:
+        """Hold on to the parts of this loaded data that are read here, and let go of all others."""
+        self._loaded = {each: self._loaded.get(each, {}) for each in ids}
 
-    def _files(self, location: str, uploaded: UploadedFiles) -> list[DataFile]:
+    def read(self, source: Source) -> ReadPart:
+        privacy = self._privacy if is_private(source) else None
+        order = PartOrder(source.part, source.parts, source.options, source.rule, source.as_text, privacy)
+        if source.loaded is None:
+            return self._cache.read(self._files(source), order)
+        held, profile = self._loaded_part(source, source.loaded, order)
+        return part_of(held, order, partial(self._files, source)) if source.loaded.digest else _Receipt(profile)
+
+    def _loaded_part(self, source: Source, loaded: LoadedPart, order: PartOrder) -> tuple[HeldColumns, Profile]:
+        """A job may outlast its loaded data, and then reads the part without keeping it."""
+        kept = self._loaded.get(loaded.id, {}).setdefault(source.part, _Kept())
+        with kept.lock:
+            held, profile = kept.read or load_part(self._files(source), replace(order, options=loaded.options))
+            if loaded.digest not in ("", profile.digest):
+                raise InputError(f"the data in {', '.join(source.data)} has changed since it was loaded; load it again")
+            kept.read = held, profile
+        return held, profile
+
+    def _files(self, source: Source) -> list[DataFile]:
+        """A file that is named twice counts once."""
+        return list(dict.fromkeys(file for location in source.data for file in self._files_at(location)))
+
+    def _files_at(self, location: str) -> list[DataFile]:
         scheme, separator, path = location.partition("://")
         if not separator and "file" in self.schemes and Path(location).is_absolute():
             return local_files([location])
         match scheme + separator:
-            case "upload://":
-                return uploaded(path)
+            case "memory://" if "file" in self.schemes and (link := Path(self.anonymous_folder, path)).is_file():
+                return [mapped_file(link, path)]
+            case "upload://" | "memory://":
+                return self._uploaded(path)
             case "shared://":
                 return confined_files(_root(self._options.data_root, "--data-root", location), path)
             case "private://":

@@ -2,7 +2,8 @@
 
 import io
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
@@ -27,22 +28,29 @@ _RETRY_SECONDS = 0.2
 
 
 class RemoteUploads:
-    """Every call blocks. It rides out an outage until `close`, so that a lost master is never taken for bad data."""
+    """Every call blocks. It rides out an outage until the connection ends, so that it is never taken for bad data.
+
+    Its files may be used from one connection to the next.
+    """
 
     def __init__(self, address: str, security: Security) -> None:
         self._address = address
         self._security = security
-        self._channel = open_channel(address, security)  # which connects on first use
-        self._stub = WorkerServiceStub(self._channel)
-        self._closed = threading.Event()
+        self._connection: tuple[WorkerServiceStub, threading.Event] | None = None  # the event is set when it ends
 
-    def close(self) -> None:
-        self._closed.set()
-        self._channel.close()
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        ended = threading.Event()
+        with open_channel(self._address, self._security) as channel:  # which connects on first use
+            self._connection = WorkerServiceStub(channel), ended
+            try:
+                yield
+            finally:
+                ended.set()
 
     def files(self, upload_id: str) -> list[DataFile]:
         request = ListUploadRequest(upload_id=upload_id)
-        listing = self._persist(lambda: self._stub.ListUpload(request, metadata=self._security.metadata))
+        listing = self._persist(lambda stub: stub.ListUpload(request, metadata=self._security.metadata))
         return [self._file(upload_id, number, file) for number, file in enumerate(listing.files)]
 
     def _file(self, upload_id: str, number: int, file: UploadedFile) -> DataFile:
@@ -53,17 +61,19 @@ class RemoteUploads:
 
     def _fetch(self, upload_id: str, number: int, offset: int, length: int) -> bytes:
         request = FetchUploadRequest(upload_id=upload_id, file=number, offset=offset, length=length)
-        fetch = partial(self._stub.FetchUpload, request, metadata=self._security.metadata)
-        return self._persist(lambda: b"".join(piece.data for piece in fetch()))
+        metadata = self._security.metadata
+        return self._persist(lambda stub: b"".join(each.data for each in stub.FetchUpload(request, metadata=metadata)))
 
-    def _persist(self, attempt: Callable[[], T]) -> T:
-        while not self._closed.is_set():
+    def _persist(self, attempt: Callable[[WorkerServiceStub], T]) -> T:
+        assert self._connection is not None
+        stub, ended = self._connection
+        while not ended.is_set():
             try:
-                return attempt()
+                return attempt(stub)
             except grpc.RpcError as error:
                 if not isinstance(explained := explain(error, self._address, self._security), UnreachableError):
                     raise explained from None
-            self._closed.wait(_RETRY_SECONDS)
+            ended.wait(_RETRY_SECONDS)
         raise UnreachableError("the connection to the master has ended")
 
 

@@ -1,109 +1,100 @@
-"""From chunks of cells to a part's columns: which of them are numbers, and which rows are kept."""
+"""From the columns that a part holds to those of one job: what each is for, and which rows are kept."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
-from adadmm.arrays import Floats, Mask
-from adadmm.data.columns.builders import LevelColumn, SparseColumns, Tally
+from adadmm.arrays import Floats, Ints, Mask
+from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
-from adadmm.data.columns.growing import GrowingColumns
+from adadmm.data.columns.held import Form, HeldColumns
+from adadmm.data.columns.kinds import too_many_levels
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
-from adadmm.data.columns.values import ChunkValues
-from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.readers.base import Chunk, Reader, Wanted
-from adadmm.data.readers.cells import Levels, as_numbers
+from adadmm.data.columns.tally import Tally
+from adadmm.data.columns.values import ChunkValues, not_a_number
+from adadmm.data.limits import MAX_CLASSES, MAX_LEVEL_LENGTH, MAX_LEVELS
+from adadmm.data.readers.base import Chunk
+from adadmm.data.readers.cells import Levels
+from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
-from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import shown
 
 
 class Gatherer:
-    """A feature is held as levels if its first chunk is mostly words. The master overrules a wrong guess."""
+    """For one job and one part. After `gather`, its attributes say what was left out."""
 
-    def __init__(
-        self, roles: Roles, options: DataOptions, rule: TargetRule, *, text: Collection[str], sparse: bool
-    ) -> None:
-        self._roles, self._rule, self._missing = roles, rule, options.missing
-        self._text = {name: LevelColumn(name) for name in roles.features if name in text}
-        self._numeric: GrowingColumns | None = None
-        self._sparse = SparseColumns(options.index_base) if sparse else None
-        self._labels = LevelColumn(roles.target) if roles.target is not None and rule.has_classes else None
-        self._folds = None if roles.fold is None else LevelColumn(roles.fold)
-        given = {
-            "target": roles.target is not None and not rule.has_classes,
-            "weights": roles.weights is not None,
-            "offset": roles.offset is not None or roles.exposure is not None,
-        }
-        self._vectors = {role: GrowingColumns() for role, is_given in given.items() if is_given}
-        self.tallies = {name: Tally(name) for name in roles.features}
+    def __init__(self, roles: Roles, missing: str, rule: TargetRule, text: Collection[str]) -> None:
+        self._roles, self._missing, self._rule = roles, missing, rule
+        self.features = [(name, name in text) for name in roles.features]
+        number_target, labels = (None, roles.target) if rule.has_classes else (roles.target, None)
+        numbers = (number_target, roles.weights, roles.offset, roles.exposure)
+        self._numbers = [name for name in numbers if name is not None]
+        self._levels = {role: name for role, name in (("labels", labels), ("folds", roles.fold)) if name is not None}
         self.gaps: Counter[str] = Counter()
         self.first_gap = ""
-        self.rows_dropped = 0
         self.weightless = 0
 
-    def wanted(self) -> Wanted:
-        return self._roles.wanted(self._text, self._rule)
+    @property
+    def forms(self) -> list[Form]:
+        """The features come first, so that they lie side by side in the matrix that they are read into."""
+        numbers, levels = ((name, False) for name in self._numbers), ((name, True) for name in self._levels.values())
+        return [*self.features, *numbers, *levels]
 
-    def add(self, reader: Reader, chunk: Chunk) -> None:
-        values = ChunkValues(chunk, reader.spelling)
-        numeric, text = self._features(reader.name, values)
+    def check(self, form: Form, tally: Tally) -> None:
+        name, as_text = form
+        if tally.words and not as_text and name in self._numbers:
+            are_classes = name == self._roles.target and not tally.numbers
+            raise not_a_number(tally.first_word_place(), name, tally.first_word, are_classes=are_classes)
+        if tally.levels > MAX_CLASSES and name == self._levels.get("labels"):
+            raise InputError(
+                f"the target {shown(name)} holds over {MAX_CLASSES:,} different values, too many "
+                f"to be classes for {self._rule.loss} loss; for a number, use a loss such as squared"
+            )
+        if tally.longest_level > MAX_LEVEL_LENGTH:
+            raise InputError(
+                f"column {shown(name)} has a value of over {MAX_LEVEL_LENGTH:,} characters, which is the "
+                f"limit; if it is free text, leave it out with --drop {shown(name)}"
+            )
+        if tally.levels > MAX_LEVELS:
+            raise too_many_levels(name)
+
+    def gather(self, held: HeldColumns, found: Mapping[Form, Column], *, overwrite: bool) -> Columns:
+        """What needs no change is shared with `held`. With `overwrite` so is the matrix, and `held` is spoilt."""
+        cells = {name: found[name, False].values for name in self._numbers}
+        values = ChunkValues(Chunk(held.rows or 0, cast(Mapping[str, Floats], cells), held.place), Spelling())
+        features = {form[0]: found[form] for form in self.features}
+        _mark_gaps(values, features)
         if self._missing == "mean":
             self._count_gaps(values)
             values.missing.clear()
-        vectors = self._number_vectors(values)
-        text |= {column: values.levels(column.name) for column in (self._labels, self._folds) if column is not None}
-        sparse = values.sparse()
+        vectors = self._vectors(values)
+        coded = {role: found[name, True] for role, name in self._levels.items()}
+        _mark_gaps(values, {column.tally.name: column for column in coded.values()})
+        kept = self._kept(values, vectors.get("weights"))
 
-        kept, to_come = self._kept(values, vectors.get("weights")), chunk.rows_to_come
-        rows = chunk.rows if isinstance(kept, slice) else int(np.count_nonzero(kept))
-        self.rows_dropped += chunk.rows - rows
-        self._numeric = self._numeric or GrowingColumns(len(numeric))
-        self._numeric.append((column[kept] for column in numeric), rows, to_come)
-        for role, vector in vectors.items():
-            self._vectors[role].append([vector[kept]], rows, to_come)
-        if self._labels is not None:
-            self._check_classes(self._labels, text[self._labels])
-        for column, levels in text.items():
-            column.append(levels, kept, to_come)
-        if self._sparse is not None and sparse is not None:
-            self._sparse.append(sparse, kept, to_come)
-
-    def finish(self) -> Columns:
-        names = tuple(name for name in self._roles.features if name not in self._text)
-        numeric = (self._numeric or GrowingColumns(len(names))).finish()
+        vectors = {role: np.ascontiguousarray(each if kept is None else each[kept]) for role, each in vectors.items()}
+        levels = _levels(coded, kept)
+        numeric = {name: column for name, column in features.items() if not column.is_text}
+        gaps = {name: rows for name, each in numeric.items() if len(rows := _among(each.gaps, kept))}
+        shape = (held.rows or 0) if kept is None else int(np.count_nonzero(kept)), len(numeric)
         return Columns(
-            names,
-            numeric,
-            gaps={name: np.flatnonzero(np.isnan(numeric[:, j])) for j, name in enumerate(names) if name in self.gaps},
-            text={name: column.finish() for name, column in self._text.items()},
-            sparse=None if self._sparse is None else self._sparse.finish(),
-            labels=None if self._labels is None else self._labels.finish(),
-            folds=None if self._folds is None else self._folds.finish(),
-            **{role: vector.finish()[:, 0] for role, vector in self._vectors.items()},
+            tuple(numeric),
+            _matrix(list(numeric.values()), shape, kept, is_filled=bool(gaps), overwrite=overwrite),
+            gaps,
+            _levels(features, kept),
+            held.sparse if held.sparse is None or kept is None else held.sparse.of_rows(kept),
+            labels=levels.get("labels"),
+            folds=levels.get("folds"),
+            **vectors,
         )
 
-    def _features(self, file: str, values: ChunkValues) -> tuple[list[Floats], dict[LevelColumn, Levels]]:
-        numeric, text = [], {}
-        for name, tally in self.tallies.items():
-            numbers = as_numbers(values.chunk.cells[name], values.spelling)
-            absent = np.isnan(numbers.values)
-            tally.add(file, values.chunk, numbers, absent)
-            if self._numeric is None and name not in self._text and tally.words > tally.numbers:
-                self._text[name] = LevelColumn(name)
-            if name in self._text:
-                text[self._text[name]] = values.levels(name)
-            else:
-                numeric.append(numbers.values)
-                values.missing[name] = absent if numbers.words is None else absent & ~numbers.words
-        return numeric, text
-
-    def _number_vectors(self, values: ChunkValues) -> dict[str, Floats]:
+    def _vectors(self, values: ChunkValues) -> dict[str, Floats]:
         roles, vectors = self._roles, {}
         if roles.target is not None and not self._rule.has_classes:
-            vectors["target"] = values.numbers(roles.target, is_target=True)
+            vectors["target"] = values.numbers(roles.target)
         if roles.weights is not None:
             vectors["weights"] = values.weights(roles.weights)
         # A row of weight zero is as good as absent, so it may hold an exposure of zero or any target.
@@ -114,24 +105,80 @@ class Gatherer:
             vectors["offset"] = offset
         return vectors
 
-    def _kept(self, values: ChunkValues, weights: Floats | None) -> Mask | slice:
+    def _kept(self, values: ChunkValues, weights: Floats | None) -> Mask | None:
+        """None if all are."""
         self._count_gaps(values)
         dropped = values.incomplete()
-        if self._missing == "error" and not self.first_gap and dropped.any():
+        if self._missing == "error" and dropped.any():
             row = int(dropped.argmax())
             name = next(name for name, gaps in values.missing.items() if gaps[row])
             self.first_gap = f"{values.chunk.place(row)}: column {shown(name)}"
         if weights is not None:
-            self.weightless += int(np.count_nonzero((weights == 0) & ~dropped))
+            self.weightless = int(np.count_nonzero((weights == 0) & ~dropped))
             dropped |= weights == 0
-        return ~dropped if dropped.any() else slice(None)
+        return ~dropped if dropped.any() else None
 
     def _count_gaps(self, values: ChunkValues) -> None:
         self.gaps.update({name: int(np.count_nonzero(gaps)) for name, gaps in values.missing.items() if gaps.any()})
 
-    def _check_classes(self, column: LevelColumn, labels: Levels) -> None:
-        if max(len(column), len(set(labels.values) - {""})) > MAX_CLASSES:
-            raise InputError(
-                f"the target {shown(column.name)} holds over {MAX_CLASSES:,} different values, too many "
-                f"to be classes for {self._rule.loss} loss; for a number, use a loss such as squared"
-            )
+
+def _mark_gaps(values: ChunkValues, columns: Mapping[str, Column]) -> None:
+    for name, column in columns.items():
+        if len(column.gaps):
+            values.missing[name] = np.zeros(values.chunk.rows, dtype=bool)
+            values.missing[name][column.gaps] = True
+
+
+def _among(rows: Ints, kept: Mask | None) -> Ints:
+    """Those of the rows that are kept, numbered among the kept."""
+    if kept is None or not len(rows := rows[kept[rows]]):
+        return rows
+    return rows - np.searchsorted(np.flatnonzero(~kept), rows)
+
+
+def _levels(columns: Mapping[str, Column], kept: Mask | None) -> dict[str, Levels]:
+    """Only levels of the rows that are kept count."""
+    text = {name: column.values for name, column in columns.items() if isinstance(column.values, Levels)}
+    return {name: each if kept is None else each.of_rows(kept) for name, each in text.items()}
+
+
+def _matrix(
+    columns: Sequence[Column], shape: tuple[int, int], kept: Mask | None, *, is_filled: bool, overwrite: bool
+) -> Floats:
+    """A view where the columns lie side by side and nothing will be written to them, and otherwise a copy."""
+    run = _side_by_side(columns)
+    may_write = overwrite and run is not None and run.flags.writeable and run.flags.f_contiguous
+    if run is not None and kept is None and (may_write or not is_filled):
+        return run
+    if (source := _row_major_source(columns)) is not None:
+        rows = source if kept is None else source[kept]
+        return rows.take([column.place[1] for column in columns if column.place], axis=1)
+    # In place, each column moves towards the start, and so over none that has yet to move.
+    cells = run.ravel("F")[: shape[0] * shape[1]] if run is not None and may_write else np.empty(shape[0] * shape[1])
+    matrix = cells.reshape(shape, order="F")
+    for j, column in enumerate(columns):
+        assert not isinstance(column.values, Levels)
+        matrix[:, j] = column.values if kept is None else column.values[kept]
+    return matrix
+
+
+def _side_by_side(columns: Sequence[Column]) -> Floats | None:
+    if not columns or columns[0].place is None:
+        return None
+    matrix, first = columns[0].place
+    if all(each.place and each.place[0] is matrix and each.place[1] == j for j, each in enumerate(columns, first)):
+        run = matrix[:, first : first + len(columns)]
+        return run if run.flags.c_contiguous or _is_column_major(run) else None
+    return None
+
+
+def _row_major_source(columns: Sequence[Column]) -> Floats | None:
+    """Taking columns out of such a matrix one by one would read all of it for each."""
+    matrix = columns[0].place[0] if columns and columns[0].place else None
+    is_shared = all(column.place and column.place[0] is matrix for column in columns)
+    return matrix if matrix is not None and is_shared and not _is_column_major(matrix) else None
+
+
+def _is_column_major(matrix: Floats) -> bool:
+    """A run of such a matrix's rows is too, though it is not contiguous."""
+    return matrix.strides[0] == matrix.itemsize

@@ -1,10 +1,10 @@
 """Which of a file's columns is the target, which are features, and so on."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adadmm.data.columns.profile import TargetRule
-from adadmm.data.readers.base import Reader, Wanted
+from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import ColumnOptions
 from adadmm.text.names import Names, listed, shown
@@ -21,12 +21,6 @@ class Roles:
     offset: str | None = None
     exposure: str | None = None
     fold: str | None = None
-
-    def wanted(self, text: Collection[str], rule: TargetRule) -> Wanted:
-        """The columns to read, when these features are held as levels."""
-        names = (*self.features, self.target, self.weights, self.offset, self.exposure, self.fold)
-        text_too = (self.fold, self.target if rule.has_classes else None)
-        return {name: name in text or name in text_too for name in names if name is not None}
 
 
 def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions, rule: TargetRule) -> Roles:
@@ -53,7 +47,7 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     selected = {find("select", name) for name in options.select}
     if special.get("target") in selected and len(selected) == 1:
         raise OptionError("select", "names only the target, so no features are left")
-    unused = dropped | (set(special.values()) - (selected - {special.get("target")}))
+    unused = dropped | ({*special.values(), *reader.given} - (selected - {special.get("target")}))
     features = [name for name in columns if name not in unused and (name in selected or not selected)]
     categorical = {find("categorical", name) for name in options.categorical}
     categorical |= {find("reference", name) for name in options.reference}

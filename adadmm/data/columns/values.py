@@ -5,7 +5,7 @@ import numpy as np
 from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
-from adadmm.data.readers.base import Chunk, SparseCells
+from adadmm.data.readers.base import Chunk, Place, SparseCells
 from adadmm.data.readers.cells import Levels, as_levels, as_numbers, text_at
 from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
@@ -24,18 +24,11 @@ class ChunkValues:
         self.missing[name] = levels.missing
         return levels
 
-    def numbers(self, name: str, *, is_target: bool = False) -> Floats:
+    def numbers(self, name: str) -> Floats:
         numbers = as_numbers(self.chunk.cells[name], self.spelling)
         if numbers.words is not None:
             row = int(numbers.words.argmax())
-            word = text_at(self.chunk.cells[name], row)
-            advice = "correct it, or name it with --missing-value"
-            if word == name:
-                advice = "remove the repeated header"
-            elif is_target and numbers.words.all():
-                advice = "for classes, use --loss logistic or multinomial"
-            problem = f"{self.chunk.place(row)}: column {shown(name)} must hold numbers, but here has {CONTENT}"
-            raise ContentError(f"{problem}; {advice}", shown(word))
+            raise not_a_number(self.chunk.place(row), name, text_at(self.chunk.cells[name], row))
         self._refuse(name, np.isinf(numbers.values), "is not finite; correct it, or name it with --missing-value")
         self.missing[name] = np.isnan(numbers.values)
         return numbers.values
@@ -53,13 +46,6 @@ class ChunkValues:
         exposure = np.where(counted, self.numbers(roles.exposure), 1.0)
         self._refuse(roles.exposure, exposure <= 0, "is not above 0, as an exposure must be")
         return np.log(exposure) + (0.0 if offset is None else offset)
-
-    def sparse(self) -> SparseCells | None:
-        cells = self.chunk.sparse
-        if cells is not None and not (finite := np.isfinite(cells.values)).all():
-            row = int(np.searchsorted(np.cumsum(cells.counts), finite.argmin(), side="right"))
-            raise InputError(f"{self.chunk.place(row)}: a sparse feature is NaN or infinite")
-        return cells
 
     def check_target(self, name: str, target: Floats, rule: TargetRule, counted: Mask | bool) -> None:
         if rule.lowest is not None:
@@ -79,6 +65,22 @@ class ChunkValues:
             row = int(wrong.argmax())
             problem = f"{self.chunk.place(row)}: column {shown(name)} has the value {CONTENT}, which {why}"
             raise ContentError(problem, text_at(self.chunk.cells[name], row)[:SHOWN_LENGTH])
+
+
+def not_a_number(place: str, name: str, word: str, *, are_classes: bool = False) -> InputError:
+    advice = "correct it, or name it with --missing-value"
+    if word == name:
+        advice = "remove the repeated header"
+    elif are_classes:
+        advice = "for classes, use --loss logistic or multinomial"
+    problem = f"{place}: column {shown(name)} must hold numbers, but here has {CONTENT}"
+    return ContentError(f"{problem}; {advice}", shown(word))
+
+
+def check_sparse(cells: SparseCells, place: Place) -> None:
+    if not (finite := np.isfinite(cells.values)).all():
+        row = int(np.searchsorted(np.cumsum(cells.counts), finite.argmin(), side="right"))
+        raise InputError(f"{place(row)}: a sparse feature is NaN or infinite")
 
 
 def outside(target: Floats, rule: TargetRule) -> Mask:

@@ -21,6 +21,27 @@ def parse_text(data: bytes, names: list[str], parse: csv.ParseOptions, convert: 
     return csv.read_csv(cast(IO[bytes], pa.BufferReader(data)), read, parse, convert)
 
 
+def to_stream(table: pa.Table) -> NDArray[np.uint8]:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return np.frombuffer(memoryview(sink.getvalue()), np.uint8)
+
+
+def of_stream(data: NDArray[np.uint8]) -> pa.Table:
+    """Raises `ValueError` or `OSError` if it is damaged."""
+    try:
+        table = pa.ipc.open_stream(pa.py_buffer(data.data)).read_all()
+    except pa.ArrowNotImplementedError as error:
+        raise ValueError(error) from None
+    table.validate(full=True)  # Arrow trusts the offsets and indices that it is given
+    return table
+
+
+def of_floats(values: Floats) -> pa.Array[Any]:
+    return pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(np.ascontiguousarray(values).data)])
+
+
 def column(table: pa.Table, name: str) -> pa.Array[Any]:
     """Copied only if it is in several pieces."""
     pieces = table[name]
@@ -33,10 +54,12 @@ def floats(array: pa.Array[Any]) -> Floats:
 
 
 def texts(array: pa.Array[Any]) -> Texts:
-    """A dictionary of strings with 32-bit indices, with the empty text for null."""
+    """A dictionary of any type, with the empty text for null. Only its distinct values are turned into text."""
     assert isinstance(array, pa.DictionaryArray)
-    values = [value or "" for value in array.dictionary.to_pylist()]
-    return Texts([*values, ""], unpacked(array.indices, np.int32, len(values)))
+    written = array.dictionary if is_string(array.dictionary.type) else array.dictionary.cast(pa.large_string())
+    indices = array.indices if array.indices.type == pa.int32() else array.indices.cast(pa.int32())
+    values = [value or "" for value in written.to_pylist()]
+    return Texts([*values, ""], unpacked(indices, np.int32, len(values)))
 
 
 def cells(source: str, name: str, array: pa.Array[Any], *, as_text: bool) -> Cells:
@@ -48,9 +71,7 @@ def cells(source: str, name: str, array: pa.Array[Any], *, as_text: bool) -> Cel
     try:
         if numeric and not as_text:
             return floats(array if kind == pa.float64() else array.cast(pa.float64(), safe=False))
-        if isinstance(array, pa.DictionaryArray):
-            array = array.dictionary_decode()
-        return texts(array.cast(pa.large_string()).dictionary_encode())
+        return texts(array if isinstance(array, pa.DictionaryArray) else array.dictionary_encode())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid, UnicodeDecodeError):
         raise _unreadable(source, name, kind) from None
 

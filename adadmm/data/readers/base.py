@@ -50,6 +50,17 @@ class Chunk:
     sparse: SparseCells | None = None
 
 
+@dataclass(frozen=True)
+class WholeShare:
+    """The numbers of a share that are in memory as one matrix, dense or sparse."""
+
+    rows: int
+    place: Place
+    names: tuple[str, ...]  # of the columns of `matrix`
+    matrix: Floats | None
+    sparse: SparseCells | None
+
+
 class Reader(ABC):
     """Making one reads only enough of the file to learn its layout."""
 
@@ -59,6 +70,7 @@ class Reader(ABC):
     default_target: str | None = None
     categorical: frozenset[str] = frozenset()  # by the file's own types
     strings: frozenset[str] = frozenset()  # likewise
+    given: frozenset[str] = frozenset()  # came as values beside rows in memory, and so are no features unless selected
 
     def __init__(self, name: str, options: FileOptions) -> None:
         self.name = name
@@ -74,9 +86,14 @@ class Reader(ABC):
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         """The share's rows, in order. No chunk is empty."""
 
+    def whole(self, share: Share) -> WholeShare | None:
+        """What needs no reading. If that is a sparse matrix, the chunks come without it."""
+        return None
+
     def row_place(self, first: int) -> Place:
         """For formats without lines: the places of a chunk that starts at this row."""
-        return lambda row: f"{self.name}, row {first + row + 1}"
+        name = self.name  # a place outlives its reader, and must not keep the rows in memory
+        return lambda row: f"{name}, row {first + row + 1}"
 
 
 def numbered_names(count: int) -> tuple[str, ...]:

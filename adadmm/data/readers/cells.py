@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.readers.spelling import Spelling, tidy
 
+FEW_VALUES = 32  # a column with no more may be numbers or classes, and is as quick to read as text
+_FEW_TO_SEARCH = 4096  # among so few values, which stay in the cache, searching for each cell beats sorting the cells
+
 
 @dataclass(frozen=True)
 class Texts:
@@ -26,9 +29,8 @@ class Texts:
 
     @classmethod
     def of_array(cls, array: NDArray[Any]) -> Self:
-        distinct, codes = np.unique(array, return_inverse=True)
-        texts = ["" if value != value else str(value) for value in distinct]
-        return cls(texts, codes)
+        values, codes = distinct(array)
+        return cls(["" if value != value else str(value) for value in values], codes)
 
 
 Cells = Floats | Texts  # NaN is a missing number
@@ -51,12 +53,46 @@ class Levels:
 
     @property
     def missing(self) -> Mask:
-        return np.array([not value for value in self.values], dtype=bool)[self.codes]
+        missing = np.zeros(len(self.codes), dtype=bool)
+        for code in (code for code, value in enumerate(self.values) if not value):
+            missing |= self.codes == code
+        return missing
+
+    def occurring(self) -> list[int]:
+        """The codes that some row has."""
+        return np.flatnonzero(np.bincount(self.codes)).tolist()
+
+    def in_order(self) -> "Levels":
+        """With the values sorted, which must be distinct."""
+        rank = {value: code for code, value in enumerate(sorted(self.values))}
+        return Levels(tuple(rank), self.recoded([rank[value] for value in self.values]))
+
+    def of_rows(self, kept: Mask) -> "Levels":
+        """Without the values that none of these rows has."""
+        rest = Levels(self.values, self.codes[kept])
+        rank = {old: code for code, old in enumerate(rest.occurring())}
+        codes = rest.recoded([rank.get(old, 0) for old in range(len(self.values))])
+        return Levels(tuple(self.values[old] for old in rank), codes)
 
     def recoded(self, codes: Sequence[int]) -> Ints:
         """Each row's entry in `codes`, which has one for each value. The same codes are not copied."""
         is_same = self.codes.dtype == np.int32 and list(codes) == list(range(len(codes)))
-        return self.codes if is_same else np.array(codes, np.int32)[self.codes]
+        return self.codes if is_same else np.array(codes, np.int32).take(self.codes)
+
+
+def distinct(array: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The distinct values in order, and each entry's index among them."""
+    values = np.unique(array)
+    if len(values) > _FEW_TO_SEARCH:
+        return np.unique(array, return_inverse=True)
+    return values, np.searchsorted(values, array)
+
+
+def array_cells(array: NDArray[Any], *, as_text: bool) -> Cells:
+    """A vector of any plain type."""
+    if array.dtype.kind in "biuf" and not as_text:
+        return array.astype(np.float64)
+    return Texts.of_array(np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" else array)
 
 
 def as_numbers(cells: Cells, spelling: Spelling) -> Numbers:

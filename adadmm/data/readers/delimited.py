@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
 from adadmm.data.readers.blocks import Block, blocks
-from adadmm.data.readers.cells import Cells
+from adadmm.data.readers.cells import FEW_VALUES, Cells, Texts
 from adadmm.data.readers.dialect import Dialect, Record
 from adadmm.data.readers.footer import without_empty_end, without_totals
 from adadmm.data.readers.header import recognise_heading
@@ -60,6 +60,8 @@ class DelimitedReader(Reader):
         self._wordy = {
             j for record in self._sample[:3] for j, cell in enumerate(record.cells) if kind_of(cell) == "word"
         }
+        by_column = zip(*(record.cells for record in self._sample if len(record.cells) >= self._width), strict=False)
+        self._discrete = {j for j, cells in enumerate(by_column) if len(set(cells)) <= FEW_VALUES // 2}
         self.columns = tuple(self._positions)
         self.numbered = 0 if heading.has_header else self._width
         self.spelling = recognise_spelling(self.name, self._sample, self._dialect, options)
@@ -86,6 +88,7 @@ class DelimitedReader(Reader):
                 raise InputError(f"{self._text.place(block.offset)}: the text from here on is not a table")
             if table.num_rows:
                 cells = {name: _cells(table, self._positions[name]) for name in wanted}
+                self._discrete -= {self._positions[name] for name, each in cells.items() if _is_varied(each)}
                 place = partial(self._place, block.offset, len(block.data))
                 yield Chunk(table.num_rows, cells, place, block.rows_to_come(table.num_rows))
 
@@ -131,6 +134,8 @@ class DelimitedReader(Reader):
             return pa.table({})
         data = b"\n" + data + b"\n"  # Arrow drops a byte-order mark at the start, and needs a line's end
         positions = {self._positions[name]: as_text for name, as_text in wanted.items()}
+        # A column of few values comes as text, from which a later job can take it as numbers or as classes.
+        positions |= dict.fromkeys(self._discrete & positions.keys(), True)
         padding = dict.fromkeys(range(self._width, width), True)
         missing = self.spelling.missing | NOT_A_NUMBER
         for attempt in range(_MOST_RETRIES + 2):
@@ -180,6 +185,10 @@ class DelimitedReader(Reader):
 def _cells(table: pa.Table, position: int) -> Cells:
     array = arrow.column(table, str(position))
     return arrow.floats(array) if array.type == pa.float64() else arrow.texts(array)
+
+
+def _is_varied(cells: Cells) -> bool:
+    return not isinstance(cells, Texts) or len(cells.values) > FEW_VALUES
 
 
 def _after_lines(text: TextFile, offset: int, lines: int) -> int:

@@ -8,13 +8,15 @@ import numpy as np
 
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
 from adadmm.data.readers.cells import Texts
+from adadmm.data.readers.packed import PackedReader
+from adadmm.data.readers.packing import MAGIC
 from adadmm.data.readers.text import TextFile
 from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import first_line
 
-_BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz"}
+_BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", MAGIC: "packed"}
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
@@ -45,8 +47,12 @@ def open_reader(
 
 
 def _own_reader(file: DataFile, options: FileOptions, expected: Sequence[str], keep_empty: bool) -> Reader:
+    if file.mapped is not None:
+        return PackedReader(file, options)
     with file.open() as source:
         format = options.format or _BINARY.get(source.read(4))
+    if format == "packed":
+        return PackedReader(file, options)
     if format == "parquet":
         from adadmm.data.readers.parquet import ParquetReader
 

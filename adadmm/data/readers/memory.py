@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from adadmm.data.readers import arrow
-from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, distinct_names, numbered_names
-from adadmm.data.readers.cells import Cells
-from adadmm.data.readers.npz import array_cells, sparse_cells
+from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, chunk_rows, distinct_names, numbered_names
+from adadmm.data.readers.cells import Cells, array_cells
+from adadmm.data.readers.npz import canonical, sparse_cells
+from adadmm.data.readers.packing import Contents, Packing
 from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import FileOptions
@@ -24,25 +24,8 @@ from adadmm.text.names import first_line, shown
 _GROUP_ROWS = 1 << 17  # a worker decodes a row group from its start, so none is large
 
 
-@dataclass(frozen=True)
-class Written:
-    """A file, and the options that name the columns which were given as values."""
-
-    path: Path
-    options: dict[str, str]  # such as {"target": "y"}
-
-
-def write_arrays(folder: str | os.PathLike[str], data: Any, y: Any = None, **vectors: Any) -> Written:
-    """Write a table as Parquet, or a matrix as .npz. The other arguments are vectors, or names of columns."""
-    held = MemoryReader(data, {"target": y, **vectors}, FileOptions())
-    try:
-        return Written(held.write(Path(folder)), held.options)
-    except OSError as error:
-        raise InputError(f"cannot write the data to {folder}: {first_line(error)}") from None
-
-
 class MemoryReader(Reader):
-    """Gives the cells that the file from `write` would, so that predicting in memory encodes as the fit did."""
+    """Gives the cells that its file would, so that predicting in memory encodes as the fit did."""
 
     def __init__(self, data: Any, given: Mapping[str, Any], options: FileOptions) -> None:
         super().__init__("the data", options)
@@ -76,7 +59,22 @@ class MemoryReader(Reader):
         sparse = sparse_cells(self._matrix.tocsr()[run]) if self.sparse else None
         return Chunk(len(rows), cells, self.row_place(rows.start), sparse=sparse)
 
+    def pack(self, *, in_place: bool, column_major: bool = False) -> Packing:
+        """Unless it is to be used `in_place`, the file keeps each run of rows together, to be fetched in one piece."""
+        contents = Contents(self.rows, self.columns, self.numbered, tuple(self._vectors))
+        if self._table is not None:
+            return _packed_table(contents, self._with_vectors(self._table), in_place)
+        contents = replace(contents, strings=[name for name, each in self._vectors.items() if each.dtype.kind == "U"])
+        if not self.sparse:
+            contents = replace(contents, in_matrix=self.columns[: self.numbered])
+            column_major = in_place and (column_major or not self._matrix.flags.c_contiguous)
+            return Packing(contents, {"X": self._matrix, **self._vectors}, column_major=column_major)
+        rows = canonical(self._matrix)
+        arrays = {"indptr": rows.indptr, "indices": rows.indices, "data": rows.data, **self._vectors}
+        return Packing(replace(contents, sparse_width=int(rows.shape[1])), arrays, column_major=False)
+
     def write(self, folder: Path) -> Path:
+        """A table as Parquet, or a matrix as .npz, which every release reads."""
         if self._table is not None:
             return self._write_table(self._table, folder / "data.parquet")
         arrays: dict[str, Any] = {"X": self._matrix}
@@ -92,8 +90,11 @@ class MemoryReader(Reader):
 
         from adadmm.data.readers.parquet import NUMBERED
 
-        for name, vector in self._vectors.items():
-            table = table.append_column(name, pa.array(vector))
+        table = self._with_vectors(table)
+        for j, column in enumerate(table.columns):
+            if pa.types.is_dictionary(column.type):  # Parquet remembers that a column is categorical only if it is text
+                text = column.cast(column.type.value_type).cast(pa.string()).dictionary_encode()
+                table = table.set_column(j, table.column_names[j], text)
         try:
             table = table.replace_schema_metadata({NUMBERED: str(self.numbered)})
             parquet.write_table(table, path, row_group_size=_GROUP_ROWS)
@@ -101,12 +102,32 @@ class MemoryReader(Reader):
             raise InputError(f"the data has a column that is neither numbers nor text: {first_line(error)}") from None
         return path
 
+    def _with_vectors(self, table: pa.Table) -> pa.Table:
+        for name, vector in self._vectors.items():
+            table = table.append_column(name, pa.array(vector))
+        return table
+
     def _cells(self, name: str, run: slice, as_text: bool) -> Cells:
         if name in self._vectors:
             return array_cells(self._vectors[name][run], as_text=as_text)
         if self._table is None:
             return array_cells(self._matrix[run, int(name) - 1], as_text=as_text)
         return arrow.cells(self.name, name, arrow.column(self._table[run], name), as_text=as_text)
+
+
+def _packed_table(contents: Contents, table: pa.Table, in_place: bool) -> Packing:
+    """Plain floats become a matrix if that is to be used in place. All else goes as Arrow holds it."""
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    plain = [name for name, each in columns.items() if in_place and each.type == pa.float64() and not each.null_count]
+    arrays: dict[str, Any] = {"X": [arrow.floats(arrow.column(table, name)) for name in plain]} if plain else {}
+    rest, step = table.drop_columns(plain), min(_GROUP_ROWS, chunk_rows(len(columns)))
+    for piece, first in enumerate(range(0, len(table), step) if rest.num_columns else ()):
+        arrays[f"arrow {piece}"] = arrow.to_stream(rest.slice(first, step))
+    categorical = [name for name, each in columns.items() if pa.types.is_dictionary(each.type)]
+    strings = [name for name, each in columns.items() if name in categorical or arrow.is_string(each.type)]
+    contents = replace(contents, in_matrix=plain, piece_rows=step, categorical=categorical, strings=strings)
+    contents = replace(contents, columns=[name for name in columns if not name.startswith("__index_level_")])
+    return Packing(contents, arrays, column_major=True)
 
 
 def _is_table(data: Any) -> bool:
@@ -140,8 +161,6 @@ def _arrow_column(name: str, values: Any) -> Any:
             values = pa.array(_with_plain_names(values), from_pandas=True)
         except (pa.ArrowException, TypeError, OverflowError):  # mixed types, which are then read as a file's cells are
             values = pa.array([None if value is None else str(value) for value in values], pa.string())
-    if pa.types.is_dictionary(values.type):  # Parquet remembers that a column is categorical only if it is text
-        return values.cast(values.type.value_type).cast(pa.string()).dictionary_encode()
     return values
 
 

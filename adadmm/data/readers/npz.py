@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from adadmm.arrays import Ints
 from adadmm.data.limits import MAX_SPARSE_COLUMNS, check_columns, check_expansion
 from adadmm.data.readers.base import CHUNK_CELLS, Chunk, Reader, Share, SparseCells, Wanted, chunk_rows, numbered_names
-from adadmm.data.readers.cells import Cells, Texts
+from adadmm.data.readers.cells import array_cells
 from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
@@ -106,13 +106,6 @@ class NpzReader(Reader):
             raise damaged(self.name, "an .npz file", error) from None
 
 
-def array_cells(array: NDArray[Any], *, as_text: bool) -> Cells:
-    """A vector of any plain type."""
-    if array.dtype.kind in "biuf" and not as_text:
-        return array.astype(np.float64)
-    return Texts.of_array(np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" else array)
-
-
 class _Array:
     """One member of the archive. Reading is quick only while it moves forwards."""
 
@@ -193,10 +186,15 @@ class _SparseMatrix:
         return sparse_cells(matrix)
 
 
-def sparse_cells(matrix: Any) -> SparseCells:
-    """From any of SciPy's matrices, which is left as it is."""
-    rows = matrix.tocsr().astype(np.float64)
+def canonical(matrix: Any) -> Any:
+    """Any of SciPy's matrices as CSR, with each row's indices in order and none twice. It is left as it is."""
+    rows = matrix.tocsr().astype(np.float64, copy=False)
     if not rows.has_canonical_format:
         rows = rows.copy()
         rows.sum_duplicates()
+    return rows
+
+
+def sparse_cells(matrix: Any) -> SparseCells:
+    rows = canonical(matrix)
     return SparseCells(np.diff(rows.indptr), rows.indices, rows.data, rows.shape[1])

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
-from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
+from adadmm.data.readers.base import Chunk, Place, Reader, Share, Wanted, WholeShare
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.sources.files import DataFile, all_empty
 from adadmm.errors import InputError
@@ -15,8 +16,9 @@ from adadmm.text.names import Names, listed
 class FileSet:
     """Every part takes its columns from `first`, the first file that holds anything."""
 
-    def __init__(self, files: Sequence[DataFile], options: FileOptions, expected: Sequence[str]) -> None:
-        self._files, self._options, self._expected = files, options, expected
+    def __init__(self, files: Sequence[DataFile], share: Share, options: FileOptions, expected: Sequence[str]) -> None:
+        """`expected` are names that a header would hold."""
+        self.files, self.share, self.options, self.expected = files, share, options, expected
         for file in files:
             if file.size and not (reader := open_reader(file, options, expected)).is_blank:
                 self._first_file, self.first = file, reader
@@ -25,22 +27,47 @@ class FileSet:
             raise all_empty(files)
         self.notes = dict.fromkeys(self.first.notes)
 
-    def chunks(self, index: int, count: int, wanted: Callable[[], Wanted]) -> Iterator[tuple[Reader, Chunk]]:
-        """Part `index` of `count`, with columns named as in the first file. `wanted` is asked again for each file."""
-        for file, share in self._shares(index, count):
+    @property
+    def is_mapped(self) -> bool:
+        """Whether the rows are in memory that this process holds, where they cannot change."""
+        return len(self.files) == 1 and self.files[0].mapped is not None
+
+    @property
+    def identity(self) -> str | None:
+        """Stands for the content, if the file's name does."""
+        return f"{self.files[0].stamp} {self.share.start}-{self.share.stop}" if self.is_mapped else None
+
+    def again(self, files: Sequence[DataFile]) -> "FileSet":
+        """For another pass, over the same files as they have just been listed."""
+        if list(files) != list(self.files):
+            raise InputError(f"{self.first.name} has changed since it was loaded; load it again")
+        return FileSet(files, self.share, self.options, self.expected)
+
+    def suits(self, expected: Sequence[str]) -> bool:
+        """Whether expecting other names would have found the same header."""
+        names = Names(self.first.columns)
+        return expected == self.expected or (bool(expected) and all(map(names.find, expected)))
+
+    def whole(self) -> WholeShare | None:
+        return self.first.whole(self.share) if self.is_mapped else None
+
+    def chunks(self, wanted: Callable[[], Wanted]) -> Iterator[tuple[Reader, Chunk]]:
+        """With the columns named as in the first file. `wanted` is asked again for each file."""
+        for file, share in [(self.files[0], self.share)] if self.is_mapped else self._shares():
             if (reader := self._open(file)).is_blank:
                 continue
             asked = wanted()
             own = self._own_names(reader, asked)
             for chunk in reader.chunks(share, {own[name]: as_text for name, as_text in asked.items()}):
-                yield reader, replace(chunk, cells={name: chunk.cells[own[name]] for name in asked})
+                cells = {name: chunk.cells[own[name]] for name in asked}
+                yield reader, replace(chunk, cells=cells, place=partial(_place, chunk.place, reader.name))
             self.notes.update(dict.fromkeys(reader.notes))
 
-    def _shares(self, index: int, count: int) -> Iterator[tuple[DataFile, Share]]:
+    def _shares(self) -> Iterator[tuple[DataFile, Share]]:
         """The files are laid end to end and cut into stretches of equal size."""
-        stretch = Share(Fraction(index, count), Fraction(index + 1, count)).of(sum(file.size for file in self._files))
+        stretch = self.share.of(sum(file.size for file in self.files))
         offset = 0
-        for file in self._files:
+        for file in self.files:
             start, stop = max(stretch.start - offset, 0), min(stretch.stop - offset, file.size)
             if start < stop:
                 yield file, Share(Fraction(start, file.size), Fraction(stop, file.size))
@@ -49,9 +76,9 @@ class FileSet:
     def _open(self, file: DataFile) -> Reader:
         if file is self._first_file:
             return self.first
-        reader = open_reader(file, self._options, self._expected)
+        reader = open_reader(file, self.options, self.expected)
         if self.first.sparse and not reader.sparse and reader.numbered == len(reader.columns) <= 1:
-            return open_reader(file, replace(self._options, format="libsvm"))  # labels alone look like a table
+            return open_reader(file, replace(self.options, format="libsvm"))  # labels alone look like a table
         return reader
 
     def _own_names(self, reader: Reader, wanted: Wanted) -> dict[str, str]:
@@ -67,6 +94,14 @@ class FileSet:
         if len(reader.columns) > len(first.columns):
             reader.notes.append(f"left out the columns of {reader.name} that {first.name} lacks")
         return own
+
+
+def _place(place: Place, file: str, row: int) -> str:
+    """Finding a line reads the file again, which may have gone since its columns were read."""
+    try:
+        return place(row)
+    except InputError:
+        return file
 
 
 def _heading(reader: Reader) -> str:

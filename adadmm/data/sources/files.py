@@ -30,6 +30,7 @@ class DataFile:
     stamp: str  # changes when the file does, and differs between files of one name
     open: Callable[[], BinaryIO] = field(compare=False, repr=False)  # gives a seekable file
     partition: Partition = ()  # the columns that its folders stand for
+    mapped: memoryview | None = field(default=None, compare=False, repr=False)  # its content, if that is in memory
 
 
 def local_files(patterns: Iterable[str | os.PathLike[str]]) -> list[DataFile]:

@@ -35,10 +35,9 @@ def agree(
     members: Sequence[str] = (),
 ) -> Encoding | ReadAsText:
     """The encoding that the pooled rows would get. `members` names the owner of each profile of private data."""
+    check_listings(profiles, members)
     if members:
         _check_members(profiles, members)
-    elif len({profile.listing for profile in profiles}) > 1:
-        raise InputError("the workers see different files under this name; give each the same files, or use private://")
 
     columns = _by_column(profiles)
     text = [name for name, parts in columns.items() if is_text(parts)]
@@ -78,6 +77,12 @@ def agree(
     if encoding.fold_count == 1:
         raise OptionError("fold_column", "holds one value only, and cross-validation needs at least two folds")
     return _with_classes(encoding, profiles, rule) if rule.has_classes else encoding
+
+
+def check_listings(profiles: Sequence[Profile], members: Sequence[str]) -> None:
+    """Parts of data that is not private must be cut from the same files."""
+    if not members and len({profile.listing for profile in profiles}) > 1:
+        raise InputError("the workers see different files under this name; give each the same files, or use private://")
 
 
 def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:

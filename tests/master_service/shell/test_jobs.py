@@ -15,6 +15,8 @@ from adadmm.spec import Spec
 from adadmm.status import JobState
 from master_service.events import Finished
 from master_service.shell import runner as run_module
+from master_service.shell.admission import Admission
+from master_service.shell.anonymous import AnonymousFiles
 from master_service.shell.folder import StateFolder
 from master_service.shell.jobs import Jobs
 from master_service.shell.metrics import Metrics
@@ -34,7 +36,7 @@ class CountingJob:
     fates: ClassVar[dict] = {}
     is_light = False
 
-    def __init__(self, job_id, spec, incarnation, clock, checkpoint):
+    def __init__(self, job_id, spec, incarnation, clock, checkpoint, residence):
         self.id, self.incarnation = job_id, incarnation
         self.first = self.iterations = checkpoint or 0
 
@@ -70,7 +72,9 @@ def master(tmp_path):
         folder = StateFolder(tmp_path, is_durable=True)
         with closing(Store(folder)) as store:
             surroundings = Surroundings(store, Roster(), Metrics(), checkpoint_interval=60)
-            jobs = Jobs(JobOptions(**options), surroundings, Uploads(folder, 100), is_embedded=False)
+            uploads, anonymous = Uploads(folder, 100), AnonymousFiles(tmp_path / "anonymous")
+            admission = Admission(surroundings.roster, uploads, anonymous, is_embedded=False)
+            jobs = Jobs(JobOptions(**options), surroundings, admission)
             await jobs.open()
             yield jobs
             await jobs.close()

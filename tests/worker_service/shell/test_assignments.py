@@ -56,7 +56,7 @@ def request(job, location="shared://a.csv", task=None, shard=0):
 def first_answer(messages, read, throttle=None):
     async def converse():
         replies = asyncio.Queue()
-        session = Assignments(replies.put_nowait, read, throttle or Throttle())
+        session = Assignments(replies.put_nowait, read, pytest.fail, throttle or Throttle())
         try:
             for message in messages:
                 session.receive(message)
@@ -91,7 +91,7 @@ def test_a_released_shards_waiting_task_is_dropped():
 
     async def answered_shards():
         replies = asyncio.Queue()
-        session = Assignments(replies.put_nowait, lambda _: gate.wait() and Profile(), Throttle())
+        session = Assignments(replies.put_nowait, lambda _: gate.wait() and Profile(), pytest.fail, Throttle())
         for shard in range(3):
             session.receive(request("a", shard=shard))
         session.receive(JoinResponse(release=encode(Release("a", 1, shard=1), shard_pb2.Release)))

@@ -18,8 +18,8 @@ def read(tmp_path):
     roots = {"data_root": str(tmp_path / "shared"), "private_root": str(tmp_path / "private")}
 
     def rows_read(*locations, is_embedded=False, **options):
-        sources = Sources(WorkerSettings(**{**roots, **options}), is_embedded=is_embedded)
-        return sources.read(Source(locations, 0, 1, DataOptions(target="y"), TargetRule()), None).profile.rows
+        sources = Sources(WorkerSettings(**{**roots, **options}), None, is_embedded=is_embedded)
+        return sources.read(Source(locations, 0, 1, DataOptions(target="y"), TargetRule())).profile.rows
 
     return rows_read
 

@@ -1,0 +1,36 @@
+"""A handle on data that the workers keep."""
+
+from collections.abc import Callable
+from typing import Self
+
+from adadmm.spec.spec import LOADED
+from adadmm.status import LoadedInfo
+
+
+class LoadedData:
+    """Pass it, or its `location`, in place of the data. The rows stay until it is closed, whoever holds the handle."""
+
+    def __init__(self, info: LoadedInfo, unload: Callable[[str], None]) -> None:
+        self.name, self.rows, self.columns, self.workers = info.name, info.rows, info.columns, info.workers
+        self.info = info
+        self._unload = unload
+        self._is_closed = False
+
+    @property
+    def location(self) -> str:
+        return LOADED + self.name
+
+    def close(self) -> None:
+        """Have the workers let go of the rows. Jobs that have been submitted go on. Closing again does nothing."""
+        if not self._is_closed:
+            self._unload(self.name)
+            self._is_closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<LoadedData {self.name}: {self.rows:,} rows{', closed' if self._is_closed else ''}>"

@@ -1,0 +1,57 @@
+"""A part that is read ahead of its jobs, and serves them whatever becomes of its files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from adadmm.data.columns.column import Column
+from adadmm.data.columns.columns import digest_of
+from adadmm.data.columns.held import HeldColumns
+from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.limits import MAX_CLASSES
+from adadmm.data.part import PartOrder
+from adadmm.data.readers.cells import Levels
+from adadmm.data.sources.files import DataFile, listing_digest
+
+_SAMPLE_ROWS = 10 * MAX_CLASSES  # in which a measurement shows more values than there can be classes
+
+
+def load_part(files: Sequence[DataFile], order: PartOrder) -> tuple[HeldColumns, Profile]:
+    """Every column that the options leave in, in each form that a job is likely to want. No job's checks apply yet."""
+    held = HeldColumns(order.open(files))
+    first = held.files.first
+    has_target = order.options.target is not None or first.default_target is not None
+    with order.guarded():
+        roles = replace(order, rule=TargetRule("number" if has_target else "none")).roles(first)
+        used = {*roles.features, roles.target, roles.weights, roles.offset, roles.exposure, roles.fold}
+        names = [*roles.features, *(name for name in first.columns if name in used.difference(roles.features))]
+        declared = roles.categorical | first.categorical
+        found = held.columns([(name, name in declared) for name in names], _anything, lambda: held.files)
+        if not held.files.is_mapped:  # whose cells are at hand anyway
+            maybe_levels = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
+            held.columns(maybe_levels, _anything, lambda: held.files)
+    if order.privacy:
+        order.privacy.check_rows(held.rows or 0)
+    return held, Profile(
+        rows=held.rows or 0,
+        digest=held.files.identity or _digest(held, list(found.values())),
+        listing=listing_digest(files),
+        columns=tuple(ColumnProfile(name) for name in first.columns if name in used),
+    )
+
+
+def _anything(*_: object) -> None:
+    """A column that no job can use is refused by the job that tries."""
+
+
+def _may_be_levels(column: Column) -> bool:
+    if column.is_text or column.glossary is not None:
+        return False
+    return column.tally.words > 0 or len(np.unique(column.array[:_SAMPLE_ROWS])) <= MAX_CLASSES
+
+
+def _digest(held: HeldColumns, columns: Sequence[Column]) -> str:
+    levels = [column.values.values for column in columns if isinstance(column.values, Levels)]
+    sums = [(column.tally.name, column.checksum) for column in columns]
+    return digest_of((held.rows, sums, levels, held.sparse and held.sparse.checksums))

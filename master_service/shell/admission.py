@@ -1,0 +1,38 @@
+"""Whether the master and its workers can get at the data that a job or a load names."""
+
+import asyncio
+
+from grpc import StatusCode
+
+from adadmm.errors import OptionError
+from adadmm.spec.spec import Spec
+from master_service.shell.anonymous import AnonymousFiles
+from master_service.shell.refusals import Refusal
+from master_service.shell.roster import Roster
+from master_service.shell.session import Demand
+from master_service.shell.uploads import Uploads, upload_ids
+
+_FLAG_FOR = {"shared": "--data-root", "s3": "--allow-s3"}
+
+
+class Admission:
+    """Only an embedded master, which is a local cluster's, shares a machine and a user with its client."""
+
+    def __init__(self, roster: Roster, uploads: Uploads, anonymous: AnonymousFiles, *, is_embedded: bool) -> None:
+        self._roster, self._is_embedded = roster, is_embedded
+        self.uploads, self.anonymous = uploads, anonymous
+
+    async def admit(self, spec: Spec, demand: Demand, user: str, anonymous_file: str = "") -> None:
+        """Raise unless the data can be read. Shared rows are then held until `user` releases them."""
+        scheme, sessions = demand.scheme, self._roster.sessions()
+        if (scheme == "file" or anonymous_file) and not self._is_embedded:
+            raise OptionError("data", "a master cannot read a client's path; upload the file, or use shared://")
+        if scheme in _FLAG_FOR and sessions and not any(session.may_serve(scheme) for session in sessions):
+            raise OptionError("data", f"no worker reads {scheme}://; start the workers with {_FLAG_FOR[scheme]}")
+        if (objection := self._roster.objection(demand)) and (spec.members or not any(map(demand.is_met_by, sessions))):
+            raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
+        if anonymous_file or spec.data[0] in self.anonymous:
+            self.anonymous.take(spec.data[0], anonymous_file, user)
+        else:
+            for upload_id in upload_ids(spec.data):
+                await asyncio.to_thread(self.uploads.renew, upload_id)
