@@ -56,6 +56,7 @@ class Answer:
     result: Result | Failure
     seconds: float = 0.0  # on the task, with any throttling
     load_seconds: float = 0.0  # on reading the source first
+    rows_read: int | None = None  # each as often as it was; release 1 does not say
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from google.protobuf.message import Message
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
-from adadmm.tasks import Answer, Failure, Load, Release, Request
+from adadmm.tasks import Answer, Failure, Release, Request
 from adadmm.v1 import shard_pb2
 from adadmm.wire.codec import decode, encode
 from adadmm_simulator.sources import Read
@@ -168,9 +168,9 @@ class Cluster:
             result = worker.holdings.perform(request)
         except InputError as error:
             return Answer(request.name, Failure(str(error), is_input=True))
-        rows = 0 if isinstance(request.task, Load) else worker.holdings.rows(request.name.shard)
+        rows = worker.holdings.rows_read(request.name.shard)
         seconds = rows / machine.rate * self.random.lognormvariate(0, machine.jitter)
-        return Answer(request.name, result, seconds, load_seconds)
+        return Answer(request.name, result, seconds, load_seconds, rows)
 
     def _arrive(self, worker: _Worker, event: Answered) -> None:
         if worker.is_alive:

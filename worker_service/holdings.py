@@ -11,6 +11,7 @@ from adadmm.data.rows import Rows
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.shard.layers import ShardRows, Source
+from adadmm.shard.objectives.base import Meter
 from adadmm.shard.shard import Shard
 from adadmm.shard.visit import Visit
 from adadmm.tasks import Load, Request, Result
@@ -71,9 +72,11 @@ class Holdings:
             assert not isinstance(task, Load)
             return update(shard, task) if isinstance(task, Visit) else task.of(shard)
 
-    def rows(self, shard: int) -> int:
-        """How many rows the shard has, or 0 if it is not here."""
-        return len(self._shards[shard].rows) if shard in self._shards else 0
+    def rows_read(self, shard: int) -> int:
+        """By the shard's tasks since this was last asked, each row as often as it was read."""
+        meter = self._shards[shard].meter if shard in self._shards else Meter()
+        rows, meter.rows = meter.rows, 0
+        return rows
 
     def release(self, shard: int) -> None:
         self._shards.pop(shard, None)

@@ -44,7 +44,7 @@ class Subproblem:
             slope, noise = float(gradient @ direction), ROUNDING * abs(point.value)
             linear, quadratic = float(coupling @ direction), squared_norm(self.metric, direction) / 2
             for length in LENGTHS:
-                tried = self.objective.at(point.x + length * direction)
+                tried = self.objective.at(point.x + length * direction, curved=self.metric.ndim == 2 and length == 1)
                 change = tried.value - point.value + length * (linear + length * quadratic)
                 if change <= SUFFICIENT_DECREASE * length * slope + noise:
                     break
@@ -58,10 +58,8 @@ class Subproblem:
     def _direction(self, point: Point, gradient: Floats, exact: bool) -> Floats:
         if self.metric.ndim == 1 and len(gradient) > FACTORISE_UP_TO:
             return self._conjugate_gradients(point, -gradient, ACCURATE if exact else GOOD_ENOUGH / 3)
-        hessian = point.hessian if exact else point.rough_hessian
-        return -solver(hessian + self.metric if self.metric.ndim == 2 else plus_diagonal(hessian, self.metric))(
-            gradient
-        )
+        system = point.hessian + self.metric if self.metric.ndim == 2 else plus_diagonal(point.hessian, self.metric)
+        return -solver(system)(gradient)
 
     def _conjugate_gradients(self, point: Point, target: Floats, tolerance: float) -> Floats:
         from scipy.sparse.linalg import LinearOperator, cg

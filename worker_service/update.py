@@ -30,10 +30,11 @@ class Trust(NamedTuple):
 
 
 def update(shard: Shard, visit: Visit) -> Iterate:
-    objective, iterate, pooled = shard.objective, shard.iterate, shard.problem.pooled_curvature
+    objective, iterate, pooled = shard.visit_objective, shard.iterate, shard.problem.pooled_curvature
     assert iterate.metric is not None
     x0, tuning, metric = visit.x0, visit.tuning, iterate.metric
-    point = objective.refine(shard.point(iterate.x), metric_follows=tuning.metric is Refresh.HESSIAN)
+    point = shard.visit_point(iterate.x, curved=metric.ndim == 2)
+    point = objective.refine(point, metric_follows=tuning.metric is Refresh.HESSIAN)
     value_at_x0 = objective.value(x0)
     trust = Trust(True, iterate.damping)
     if tuning.metric is Refresh.HESSIAN and pooled is not None:
@@ -54,7 +55,7 @@ def update(shard: Shard, visit: Visit) -> Iterate:
     damping = max(trust.damping, objective.least_damping)
     refreshed = None
     if tuning.metric is not Refresh.NEVER and pooled is not None:
-        curvature = point.rough_hessian if tuning.metric is Refresh.HESSIAN else point.diagonal
+        curvature = point.hessian if tuning.metric is Refresh.HESSIAN else point.diagonal
         refreshed = tuning.stiffness * floored(curvature + damping * pooled)
     at_x0 = value_at_x0 if math.isfinite(value_at_x0) else None
     shard.advance(point, answer := Iterate(point.x, dual, point.value, refreshed, damping, at_x0))
@@ -68,7 +69,7 @@ def guard(point: Point, x0: Floats, value_at_x0: float, metric: Floats, pooled: 
     model = squared_norm(metric, move) / 2
     if real <= HOLDS * model:
         # Where the curvature fades, Newton's steps fall short, so x_i runs ahead of x0 to model f_i where x0 will be.
-        own = squared_norm(point.rough_hessian, move) / 2
+        own = squared_norm(point.hessian, move) / 2
         extrapolation = EXTRAPOLATION * (1 - real / own) if EXPONENTIAL_TAIL * own < real < own else 0.0
         # The damping has no lower limit, since one extreme cell can dominate the pooled curvature.
         return Trust(True, damping / DAMPING_FACTOR**2, extrapolation)

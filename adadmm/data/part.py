@@ -27,8 +27,8 @@ from adadmm.spec.data_options import DataOptions
 class Part:
     """Parsed rows that wait for the job's encoding. Any thread may use it."""
 
-    def __init__(self, profile: Profile, columns: Columns) -> None:
-        self.profile = profile
+    def __init__(self, profile: Profile, columns: Columns, least_summed: int = 0) -> None:
+        self.profile, self._least_summed = profile, least_summed
         self._columns = columns
         self._means: list[float | None] | None = None  # those that stand in the gaps
         self._encoded: tuple[Encoding, Rows] | None = None
@@ -38,7 +38,8 @@ class Part:
         """The rows as numbers. They share the part's memory, and asking again gives the same object."""
         with self._lock:
             if self._encoded is None or self._encoded[0] != encoding:
-                self._encoded = encoding, Encoder(encoding).encode(self._to_fill(encoding))[0]
+                rows = Encoder(encoding).encode(self._to_fill(encoding))[0]
+                self._encoded = encoding, replace(rows, least_summed=self._least_summed)
             return self._encoded[1]
 
     def _to_fill(self, encoding: Encoding) -> Columns:
@@ -136,7 +137,7 @@ def part_of(
         first_index=columns.sparse.first_index if columns.sparse else 1,
         last_index=columns.sparse.last_index if columns.sparse else 0,
     )
-    return Part(profile, columns)
+    return Part(profile, columns, max(privacy.min_rows, privacy.min_level_count) if privacy else 0)
 
 
 def _check_privacy(privacy: PrivacyRules, columns: Columns, roles: Roles) -> None:

@@ -25,6 +25,7 @@ class Rows:
     weights: Floats | None = None
     offset: Floats | None = None  # includes the logarithm of the exposure
     folds: Ints | None = None  # the index of the row's fold, when folds come from a column
+    least_summed: int = 0  # of private data: the fewest rows, in all or of a level, that a sum may cover
 
     def __len__(self) -> int:
         return int(self.numeric.shape[0])
@@ -47,4 +48,5 @@ class Rows:
             None if self.weights is None else self.weights[run],
             None if self.offset is None else self.offset[run],
             None if self.folds is None else self.folds[run],
+            self.least_summed,
         )

@@ -33,9 +33,11 @@ class Evaluate(Query[Evaluation]):
     curvature: Detail = Detail.NONE
     columns: Ints | None = None  # the features that curvature is taken on, with the intercept, if not all
     gram: bool = False  # also give the curvature that the rows would have if each had 1
+    of_stand_in: bool = False  # and not of f_i itself
 
     def of(self, shard: Shard) -> Evaluation:
-        point = shard.point(self.x)
+        curved = self.curvature.is_matrix and self.columns is None
+        point = shard.visit_point(self.x, curved=curved) if self.of_stand_in else shard.point(self.x, curved=curved)
         curvature = None if self.curvature is Detail.NONE else point.curvature(self.curvature, self.columns)
         arrays = (array for array in (point.gradient, curvature) if array is not None)
         if not (math.isfinite(value := point.true_value) and all(np.isfinite(array).all() for array in arrays)):

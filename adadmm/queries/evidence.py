@@ -31,15 +31,16 @@ class Bound(Query[DualPoint]):
     step: Floats
 
     def of(self, shard: Shard) -> DualPoint:
-        """Any W gives a bound. The one that the step was found with, if it is at hand, gives the best."""
-        point = shard.linear_point(self.x)
-        objective, loss = point.objective, point.objective.loss
-        change = loss.curve(point.reported, objective.times(self.step))
-        theta = point.rows.first + change
-        if objective.sharpness:
-            change = theta - loss.derivatives(objective.y, point.z).first
-        slack = objective.total(loss.slack(objective.y, point.z, change))
-        gradient = objective.transposed_times(theta)
+        point, slack, gradient = shard.linear_point(self.x), 0.0, np.zeros(len(self.x))
+        for run, block in point.objective.blocks():
+            loss, z = block.loss, point.z[run]
+            _, first, second = point.rows if block is point.objective else block.derivatives(z)
+            change = loss.curve(second, block.times(self.step))
+            theta = first + change
+            if block.sharpness:
+                change = theta - loss.derivatives(block.y, z).first
+            slack += block.total(loss.slack(block.y, z, change))
+            gradient += block.transposed_times(theta)
         if not np.isfinite(gradient).all():
             return DualPoint(None, np.zeros(len(self.x)))
         return DualPoint(slack if math.isfinite(slack) else None, gradient)
@@ -67,7 +68,7 @@ class Probe(Query[Recession]):
         assert isinstance(objective, LinearObjective)
         costs, pays = objective.loss.drift(objective.y, objective.times(self.direction))
         largest = np.abs(self.direction).reshape(-1, objective.loss.outputs).max(axis=1)
-        noise = STANDSTILL * objective.design.magnitudes(largest)
+        noise = STANDSTILL * objective.read().magnitudes(largest)
         return Recession(int((costs > noise).sum()), int((pays > noise).sum()))
 
     def is_sound(self, answer: Recession, rows: ShardRows) -> bool:

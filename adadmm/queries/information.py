@@ -33,7 +33,7 @@ class Inform(Query[Information]):
 
     def of(self, shard: Shard) -> Information:
         point = shard.linear_point(self.x)
-        objective, loss, design = point.objective, point.objective.loss, point.objective.design
+        objective, loss, read = point.objective, point.objective.loss, point.objective.read
         ones = np.ones(len(objective.y))
         weights = objective.weighted(ones)
         copies, precision = (weights, ones) if self.frequencies else (ones, weights)
@@ -41,14 +41,14 @@ class Inform(Query[Information]):
         first = rows.first.reshape(len(weights), -1)
 
         def curvature(second: Floats) -> Floats:
-            return objective.sandwiched(design, lambda k, m: weights * loss.curvature(second, k, m))
+            return objective.sandwiched(read(), lambda k, m: weights * loss.curvature(second, k, m))
 
         observed = curvature(rows.second)
-        outer = objective.sandwiched(design, lambda k, m: copies * precision**2 * first[:, k] * first[:, m])
+        outer = objective.sandwiched(read(), lambda k, m: copies * precision**2 * first[:, k] * first[:, m])
         precision = precision / self.dispersion
         if (likelihood := loss.likelihood(objective.y, point.z, precision)) is None:
             # The information then only shows which columns are aliased, and that does not depend on the residuals.
-            return Information(float(copies.sum()), design.gram(weights), observed, outer, 0.0, None)
+            return Information(float(copies.sum()), read().gram(weights), observed, outer, 0.0, None)
 
         mean_second, saturated = likelihood
         expected = observed if np.array_equal(mean_second, rows.second) else curvature(mean_second)

@@ -8,7 +8,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.errors import InputError
-from adadmm.maths.design.moments import feature_moments
+from adadmm.maths.design.survey import Summary
 from adadmm.maths.losses.base import RowLoss
 from adadmm.queries.query import Query
 from adadmm.shard.layers import ShardRows
@@ -38,10 +38,13 @@ class Moments:
 class Describe(Query[Moments]):
     ANSWER = Moments
 
+    for_sampling: bool = False  # a sample may follow, so note the unusual rows in the same pass
+
     def of(self, shard: Shard) -> Moments:
         rows, target_sums = shard.rows, np.zeros(0)
         weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-        mean, scatter, peak = feature_moments(rows)
+        shard.meter.rows += 0 if self.for_sampling else len(rows)
+        _, mean, scatter, peak = shard.survey[0] if self.for_sampling else Summary.of(rows)
         for feature in np.flatnonzero(peak > LARGEST)[:1]:
             name = shown(shard.description.encoding.features[feature])
             raise InputError(f"column {name} has values beyond ±{LARGEST:g}; rescale it")
@@ -60,16 +63,11 @@ class Describe(Query[Moments]):
         return shaped and 0 < answer.weight < math.inf
 
     def combine(self, answers: Sequence[Moments], supports: Sequence[Support]) -> Moments:
-        """For every feature. Merging the means one by one keeps the digits of a column that lies far from zero."""
-        weight, (mean, scatter, peak) = 0.0, np.zeros((3, supports[0].width))
+        """For every feature."""
+        total = Summary(0.0, *np.zeros((3, supports[0].width)))
         for each in answers:
-            apart = -mean
-            apart[each.columns] += each.mean
-            share = each.weight / (weight + each.weight)
-            mean += share * apart
-            scatter += weight * share * apart**2
-            scatter[each.columns] += each.scatter
-            peak[each.columns] = np.maximum(peak[each.columns], each.peak)
-            weight += each.weight
+            table = np.zeros((3, supports[0].width))
+            table[:, each.columns] = each.mean, each.scatter, each.peak
+            total = total.joined(Summary(each.weight, *table))
         target_sums = np.sum([each.target_sums for each in answers], axis=0)
-        return Moments(weight, np.arange(len(mean)), mean, scatter, peak, target_sums)
+        return Moments(total.weight, np.arange(len(total.mean)), *total[1:], target_sums)

@@ -56,6 +56,15 @@ class Holdout:
 
 
 @dataclass(frozen=True, eq=False)
+class StandIn:
+    """What visits solve with in place of f_i: a sample, or the quadratic model at an anchor with some exact rows."""
+
+    share: float  # of the rows, that are sampled or kept exact
+    anchor: Floats | None = None
+    step: Floats | None = None  # the size of move that the model should bear
+
+
+@dataclass(frozen=True, eq=False)
 class LocalProblem:
     """The shard's f_i, and what it needs to choose its metric."""
 
@@ -63,6 +72,7 @@ class LocalProblem:
     columns: Ints | None = None  # the features that have unknowns here, if not all
     holdout: Holdout | None = None
     pooled_curvature: Floats | None = None  # w·G, which stands in for what the shard cannot see
+    stand_in: StandIn | None = None  # a worker of release 1 ignores it, and f_i is as good a stand-in as any
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """One shard on a worker: its rows, its f_i and its iterate."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -8,14 +10,17 @@ from adadmm.arrays import Floats, Ints
 from adadmm.data.rows import Rows
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.design.design import Design
+from adadmm.maths.design.survey import Summary, survey
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.maths.losses.plugged import PluggedLoss, shard_data
+from adadmm.shard.crowds import crowded
 from adadmm.shard.folds import held_out
-from adadmm.shard.layers import Iterate, LocalProblem, ShardRows
-from adadmm.shard.objectives.base import Objective, Point
+from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, StandIn
+from adadmm.shard.objectives.base import Meter, Objective, Point
 from adadmm.shard.objectives.custom import CustomObjective
 from adadmm.shard.objectives.linear import LinearObjective, LinearPoint
 from adadmm.shard.objectives.smoothed import Smoothed
+from adadmm.shard.objectives.stand_in import Widen, anchored, sample
 from adadmm.shard.objectives.variance import NegativeVariance
 
 
@@ -27,26 +32,70 @@ class Shard:
     def __init__(self, rows: Rows, description: ShardRows) -> None:
         self.rows, self.description = rows, description
         self.loss = loss_of(description.loss, len(description.encoding.labels))
-        self.visited: Point | None = None  # f_i at the iterate's x
-        self._asked: Point | None = None  # and at the last other x
+        self.meter = Meter()
+        self._visited: Point | None = None  # at the iterate's x
+        self._asked: Point | None = None  # f_i at the last other x
+        self._stand_in: Objective | None = None
+        self._build: Callable[[], Objective] | None = None  # the stand-in, from the pass at its anchor
         self._is_posed = False
 
     def pose(self, problem: LocalProblem) -> None:
-        """Set f_i. A problem that differs only in its pooled curvature keeps the per-row state."""
-        if not (self._is_posed and _is_same_objective(problem, self.problem)):
-            self.visited = self._asked = None
+        """Set f_i. What the new problem leaves as it was keeps its per-row state."""
+        is_same = self._is_posed and _is_same_objective(problem, self.problem)
+        if not is_same:
             objective = self.objective_of(problem, self.weights(problem, training=True))
             if self._is_posed and problem.holdout == self.problem.holdout:
                 objective.go_on_from(self.objective)
             self.objective = objective
+        if not (is_same and _is_same_stand_in(problem.stand_in, self.problem.stand_in)):
+            self._visited = self._asked = self._stand_in = self._build = None
         self.problem, self._is_posed = problem, True
 
-    def point(self, x: Floats) -> Point:
-        for point in (self.visited, self._asked):
+    @cached_property
+    def survey(self) -> tuple[Summary, Floats]:
+        self.meter.rows += len(self.rows)
+        return survey(self.rows)
+
+    @property
+    def visit_objective(self) -> Objective:
+        """f_i, or its stand-in."""
+        wanted, whole = self.problem.stand_in, self.objective
+        if wanted is None or not isinstance(whole, LinearObjective):
+            return whole
+        if self._stand_in is None and wanted.anchor is None:
+            self._stand_in = sample(whole, wanted.share, self.survey[1], self.description.first, self._widener())
+        if self._stand_in is None:
+            self._stand_in = (self._build or self._anchored(wanted)[1])()
+        return self._stand_in
+
+    def visit_point(self, x: Floats, *, curved: bool) -> Point:
+        if self.problem.stand_in is None:
+            return self.point(x, curved=curved)
+        if self._visited is None or not np.array_equal(self._visited.x, x):
+            self._visited = self.visit_objective.at(x, curved=curved)
+        return self._visited
+
+    def point(self, x: Floats, *, curved: bool = False) -> Point:
+        """Of f_i itself."""
+        wanted = self.problem.stand_in
+        for point in (None if wanted else self._visited, self._asked):
             if point is not None and np.array_equal(point.x, x):
                 return point
-        self._asked = self.objective.at(x)
+        is_anchor = wanted and wanted.anchor is not None and np.array_equal(wanted.anchor, x)
+        self._asked = self._anchored(wanted)[0] if wanted and is_anchor else self.objective.at(x, curved=curved)
         return self._asked
+
+    def _anchored(self, wanted: StandIn) -> tuple[Point, Callable[[], Objective]]:
+        assert isinstance(self.objective, LinearObjective) and wanted.anchor is not None and wanted.step is not None
+        extremeness = self.survey[1] if wanted.share else np.zeros(0)
+        point, self._build = anchored(
+            self.objective, wanted.share, wanted.anchor, wanted.step, extremeness, self._widener()
+        )
+        return point, self._build
+
+    def _widener(self) -> Widen:
+        weights = self.weights(self.problem, training=True)
+        return partial(crowded, self.rows, weights, self.loss.traits.has_classes)
 
     def linear_point(self, x: Floats) -> LinearPoint:
         point = self.point(x)
@@ -55,7 +104,7 @@ class Shard:
 
     def advance(self, point: Point, iterate: Iterate) -> None:
         """End a visit, which may have changed a smoothed f_i."""
-        self.visited, self._asked = point, None
+        self._visited, self._asked = point, None
         self.iterate = iterate if iterate.metric is not None else replace(iterate, metric=self.iterate.metric)
 
     def weights(self, problem: LocalProblem, *, training: bool) -> Floats | None:
@@ -76,12 +125,20 @@ class Shard:
             return Design(rows, intercept=intercept, shift=shift, columns=columns)
 
         if isinstance(loss, RowLoss):
-            return (Smoothed if isinstance(loss, KinkedLoss) else LinearObjective)(loss, rows, weights, design_on)
+            assert rows.target is not None
+            kind = Smoothed if isinstance(loss, KinkedLoss) else LinearObjective
+            return kind(loss, design_on(None), rows.target, rows.offset, weights, self.meter, design_on)
         if isinstance(loss, PluggedLoss):
-            return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)))
-        return NegativeVariance(rows, weights, problem.shift)
+            return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)), self.meter)
+        return NegativeVariance(rows, weights, problem.shift, self.meter)
 
 
 def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
     same_columns = np.array_equal(first.columns, second.columns)  # type: ignore[arg-type]
     return same_columns and first.holdout == second.holdout and np.array_equal(first.shift, second.shift)
+
+
+def _is_same_stand_in(first: StandIn | None, second: StandIn | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return all(map(np.array_equal, vars(first).values(), vars(second).values()))

@@ -16,6 +16,7 @@ from adadmm.status import FitStatus
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
+from master_service.solver.few_passes import FewPasses
 from master_service.solver.fit import Solver
 from master_service.solver.opening import leading_component
 from master_service.solver.position import Position
@@ -66,7 +67,7 @@ class Fits:
         self.done = {outcome.key: outcome for outcome in done}
         self._saved = saved
         self._start: Position | None = None
-        self._solver: Solver | WorkingSet | None = None
+        self._solver: Solver | WorkingSet | FewPasses | None = None
 
     def position(self) -> Position | None:
         return self._saved or self._start if self._solver is None else self._solver.position()
@@ -92,8 +93,10 @@ class Fits:
             budget.begin_fit()
         return self.done[key]
 
-    def _new_solver(self) -> Script[Solver | WorkingSet]:
+    def _new_solver(self) -> Script[Solver | WorkingSet | FewPasses]:
         start, self._saved = self._saved or self._start or Position((yield from self._first_start())), None
+        if self.plan.sampling:
+            return FewPasses(self.runtime, self.subspace, start, self.plan.sampling)
         uses_working_set = self.plan.is_lasso and self.plan.metric.is_diagonal and not self.subspace.is_narrow
         return (WorkingSet if uses_working_set else Solver)(self.runtime, self.subspace, start)
 

@@ -18,7 +18,8 @@ from master_service.events import Answered, Event, Failed, Finished, Instruction
 from master_service.history import History
 from master_service.job.checkpoint import Checkpoint
 from master_service.job.resuming import resumed
-from master_service.plan.plan import plan_of
+from master_service.plan.plan import Plan, plan_of
+from master_service.plan.sampling import sampling_of
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Dataset, Residence, load
 from master_service.solver.budget import Budget
@@ -109,8 +110,7 @@ class RunningJob:
         layout = saved.layout if saved else None
         dataset = self._dataset = yield from load(self._spec, shards, self._clock, layout, self._residence)
         history.shards, history.load_seconds, began = len(shards), history.load_seconds + dataset.seconds, self._clock()
-        moments = yield from shards.gather([Describe()] * len(shards), Moments)
-        plan = plan_of(self._spec, dataset.encoding, dataset.rows, moments)
+        plan = yield from self._plan(dataset)
         self.is_light = plan.has_quick_steps and max(FACTORISING, len(shards)) * plan.unknowns.size**2 <= LIGHT_CELLS
 
         budget = Budget(plan.limits, history, self._clock, began, saved.updates_before_fit if saved else 0)
@@ -122,6 +122,14 @@ class RunningJob:
         model = model_of(fits, dataset, selection, inference)
         journal.objective, journal.optimality = model["objective"], model["optimality"]
         self._instructions.append(Finished(model))
+
+    def _plan(self, dataset: Dataset) -> Script[Plan]:
+        shards = self._shards
+        sampling = sampling_of(self._spec, dataset.encoding, dataset.rows, len(shards))
+        describe = Describe(for_sampling=bool(sampling and sampling.sample_share))
+        moments = yield from shards.gather([describe] * len(shards), Moments)
+        pays = sampling is not None and sampling.pays(*shards.costs, len(shards))
+        return plan_of(self._spec, dataset.encoding, dataset.rows, moments, sampling if pays else None)
 
     def _apply(self, event: Event) -> None:
         match event:

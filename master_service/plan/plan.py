@@ -20,6 +20,7 @@ from adadmm.text.names import shown
 from master_service.plan.ladder import Method, rungs
 from master_service.plan.metrics import MetricKind, metric_of
 from master_service.plan.penalties import Penalties
+from master_service.plan.sampling import Sampling
 from master_service.plan.unknowns import Unknowns, shift_of
 
 STALEST = 4  # sweeps that a shard may lag by
@@ -72,6 +73,7 @@ class Plan:
     alpha: float
     path: PathPlan | None
     errors: ErrorPlan | None
+    sampling: Sampling | None  # if the fits are to take few passes
 
     @property
     def is_linear(self) -> bool:
@@ -122,7 +124,9 @@ class Plan:
         return user
 
 
-def plan_of(spec: Spec, encoding: Encoding, rows: int, shards: Sequence[Moments]) -> Plan:
+def plan_of(
+    spec: Spec, encoding: Encoding, rows: int, shards: Sequence[Moments], sampling: Sampling | None = None
+) -> Plan:
     loss, moments = loss_of(spec, len(encoding.labels)), Describe().combine(shards, [Support(encoding.width)])
     spec = replace(spec, intercept=spec.intercept and loss.traits.form is not Form.PLUG_IN, shards=len(shards))
     has_intercept = spec.intercept and loss.traits.form is Form.LINEAR
@@ -138,7 +142,9 @@ def plan_of(spec: Spec, encoding: Encoding, rows: int, shards: Sequence[Moments]
     path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
     errors = ErrorPlan(spec.weight_kind == "frequency") if spec.standard_errors else None
     recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
-    return Plan(recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors)
+    return Plan(
+        recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors, sampling
+    )
 
 
 def _limits(spec: Spec, metric: MetricKind, rows: int, weight: float) -> Limits:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.shard.layers import Holdout, LocalProblem
+from adadmm.shard.layers import Holdout, LocalProblem, StandIn
 from adadmm.shard.support import Support
 from master_service.plan.metrics import MetricKind, most_unknowns
 from master_service.plan.plan import Plan
@@ -19,6 +19,7 @@ class Subspace:
     metric: MetricKind
     holdout: Holdout | None = None
     columns: Ints | None = None  # the features that have unknowns, if not all; the others' coefficients are 0
+    stand_in: StandIn | None = None
 
     @property
     def width(self) -> int:
@@ -57,10 +58,19 @@ class Subspace:
             supports.append(self.support(np.flatnonzero(has if self.columns is None else has[self.columns])))
         return supports
 
+    def largest_move(self, step: Floats) -> float:
+        """A true bound on how far the step moves any output of any row."""
+        return float((self._peaks * np.abs(step)).reshape(-1, self.plan.loss.outputs).sum(axis=0).max())
+
+    @cached_property
+    def _peaks(self) -> Floats:
+        unknowns = self.plan.unknowns
+        return unknowns.each(self.plan.moments.peak + np.abs(unknowns.shift), 1)[self.within_plan]
+
     def local_problems(self, pooled_curvature: Floats | None = None) -> Iterable[LocalProblem]:
         """Each shard's f_i."""
         for support in self.supports:
             own = support.features
             columns = self.columns if own is None else own if self.columns is None else self.columns[own]
             curvature = None if pooled_curvature is None else pooled_curvature[support.unknowns]
-            yield LocalProblem(self.plan.unknowns.shift, columns, self.holdout, curvature)
+            yield LocalProblem(self.plan.unknowns.shift, columns, self.holdout, curvature, self.stand_in)

@@ -23,6 +23,7 @@ class Pace:
 
     seconds: float = 0.0  # these two are sums over its recent tasks
     rows: float = 0.0
+    passes: float = 1.0  # over its rows, that its last task made
     since: float = 0.0  # when it began the task that it is on, or fell idle
     in_flight: dict[int, Slot] = field(default_factory=dict)  # in the order that it works on them
 
@@ -35,12 +36,14 @@ class Pace:
             self.since = now
         self.in_flight[slot.number] = slot
 
-    def done(self, slot: Slot, seconds: float, now: float) -> None:
+    def done(self, slot: Slot, seconds: float, rows: int, now: float) -> None:
+        """A task that reads only a few of the rows shows its overhead, and not the pace."""
         del self.in_flight[slot.number]
         self.since = now
-        if slot.rows is not None:
+        if slot.rows is not None and rows >= slot.size:
             decay = max(LEAST_DECAY, 1 - seconds / MEMORY_SECONDS)
-            self.seconds, self.rows = decay * self.seconds + seconds, decay * self.rows + slot.size
+            self.seconds, self.rows = decay * self.seconds + seconds, decay * self.rows + rows
+            self.passes = rows / slot.size
 
     def spent(self, now: float, load_seconds: float) -> float:
         """The least that the task in hand has cost, so that a straggler is caught before it first answers."""
@@ -60,10 +63,11 @@ def paces(workers: Mapping[str, Pace], now: float, load_seconds: float) -> dict[
     measured = {name: pace.measured(now) for name, pace in workers.items()}
     if not any(measured.values()):
         return dict.fromkeys(workers, 1.0)
+    passes = max(pace.passes for pace in workers.values())
     typical, found = statistics.median_low(filter(None, measured.values())), {}
     for name, pace in workers.items():
         # A task in hand may just be a hard one, so it counts for half.
-        in_hand = pace.spent(now, load_seconds) / 2 / pace.current.size if pace.current else 0.0
+        in_hand = pace.spent(now, load_seconds) / 2 / (passes * pace.current.size) if pace.current else 0.0
         shown = max(measured[name] or typical, in_hand)
         found[name] = typical if 1 / NOISE < shown / typical < NOISE else shown
     return found
@@ -91,7 +95,7 @@ def quickest(slot: Slot, burden: Mapping[str, float], pace: Mapping[str, float])
 
 
 def plan_moves(
-    slots: Sequence[Slot], pace: Mapping[str, float], load_seconds: float, sweeps_ahead: float
+    slots: Sequence[Slot], pace: Mapping[str, float], load_seconds: float, passes_ahead: float
 ) -> dict[Slot, str]:
     """Unload the slowest worker for as long as that helps. The plan stands only if it repays reading the rows again."""
     burden = burdens(slots, pace)
@@ -113,4 +117,4 @@ def plan_moves(
     after = max(burden.values())
     reads = [target for target, _ in {(target, slot.source.part) for slot, target in moves.items()}]
     cost = HICCUP_SECONDS + load_seconds * max(map(reads.count, reads), default=0)
-    return moves if after <= WORTHWHILE * before and (before - after) * sweeps_ahead > cost else {}
+    return moves if after <= WORTHWHILE * before and (before - after) * passes_ahead > cost else {}

@@ -1,6 +1,7 @@
 """Get each task answered: place shards on workers, send them requests, and recover when a worker fails."""
 
 import itertools
+import math
 import random
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -15,7 +16,7 @@ from adadmm.text.names import listed
 from master_service.events import Instruction, Noted, NoteKind, Send
 from master_service.history import History
 from master_service.shards import balance
-from master_service.shards.slot import Slot, Ticket, hold_up
+from master_service.shards.slot import Costs, Slot, Ticket, costs_of, hold_up
 
 T = TypeVar("T")
 
@@ -24,7 +25,7 @@ Script: TypeAlias = Generator[None, None, T]
 
 MAX_STRIKES = 5  # workers that a task may fail on; chance alone does not account for so many
 BACK_OFF_SECONDS = 0.25  # it doubles with each strike
-SWEEPS_AHEAD = 10  # what a job is assumed to have left, until it has run for longer
+PASSES_AHEAD = 10  # what a job is assumed to have left, until it has run for longer
 
 
 class Dispatcher:
@@ -39,6 +40,7 @@ class Dispatcher:
         self.slots: list[Slot] = []
         self.workers: dict[str, balance.Pace] = {}
         self.lagging = 0  # shards on stragglers, as of the last tick
+        self.costs = Costs(0.0, math.inf)
         self._job, self._incarnation = job, incarnation
         self._clock, self._emit, self._history = clock, emit, history
         self._numbers = itertools.count(1)
@@ -46,6 +48,7 @@ class Dispatcher:
         self._unplaced: dict[int, Slot] = {}
         self._distrusted: set[str] = set()  # workers whose last answer was unusable
         self._load_seconds = 0.0  # the longest that reading a part has taken
+        self._passes = 0.0  # over all the rows, so far
         self._wanted = 0  # workers that are awaited
         self._random = random.Random(job)
 
@@ -78,6 +81,7 @@ class Dispatcher:
         """Give each shard in turn a task, and wait for all. No shard owes anything afterwards."""
         tickets, began = [self.assign(shard, task) for shard, task in enumerate(tasks)], self._clock()
         yield from self.drain()
+        self.costs = costs_of(tickets, began, self.costs)
         if self.slots[0].rows is not None:
             self._history.add_work((ticket.worker, ticket.seconds) for ticket in tickets)
             self._history.add_hold_up(*hold_up(tickets, began))
@@ -147,10 +151,13 @@ class Dispatcher:
             return
 
         self._distrusted.discard(worker)
-        self.workers[worker].done(slot, max(0.0, answer.seconds), now)
+        rows_read = slot.size if answer.rows_read is None else answer.rows_read
+        self._passes += rows_read / slot.size / len(self.slots)
+        self.workers[worker].done(slot, max(0.0, answer.seconds), rows_read, now)
         self._load_seconds = max(self._load_seconds, answer.load_seconds)
         ticket = slot.settle(result)
         ticket.worker, ticket.seconds, ticket.answered_at = worker, answer.seconds, now
+        ticket.load_seconds = answer.load_seconds
         if ticket.on_answer:
             ticket.on_answer(slot.number)
         if slot.queue:
@@ -163,8 +170,8 @@ class Dispatcher:
             return
         pace = balance.paces(candidates, now, self._load_seconds)
         if may_move and not self._unplaced:
-            sweeps_ahead = max(SWEEPS_AHEAD, self._history.sweeps)
-            for slot, worker in balance.plan_moves(self.slots, pace, self._load_seconds, sweeps_ahead).items():
+            passes_ahead = max(PASSES_AHEAD, self._passes)
+            for slot, worker in balance.plan_moves(self.slots, pace, self._load_seconds, passes_ahead).items():
                 self._move(slot, worker, now)
         self.lagging = balance.lagging(self.slots, pace)
 
@@ -210,7 +217,7 @@ class Dispatcher:
         self._history.moves += 1
         # A worker that loses its task in hand never reports how slow it was.
         if (loser := self.workers[slot.worker]).current is slot and (spent := loser.spent(now, self._load_seconds)):
-            loser.done(slot, spent, now)
+            loser.done(slot, spent, slot.size, now)
         self._withdraw(slot)
         self._place(slot, worker)
 

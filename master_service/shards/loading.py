@@ -23,7 +23,7 @@ REJOIN_SECONDS = 3.0  # that a resumed job gives its workers to come back, befor
 MOST_SHARDS_PER_PART = 4  # so that load moves in quarters
 ROWS_PER_UNKNOWN = 20  # in a shard; with fewer, its Hessian costs more to factorise and send than to form
 SMALLEST_SHARD = 1_000  # rows; a smaller one's messages cost more than its sums
-LARGE_SHARD = 100_000  # rows, whose messages cost next to nothing
+LARGE_SHARD = 500_000  # rows, whose messages cost next to nothing
 
 
 @dataclass(frozen=True)

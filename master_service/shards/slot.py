@@ -1,8 +1,9 @@
 """The master's view of one shard."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from adadmm.data.columns.profile import Profile
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
@@ -20,8 +21,23 @@ class Ticket:
     result: Result | None = None
     worker: str = ""  # that answered
     seconds: float = 0.0  # that it worked for
+    load_seconds: float = 0.0  # and read its source for, before that
     answered_at: float = 0.0
     strikes: int = 0  # workers that died or failed on it
+
+
+class Costs(NamedTuple):
+    pass_seconds: float  # that the slowest worker spent on the last task for all the shards
+    latency: float  # of a round trip to the farthest worker, at its best
+
+
+def costs_of(tickets: Collection[Ticket], asked_at: float, before: Costs) -> Costs:
+    work: defaultdict[str, float] = defaultdict(float)
+    latency: dict[str, float] = {}
+    for each in sorted(tickets, key=lambda ticket: ticket.answered_at):
+        work[each.worker] += each.seconds
+        latency.setdefault(each.worker, each.answered_at - asked_at - each.seconds - each.load_seconds)
+    return Costs(max(work.values()), min(before.latency, max(latency.values())))
 
 
 def hold_up(tickets: Collection[Ticket], since: float) -> tuple[str, float]:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import diagonal, plus_diagonal, squared_norm
 from adadmm.maths.penalties.base import ElasticNet, Penalty
 from adadmm.progress import Phase
-from adadmm.queries.evaluation import Evaluate
-from adadmm.queries.evidence import Bound
+from adadmm.queries.evaluation import Evaluate, Evaluation
+from adadmm.queries.evidence import Bound, DualPoint
 from adadmm.shard.objectives.base import Detail
 from adadmm.status import FitStatus
 from master_service.plan.subspace import Subspace
@@ -24,6 +25,8 @@ FLOOR = 1e-13  # of the curvature's diagonal: directions flatter than this count
 ROUNDING = 1e-15  # of the objective
 RESOLUTION = 1e-29  # of Σ W·(a·x)², term by term: the gap that rounding in z leaves
 POLISHING_STEPS = 2  # by then the rows that are not separated have settled
+CANCELLATION = 1e-12  # of its terms: a step's length below this has too few digits left to bound anything
+VANISHING = 0.1  # of the objective: a step promises more than this where all the rows are separated
 TINY = 1e-300  # keeps a ratio finite
 
 
@@ -33,17 +36,15 @@ class Checker:
     subspace: Subspace
     penalty: Penalty
     tol: float
-    stand_in: Floats | None = None  # for the curvature of a concave loss
+    fixed_curvature: Floats | None = None  # in place of that of a concave loss
 
     def check(self, x: Floats, *, quick: bool = False, wanted: Ints | None = None) -> Script[Verdict]:
-        """`wanted` are features to take the step on if there is room.
-
-        A quick check stops once it must fail, and makes do with the rough W that the shards have at hand.
-        """
+        """`wanted` are features to take the step on if there is room. A quick check stops once it must fail."""
         journal, net = self.runtime.journal, self.penalty.with_conjugate
         journal.phase = Phase.CHECKING
         verdict = yield from self._judge(x, quick, wanted)
-        if net and may_run_away(self.subspace, net, verdict):
+        is_midway = quick and self.tol < verdict.excess < VANISHING
+        if net and not is_midway and may_run_away(self.subspace, net, verdict):
             verdict = replace(verdict, runaway=(yield from self._runaway(net, verdict)))
         journal.phase = Phase.SOLVING
         if self.subspace.columns is None:
@@ -67,9 +68,12 @@ class Checker:
         features = None if self.subspace.is_narrow else self._block(x, wanted)
         net = self.net if self.subspace.is_narrow or features is not None else None
         measure = Measure.DUALITY_GAP if net else Measure.STATIONARITY
-        if (model := (yield from self._model(x, features, quick))) is None:
+        query, supports = self._query(x, features), self.subspace.supports
+        shares = yield from self.runtime.shards.gather(map(query.on, supports), Evaluation)
+        if not math.isfinite((found := query.combine(shares, supports)).value):
             return Verdict(x, math.inf, math.inf, measure)
 
+        model = self._model(x, found, features)
         block, objective = model.block, model.value + self.penalty.value(x)
         local = net.on(block) if net else self.penalty
         after, is_exact = local.step(model.curvature, model.gradient[block], x[block])
@@ -79,7 +83,7 @@ class Checker:
         # A perfect fit has no objective to be relative to, so it passes once its gap is down to rounding.
         rounding = RESOLUTION * squared_norm(diagonal(model.curvature), x[block])
         scale = max(abs(objective), rounding / measure.excess_at(self.tol), TINY)
-        verdict = Verdict(x, model.value, objective, measure, scale, step=step, descent=-model.gradient)
+        verdict = Verdict(x, model.value, objective, measure, scale, step=step, descent=-model.gradient, shares=shares)
         if not net:
             optimality = math.sqrt(length / scale) if is_exact else math.inf
             return replace(verdict, optimality=optimality, excess=length / scale)
@@ -88,13 +92,27 @@ class Checker:
         verdict = replace(verdict, excess=min(max(0.0, decrease), objective) / scale)
         if features is None and verdict.excess > self.tol and quick:
             return verdict
-        point = yield from self.runtime.shards.ask(Bound(x, step), self.subspace.supports)
-        gap = objective  # no loss or penalty is negative
-        if point.slack is not None:
-            verdict = replace(verdict, descent=-point.gradient)
-            gap = min(gap, duality_gap(model, net, after, -point.gradient, point.slack))
-        optimality = (max(0.0, gap) + ROUNDING * objective) / scale
-        return replace(verdict, optimality=optimality, excess=verdict.excess if features is None else optimality)
+
+        def bounded_by(point: DualPoint) -> Verdict:
+            gap, descent = objective, verdict.descent  # no loss or penalty is negative
+            if point.slack is not None:
+                gap, descent = min(gap, duality_gap(model, net, after, -point.gradient, point.slack)), -point.gradient
+            optimality = (max(0.0, gap) + ROUNDING * objective) / scale
+            excess = verdict.excess if features is None else optimality
+            return replace(verdict, optimality=optimality, excess=excess, descent=descent)
+
+        if features is None and (bounded := bounded_by(self._from_sums(found, step))).optimality <= self.tol:
+            return bounded
+        return bounded_by((yield from self.runtime.shards.ask(Bound(x, step), supports)))
+
+    def _from_sums(self, found: Evaluation, step: Floats) -> DualPoint:
+        """What `Bound` would find, or worse, with no second pass. It needs a step that moves no row far."""
+        plan, hessian = self.subspace.plan, found.curvature
+        assert isinstance(plan.loss, RowLoss) and hessian is not None
+        length = squared_norm(hessian, step)
+        slack = plan.loss.most_slack(self.subspace.largest_move(step)) * length
+        is_accurate = length >= CANCELLATION * float(np.sqrt(np.abs(hessian.diagonal())) @ np.abs(step)) ** 2
+        return DualPoint(slack if is_accurate and slack < math.inf else None, found.gradient + hessian @ step)
 
     def _block(self, x: Floats, wanted: Ints | None) -> Ints | None:
         """The features that no scaling of θ can make room for, with any others that fit. None if they are too many."""
@@ -111,17 +129,16 @@ class Checker:
                 return features
         return None
 
-    def _model(self, x: Floats, features: Ints | None, quick: bool) -> Script[QuadraticModel | None]:
-        subspace, detail = self.subspace, Detail.FULL
-        if self.stand_in is not None:
-            detail = Detail.NONE
-        elif features is None:
-            detail = Detail.DIAGONAL if not subspace.is_narrow else Detail.ROUGH if quick else Detail.FULL
-        found = yield from self.runtime.shards.ask(Evaluate(x, detail, features), subspace.supports)
-        if not math.isfinite(found.value):
-            return None
-        block = subspace.support(features).unknowns
-        curvature = self.stand_in if found.curvature is None else self._floored(found.curvature, block)
+    def _query(self, x: Floats, features: Ints | None) -> Evaluate:
+        if self.fixed_curvature is not None:
+            return Evaluate(x)
+        return Evaluate(
+            x, Detail.DIAGONAL if features is None and not self.subspace.is_narrow else Detail.FULL, features
+        )
+
+    def _model(self, x: Floats, found: Evaluation, features: Ints | None) -> QuadraticModel:
+        block = self.subspace.support(features).unknowns
+        curvature = self.fixed_curvature if found.curvature is None else self._floored(found.curvature, block)
         assert curvature is not None
         return QuadraticModel(x, found.value, found.gradient, curvature, block)
 

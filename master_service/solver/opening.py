@@ -36,26 +36,31 @@ def first_iterates(
     metric, supports = subspace.metric, subspace.supports
     shards.pose(subspace.local_problems())
     points = [iterate.x for iterate in position.iterates] or [position.x0[each.unknowns] for each in supports]
-    query = Evaluate(position.x0, metric.detail, gram=True)
+    query = Evaluate(position.x0, metric.detail, gram=True, of_stand_in=subspace.stand_in is not None)
     found = yield from shards.gather((replace(query, x=x) for x in points), Evaluation)
     if not all(math.isfinite(each.value) for each in found):
         return None
 
-    iterates = [Iterate(x, -each.gradient, each.value, None) for x, each in zip(points, found, strict=True)]
     if metric.is_scalar:
+        iterates = [Iterate(x, -each.gradient, each.value, None) for x, each in zip(points, found, strict=True)]
         iterates = _scalar(method, position, iterates, found)
     else:
         curvature, damping = _pooled_curvature(subspace.plan, query.combine(found, supports)), method.damping
         if metric.is_diagonal:
             curvature, damping = _with_ridge(subspace, curvature, penalty), 1.0
-        for shard, (each, support) in enumerate(zip(found, supports, strict=True)):
-            assert each.curvature is not None
-            damping = position.iterates[shard].damping if position.iterates else damping
-            own = method.tuning.stiffness * floored(each.curvature + damping * curvature[support.unknowns])
-            iterates[shard] = replace(iterates[shard], metric=own, damping=damping)
+        dampings = [each.damping for each in position.iterates] or [damping] * len(points)
+        iterates = [
+            iterate_at(x, each, curvature[support.unknowns], own)
+            for x, each, support, own in zip(points, found, supports, dampings, strict=True)
+        ]
         shards.pose(subspace.local_problems(curvature))
     shards.start_from(iterates)
     return iterates
+
+
+def iterate_at(x: Floats, found: Evaluation, pooled_curvature: Floats, damping: float) -> Iterate:
+    assert found.curvature is not None
+    return Iterate(x, -found.gradient, found.value, floored(found.curvature + damping * pooled_curvature), damping)
 
 
 def _pooled_curvature(plan: Plan, total: Evaluation) -> Floats:

@@ -1,11 +1,13 @@
 """What a check finds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
 from adadmm.arrays import Floats
+from adadmm.queries.evaluation import Evaluation
 from adadmm.status import FitStatus
 
 
@@ -32,6 +34,7 @@ class Verdict:
     step: Floats | None = None  # the proximal Newton step
     descent: Floats | None = None  # the negative gradient of the loss after that step, to first order
     runaway: Floats | None = None  # a direction along which the objective falls for ever
+    shares: Sequence[Evaluation] = ()  # what each shard found at x
 
 
 class Fit(NamedTuple):

@@ -46,6 +46,12 @@ def test_errors_quote_no_cell(private, last, options, message):
     assert "7777" not in said
 
 
+def test_the_rows_carry_their_owners_minimum_to_the_solver(private, load, write):
+    rules = PrivacyRules(min_rows=15, min_level_count=2)
+    assert [rows.least_summed for rows in private(visits(), rules=rules).rows] == [15]
+    assert [rows.least_summed for rows in load(write(visits()), "binary", target="y").rows] == [0]
+
+
 def test_too_few_rows(private):
     with pytest.raises(InputError, match="fewer than 21 usable rows"):
         private(visits(last=",a,1\n"), rules=PrivacyRules(min_rows=21))

@@ -31,7 +31,7 @@ def test_the_sweep_limit(case):
 def test_the_time_limit(case):
     model = case.fit([Machine(rate=1e3)] * 3, rho=1e4, time_limit=2.0)
     assert model["status"] == "time_limit"
-    assert 2 <= model["seconds"]["solve"] < 2.6
+    assert 2 <= model["seconds"]["solve"] < 2 + 7 * 0.1 + 0.01, "a visit in flight, and one check"
 
 
 def test_stopping_at_an_objective(case):

@@ -169,3 +169,14 @@ def test_smoothing_is_differentiable_and_touches_the_loss_at_its_anchor(name):
     assert (value <= loss.value(y, z + way) + 1e-14).all()
     np.testing.assert_allclose(first, central_difference(lambda z: smoothed(z).value, z + way, 1), atol=1e-7)
     np.testing.assert_allclose(second, central_difference(lambda z: smoothed(z).first, z + way, 1), atol=1e-7)
+
+
+@every_loss
+@pytest.mark.parametrize("move", [1e-3, 0.4, 1.0, 3.0])
+def test_the_slack_of_a_short_move_is_within_its_bound(loss, move):
+    y, z, way = sample(loss)
+    way = move * np.sign(way)
+    change = loss.curve(loss.derivatives(y, z).second, way)
+    if (factor := loss.most_slack(move)) < np.inf:
+        assert (loss.slack(y, z, change) <= (1 + 1e-9) * factor * by_row(change * way)).all()
+    assert factor < 0.502 or move > 1e-3 or loss.name in ("huber", "hinge", "squared_hinge")

@@ -75,9 +75,9 @@ def test_a_part_is_forgotten_with_its_last_shard(released, reads):
         worker.take(shard, Describe())
     for shard in released:
         worker.holdings.release(shard)
-    assert worker.holdings.rows(0) == 0
+    assert worker.holdings.rows_read(0) == 0
     worker.take(0, Describe())
-    assert (worker.holdings.rows(0), worker.reads) == (10, reads)
+    assert (worker.holdings.rows_read(0), worker.reads) == (10, reads)
 
 
 def test_rows_that_have_changed_are_refused():

@@ -93,11 +93,10 @@ class JobThread:
         self._holdings.load(request)
         loaded = time.perf_counter()
         result = self._holdings.perform(request)
-        if not isinstance(request.task, Load):
-            delay = self._throttle.delay(self._holdings.rows(request.name.shard), time.perf_counter() - loaded)
-            if delay:
-                self._stopped.wait(min(delay, threading.TIMEOUT_MAX))
-        return Answer(request.name, result, seconds=time.perf_counter() - loaded, load_seconds=loaded - began)
+        rows = 0 if isinstance(request.task, Load) else self._holdings.rows_read(request.name.shard)
+        if rows and (delay := self._throttle.delay(rows, time.perf_counter() - loaded)):
+            self._stopped.wait(min(delay, threading.TIMEOUT_MAX))
+        return Answer(request.name, result, time.perf_counter() - loaded, loaded - began, rows)
 
 
 def envelope(answer: Answer) -> JoinRequest:

@@ -67,6 +67,7 @@ class RowLoss(Loss, ABC):
 
     reaches_zero: ClassVar[bool] = True  # for every target, so that a finite optimum always exists
     curvature_has_units: ClassVar[bool] = False  # those of the target, so that no fixed floor suits it
+    is_quadratic: ClassVar[bool] = False
 
     def value(self, y: Floats, z: Floats) -> Floats:
         return self.derivatives(y, z).value
@@ -77,6 +78,10 @@ class RowLoss(Loss, ABC):
     @abstractmethod
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
         """ℓ(z) + ℓ*(θ) − θ·z at θ = ℓ′(z) + change, or more; not finite where θ is outside the domain of ℓ*."""
+
+    def most_slack(self, move: float) -> float:
+        """A bound on `slack` at a change of ℓ″·d, over d·ℓ″·d, for any d no longer than `move` in each output."""
+        return np.inf
 
     @abstractmethod
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood | None:
@@ -117,6 +122,11 @@ class KinkedLoss(RowLoss):
     def sharpness(self, y: Floats, z: Floats, at_unit_scale: float) -> float:
         """The σ that suits these residuals, or 0 if they need no smoothing."""
         return at_unit_scale
+
+
+def most_entropy(ratio: float) -> float:
+    """A bound on `relative_entropy` over change² / mass, where |change| ≤ ratio · mass."""
+    return (1 + ratio) / 2 if ratio <= 1 else np.inf
 
 
 def relative_entropy(mass: Floats, change: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, relative_entropy
+from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, most_entropy, relative_entropy
 
 
 class Logistic(RowLoss):
@@ -28,6 +28,9 @@ class Logistic(RowLoss):
 
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
         return relative_entropy(self.mean(z), change) + relative_entropy(self.mean(-z), -change)
+
+    def most_slack(self, move: float) -> float:
+        return most_entropy(move)
 
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood:
         return Likelihood(self.derivatives(y, z).second, np.zeros(len(y)))
@@ -79,6 +82,9 @@ class Multinomial(RowLoss):
 
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
         return np.asarray(relative_entropy(self.mean(z), change).sum(axis=1))
+
+    def most_slack(self, move: float) -> float:
+        return most_entropy(2 * move)
 
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood:
         return Likelihood(self.derivatives(y, z).second, np.zeros(len(y)))

@@ -11,6 +11,8 @@ SAMPLE = 1_000  # rows, which are plenty for a median
 class Squared(RowLoss):
     """½ (y − z)²"""
 
+    is_quadratic = True
+
     def value(self, y: Floats, z: Floats) -> Floats:
         return 0.5 * (z - y) ** 2
 
@@ -20,6 +22,9 @@ class Squared(RowLoss):
 
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
         return 0.5 * change**2
+
+    def most_slack(self, move: float) -> float:
+        return 0.5
 
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood:
         return Likelihood(np.ones(len(y)), np.log(precision / (2 * np.pi)) / 2)

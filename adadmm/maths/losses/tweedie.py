@@ -7,7 +7,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.data.columns.profile import TargetRule
-from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, relative_entropy
+from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, most_entropy, relative_entropy
 
 
 class _PowerVariance(RowLoss):
@@ -54,6 +54,9 @@ class _PowerVariance(RowLoss):
         return np.asarray(
             np.add.reduce([relative_entropy(term, term * rate * move) / abs(rate) for rate, term in terms if rate])
         )
+
+    def most_slack(self, move: float) -> float:
+        return most_entropy(move)
 
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood:
         """The log link is canonical for Poisson alone. For the rest, the expected curvature is not the observed."""

@@ -1,6 +1,7 @@
 """What a local solver needs from f_i."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
 
@@ -13,8 +14,19 @@ class Detail(StrEnum):
 
     NONE = "none"
     DIAGONAL = "diagonal"
-    ROUGH = "rough"  # all of it, but only closely
     FULL = "full"
+    ROUGH = "rough"  # a master of release 1 asks for this, and gets it all
+
+    @property
+    def is_matrix(self) -> bool:
+        return self in (Detail.FULL, Detail.ROUGH)
+
+
+@dataclass
+class Meter:
+    """Counts a row each time that it is read."""
+
+    rows: int = 0
 
 
 class Point(ABC):
@@ -30,11 +42,6 @@ class Point(ABC):
     @property
     @abstractmethod
     def hessian(self) -> Floats: ...
-
-    @property
-    def rough_hessian(self) -> Floats:
-        """Close enough to the Hessian to step with, and perhaps much cheaper."""
-        return self.hessian
 
     @property
     def diagonal(self) -> Floats:
@@ -71,7 +78,8 @@ class Objective(ABC):
         return False
 
     @abstractmethod
-    def at(self, x: Floats) -> Point: ...
+    def at(self, x: Floats, *, curved: bool = False) -> Point:
+        """`curved` says that the Hessian will be wanted, so that one pass can give everything."""
 
     def value(self, x: Floats) -> float:
         return self.at(x).value

@@ -2,39 +2,63 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.rows import Rows
 from adadmm.maths.design.design import Design
 from adadmm.maths.losses.base import Derivatives, RowLoss
-from adadmm.shard.objectives.base import Detail, Objective, Point
-from adadmm.shard.objectives.running_gram import RunningGram
+from adadmm.shard.objectives.base import Detail, Meter, Objective, Point
 
 
+@dataclass(eq=False)
 class LinearObjective(Objective):
-    def __init__(self, loss: RowLoss, rows: Rows, weights: Floats | None, design_on: Callable[[Ints | None], Design]):
-        """`design_on` gives the design on some of the objective's features, or on all of them."""
-        assert rows.target is not None
-        self.loss = loss
-        self.y = rows.target
-        self.offset = rows.offset
-        self.weights = weights
-        self.design_on = design_on
-        self.design = design_on(None)
-        self.gram = RunningGram(self.design, weights)
-        self._weightless = np.flatnonzero(weights == 0) if weights is not None else np.zeros(0, int)
+    loss: RowLoss
+    design: Design
+    y: Floats
+    offset: Floats | None
+    weights: Floats | None
+    meter: Meter = field(default_factory=Meter)
+    design_on: Callable[[Ints], Design] | None = None  # gives the design on some of these features
+
+    def __post_init__(self) -> None:
+        self._weightless = np.zeros(0, int) if self.weights is None else np.flatnonzero(self.weights == 0)
+        self._fixed_hessian: Floats | None = None  # of a quadratic loss
 
     @property
     def may_extrapolate(self) -> bool:
         return not self.sharpness
 
+    def read(self) -> Design:
+        """The design, for one pass over it."""
+        self.meter.rows += self.design.rows
+        return self.design
+
+    def blocks(self) -> Iterator[tuple[slice, LinearObjective]]:
+        """One pass, in runs of rows that stay in the cache for whatever is asked of them."""
+        self.read()
+        return iter(self._blocks)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, LinearObjective]]:
+        return [(run, self._of_rows(run, design, Meter())) for run, design in self.design.blocks()]
+
+    def take(self, rows: Ints, factors: Floats | None = None) -> LinearObjective:
+        """Of a copy of some rows, with their weights multiplied by the factors."""
+        taken = self._of_rows(rows, self.design.take(rows), self.meter)
+        self.meter.rows += len(rows)
+        return taken if factors is None else replace(taken, weights=taken.weighted(factors))
+
+    def _of_rows(self, rows: Ints | slice, design: Design, meter: Meter) -> LinearObjective:
+        offset, weights = (None if each is None else each[rows] for each in (self.offset, self.weights))
+        return LinearObjective(self.loss, design, self.y[rows], offset, weights, meter)
+
     def times(self, x: Floats) -> Floats:
         """A·x, with a column for each output if there are several."""
-        z = self.design.times(x if self.loss.outputs == 1 else x.reshape(-1, self.loss.outputs))
+        z = self.read().times(x if self.loss.outputs == 1 else x.reshape(-1, self.loss.outputs))
         z[self._weightless] = 0  # an overflow in a row that does not count must not reach the sums
         return z
 
@@ -52,7 +76,7 @@ class LinearObjective(Objective):
 
     def transposed_times(self, by_row: Floats) -> Floats:
         """Aᵀ·(w·v), as a vector of unknowns."""
-        return self.design.transposed_times(self.weighted(by_row)).ravel()
+        return self.read().transposed_times(self.weighted(by_row)).ravel()
 
     def sandwiched(self, design: Design, entry: Callable[[int, int], Floats]) -> Floats:
         """Σ_j (a_j·a_jᵀ) ⊗ E_j, where `entry(k, m)` gives each row's E_km."""
@@ -66,24 +90,47 @@ class LinearObjective(Objective):
     def derivatives(self, z: Floats) -> Derivatives:
         return self.loss.derivatives(self.y, z)
 
-    def at(self, x: Floats) -> LinearPoint:
-        return LinearPoint(self, x, self.predictor(x))
+    def at(self, x: Floats, *, curved: bool = False) -> LinearPoint:
+        return self.summed(x) if curved else LinearPoint(self, x, self.predictor(x))
+
+    def summed(self, x: Floats, look: Callable[[slice, LinearPoint], None] | None = None) -> LinearPoint:
+        """The value, the gradient and the Hessian in one pass. `look` is shown each block on the way."""
+        outputs, fixed = self.loss.outputs, self._fixed_hessian
+        point = LinearPoint(self, x, np.empty(len(self.y) if outputs == 1 else (len(self.y), outputs)))
+        point.value, point.gradient = 0.0, np.zeros(len(x))
+        point.hessian = np.zeros((len(x), len(x))) if fixed is None else fixed
+        for run, block in self.blocks():
+            part = block.at(x)
+            if fixed is None and outputs == 1:
+                part.gradient, part.hessian = block.design.sums(*map(block.weighted, part.rows[1:]))
+            point.z[run] = part.z
+            point.value += part.value
+            point.gradient += part.gradient
+            if fixed is None:
+                point.hessian += part.hessian
+            if look:
+                look(run, part)
+        self._fixed_hessian = point.hessian if self.loss.is_quadratic else None
+        return point
 
     def value(self, x: Floats) -> float:
         return self.at(x).value if self.sharpness else self.true_value(x)
 
     def true_value(self, x: Floats) -> float:
-        return self.total(self.loss.value(self.y, self.predictor(x)))
+        return sum(block.total(self.loss.value(block.y, block.predictor(x))) for _, block in self.blocks())
 
 
 class LinearPoint(Point):
     def __init__(self, objective: LinearObjective, x: Floats, z: Floats) -> None:
-        self.objective = objective
-        self.x = x
-        self.z = z
-        self.rows = objective.derivatives(z)
-        self.value = objective.total(self.rows.value)
-        self.reported = self.rows.second  # the rows' curvatures in the last `curvature` that was given here
+        self.objective, self.x, self.z = objective, x, z
+
+    @cached_property
+    def rows(self) -> Derivatives:
+        return self.objective.derivatives(self.z)
+
+    @cached_property
+    def value(self) -> float:  # type: ignore[override]
+        return self.objective.total(self.rows.value)
 
     @property
     def true_value(self) -> float:
@@ -97,36 +144,25 @@ class LinearPoint(Point):
     def gradient(self) -> Floats:
         return self.objective.transposed_times(self.rows.first)
 
-    def hessian_on(self, design: Design) -> Floats:
-        return self.objective.sandwiched(design, self._row_curvature)
-
     @cached_property
     def hessian(self) -> Floats:
-        if self.objective.loss.outputs > 1:
-            return self.hessian_on(self.objective.design)
-        return self.objective.gram.exact(self.rows.second)
-
-    @cached_property
-    def rough_hessian(self) -> Floats:
-        if self.objective.loss.outputs > 1:
-            return self.hessian
-        return self.objective.gram.rough(self.rows.second)
+        return self.objective.sandwiched(self.objective.read(), self._row_curvature)
 
     @cached_property
     def diagonal(self) -> Floats:
         outputs = range(self.objective.loss.outputs)
-        return self.objective.design.squares(np.stack([self._row_curvature(k, k) for k in outputs], 1)).ravel()
+        return self.objective.read().squares(np.stack([self._row_curvature(k, k) for k in outputs], 1)).ravel()
 
     def times(self, v: Floats) -> Floats:
         objective = self.objective
         return objective.transposed_times(objective.loss.curve(self.rows.second, objective.times(v)))
 
     def curvature(self, detail: Detail, columns: Ints | None) -> Floats:
-        objective, self.reported = self.objective, self.rows.second
-        if detail is Detail.ROUGH and objective.loss.outputs == 1:
-            curvature, self.reported = objective.gram.rough(self.rows.second), objective.gram.rows
-            return curvature
-        return super().curvature(detail, None) if columns is None else self.hessian_on(objective.design_on(columns))
+        if columns is None:
+            return super().curvature(detail, None)
+        assert self.objective.design_on is not None
+        self.objective.read()
+        return self.objective.sandwiched(self.objective.design_on(columns), self._row_curvature)
 
     def gram(self, curvature: Floats | None) -> tuple[Floats | None, float]:
         if curvature is None:
@@ -138,5 +174,5 @@ class LinearPoint(Point):
             return curvature / own[0][0], row_curvature
         ones = objective.weighted(np.ones(len(self.z)))
         if curvature.ndim == 1:
-            return np.repeat(objective.design.squares(ones), outputs), row_curvature
-        return np.kron(objective.design.gram(ones), np.eye(outputs)).astype(float), row_curvature
+            return np.repeat(objective.read().squares(ones), outputs), row_curvature
+        return np.kron(objective.read().gram(ones), np.eye(outputs)).astype(float), row_curvature

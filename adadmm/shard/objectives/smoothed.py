@@ -3,6 +3,7 @@
 The estimates, or anchors, are per-row state. After a takeover they start afresh, and so do the rounds.
 """
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -37,6 +38,18 @@ class Smoothed(LinearObjective):
             return super().derivatives(z)
         return self.loss.smoothed(self.y, z, self._anchor, self.sharpness)
 
+    def blocks(self) -> Iterator[tuple[slice, LinearObjective]]:
+        """One, since the sharpness follows all the residuals."""
+        return iter([(slice(None), self)])
+
+    def at(self, x: Floats, *, curved: bool = False) -> LinearPoint:
+        return self._fixed(super().at(x))
+
+    def _fixed(self, point: LinearPoint) -> LinearPoint:
+        """With the derivatives of this round, whenever they come to be used."""
+        point.rows = self.derivatives(point.z)
+        return point
+
     def go_on_from(self, other: Self) -> None:
         self._anchor, self._rounds, self.sharpness = other._anchor, min(other._rounds, SETTLED), other.sharpness
 
@@ -45,7 +58,7 @@ class Smoothed(LinearObjective):
         was_smoothed, self._anchor = bool(self.sharpness), point.rows.first
         self._rounds = min(self._rounds + 1, 10 * SHARPEST if metric_follows else SETTLED)
         self.sharpness = self._sharpness_at(point.z)
-        return LinearPoint(self, point.x, point.z) if was_smoothed or self.sharpness else point
+        return self._fixed(LinearPoint(self, point.x, point.z)) if was_smoothed or self.sharpness else point
 
     def _sharpness_at(self, z: Floats) -> float:
         return self.loss.sharpness(self.y, z, FIRST_SHARPNESS * GROWTH ** min(self._rounds, SHARPEST))

@@ -10,30 +10,33 @@ from adadmm.arrays import Floats
 from adadmm.data.rows import Rows
 from adadmm.maths.design.design import Design
 from adadmm.maths.lanczos import Lanczos
-from adadmm.shard.objectives.base import Objective, Point
+from adadmm.shard.objectives.base import Meter, Objective, Point
 
 LANCZOS_STEPS = 20  # the estimate only sets ρ, which has a wide margin
 
 
 class NegativeVariance(Objective):
-    def __init__(self, rows: Rows, weights: Floats | None, centre: Floats) -> None:
+    def __init__(self, rows: Rows, weights: Floats | None, centre: Floats, meter: Meter) -> None:
         """Dense columns are centred outright, which loses no digits, and the others implicitly, to stay sparse."""
         shift, self.centre = np.zeros(rows.numeric.shape[1]), centre.copy()
         if isinstance(rows.numeric, np.ndarray):
             shift, self.centre[: len(shift)] = centre[: len(shift)], 0
         self.design = Design(rows, intercept=False, shift=shift)
         self.weights = np.ones(len(rows)) if weights is None else weights
+        self._meter = meter
 
     def scatter_times(self, v: Floats) -> Floats:
+        self._meter.rows += 2 * self.design.rows
         scores = self.weights * (self.design.times(v) - self.centre @ v)
         return np.asarray(self.design.transposed_times(scores) - self.centre * scores.sum())
 
     @cached_property
     def scatter(self) -> Floats:
+        self._meter.rows += 2 * self.design.rows
         cross = np.outer(self.design.transposed_times(self.weights) - self.centre * self.weights.sum() / 2, self.centre)
         return self.design.gram(self.weights) - (cross + cross.T)
 
-    def at(self, x: Floats) -> Point:
+    def at(self, x: Floats, *, curved: bool = False) -> Point:
         return VariancePoint(self, x)
 
 

@@ -35,7 +35,7 @@ class ReadingHoldings:
     def perform(self, request):
         return self.profile
 
-    def rows(self, shard):
+    def rows_read(self, shard):
         return self.profile.rows
 
     def release(self, shard):
