@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import Self
 
-from adadmm.data.sources.files import DataFile
+from adadmm.data.sources.files import DataFile, folders_of
 from adadmm.errors import InputError
 from adadmm.v1.job_service_pb2 import FileEnd, UploadRequest, UploadStart
 
@@ -38,7 +38,7 @@ class UploadStream:
 
 def upload_names(files: Sequence[DataFile]) -> list[str]:
     """Names that keep the folders which stand for columns, and tell nothing else about this machine."""
-    tails = ["/".join(PurePath(file.name).parts[-1 - len(file.partition) :]) for file in files]
+    tails = ["/".join([*folders_of(file.partition), PurePath(file.name).name]) for file in files]
     names = [tail.encode(errors="replace").decode() for tail in tails]
     return names if len(set(names)) == len(names) else [f"{number}/{name}" for number, name in enumerate(names, 1)]
 

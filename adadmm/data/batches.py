@@ -12,6 +12,7 @@ from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.values import ChunkValues, check_sparse, outside
+from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Reader, Share
 from adadmm.data.readers.cells import as_numbers
 from adadmm.data.readers.formats import open_reader
@@ -47,7 +48,7 @@ def file_batches(
     """The files' rows in bounded memory. Without `with_exposure`, that column is neither needed nor used."""
     options = _as_fitted(options, encoding)
     expected = [*(column.name for column in encoding.columns), encoding.target or ""]
-    readers = (open_reader(file, options, expected, keep_empty=True) for file in files if file.size)
+    readers = (open_reader(file, options, expected, keep_empty=True) for file in unpacked(files) if file.size)
     found = False
     for reader in (reader for reader in readers if not reader.is_blank):
         found = True
@@ -96,7 +97,7 @@ class _Batcher:
     def batch(self, chunk: Chunk) -> Batch:
         values, roles, encoding = ChunkValues(chunk, self._reader.spelling), self._roles, self._encoding
         features = self._sparse(values) if encoding.sparse else self._table(values)
-        offset = values.offset(roles)
+        offset = values.offset(roles, zero_too=True)
         usable = self._usable(values)
         weights = None if roles.weights is None else values.weights(roles.weights)
         columns = self._with_target(replace(features, offset=offset, weights=weights), values)
@@ -106,6 +107,8 @@ class _Batcher:
         if columns.labels is not None and rows.target is not None:
             unseen[encoding.target or roles.target or ""] = np.isnan(rows.target) & ~columns.labels.missing
         scored = usable & (rows.target is not None)
+        if offset is not None:
+            scored &= ~np.isneginf(offset)  # no exposure, so nothing is expected and nothing can be learnt
         for vector in (rows.target, rows.weights):
             if vector is not None:
                 scored &= ~np.isnan(vector)
@@ -116,7 +119,10 @@ class _Batcher:
         names = tuple(column.name for column in self._encoding.numeric_columns)
         numeric = _matrix(values, [self._own[name] for name in names])
         gaps = {name: np.flatnonzero(values.missing[self._own[name]]) for name in names}
-        text = {column.name: values.levels(self._own[column.name]) for column in self._encoding.text_columns}
+        text = {
+            column.name: values.levels(self._own[column.name], (column.reference, *column.levels))
+            for column in self._encoding.text_columns
+        }
         if self._encoding.missing == "mean":
             values.missing.clear()
         return Columns(names, numeric, gaps, text)
@@ -150,7 +156,7 @@ class _Batcher:
         if name is None or rule.kind == "none":
             return columns
         if rule.has_classes:
-            return replace(columns, labels=values.levels(name))
+            return replace(columns, labels=values.levels(name, self._encoding.labels))
         target = as_numbers(values.chunk.cells[name], values.spelling).values
         return replace(columns, target=np.where(np.isinf(target) | outside(target, rule), np.nan, target))
 
@@ -163,4 +169,4 @@ def _matrix(values: ChunkValues, names: Sequence[str]) -> Floats:
 
 
 def _zeroed(vector: Floats | None) -> Floats | None:
-    return None if vector is None else np.nan_to_num(vector)
+    return None if vector is None else np.where(np.isnan(vector), 0.0, vector)

@@ -1,6 +1,7 @@
 """Read one part of a job's data. The parts are runs of the rows in file order, and together they are all the rows."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -11,9 +12,11 @@ import numpy as np
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.gather import Gatherer
 from adadmm.data.columns.held import HeldColumns
-from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
-from adadmm.data.readers.base import Reader, Share
+from adadmm.data.columns.signs import copies_of_target, row_numbers
+from adadmm.data.columns.sums import TotalSearch
+from adadmm.data.readers.base import Reader, Share, looks_like_total
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
@@ -22,6 +25,7 @@ from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
+from adadmm.text.names import listed
 
 
 class Part:
@@ -108,9 +112,19 @@ def part_of(
         declared = roles.categorical | first.categorical
         gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text})
         found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
+        features = {form[0]: found[form] for form in gatherer.features}
+        target = found.get((roles.target or "", False))
+        # Both look at the rows as they were read, which gathering may overwrite.
+        counters, totals = list(row_numbers(features)), TotalSearch(target, features)
         columns = gatherer.gather(held, found, overwrite=is_spare())
-    features = {form[0]: found[form] for form in gatherer.features}
-    described = [each.tally.profile(columns.text.get(name), name in declared) for name, each in features.items()]
+    signs: defaultdict[str, list[Sign]] = defaultdict(list)
+    for name, sign in (*counters, *copies_of_target(columns), *((name, Sign.RENAMED) for name in first.renamed)):
+        signs[name].append(sign)
+    plain = columns.plain()
+    described = [
+        each.tally.profile(columns.text.get(name), plain.text.get(name), name in declared, signs[name])
+        for name, each in features.items()
+    ]
     if order.options.missing == "mean":
         described = [_with_sums(column, columns) for column in described]
     if privacy:
@@ -118,20 +132,28 @@ def part_of(
         described = [replace(column, first_word="") for column in described]
 
     dropped = (held.rows or 0) - len(columns)
+    changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
+    sums, total_row = totals.result(gatherer.kept, is_whole=order.count == 1)
+    notes = [f"left out {listed(roles.indices)}, the saved labels of the rows"] if roles.indices else []
     profile = Profile(
         rows=len(columns),
         rows_dropped=dropped,
-        digest=held.files.identity or columns.digest(lambda name: None if dropped else features[name].checksum),
+        digest=held.files.identity
+        or plain.digest(lambda name: None if dropped or name in changed else features[name].checksum),
         listing=listing_digest(held.files.files),
-        notes=tuple(held.files.notes),
+        notes=(*held.files.notes, *notes),
+        warnings=(*held.files.warnings, *(() if total_row is None else [looks_like_total(held.place(total_row))])),
+        sums=sums,
         columns=tuple(described),
         gaps=dict(gatherer.gaps),
         first_gap=gatherer.first_gap,
         weightless=gatherer.weightless,
         target=roles.target,
-        labels=columns.labels.values if columns.labels else (),
+        labels=plain.labels.values if plain.labels else (),
+        label_spellings=columns.labels.values if columns.labels and columns.labels is not plain.labels else (),
+        keeps_spellings=True,
         labels_are_text=roles.target in first.strings,
-        folds=columns.folds.values if columns.folds else (),
+        folds=plain.folds.values if plain.folds else (),
         numbered_columns=first.numbered,
         sparse=first.sparse,
         first_index=columns.sparse.first_index if columns.sparse else 1,

@@ -9,7 +9,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.data.batches import Batch, file_batches, memory_batch
-from adadmm.data.sources.files import DataFile, local_files
+from adadmm.data.sources.files import DataFile, local_files, partition_of, with_columns
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
@@ -17,6 +17,7 @@ from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.predictions import Predictions, csv_header, csv_rows
 from adadmm.model.scores import Scores, chosen_class
 from adadmm.spec.data_options import FileOptions
+from adadmm.spec.locations import plain_location
 from adadmm.spec.losses import Form, LinkKind
 from adadmm.spec.reader import names_files, typed_options
 from adadmm.text.names import counted, shown
@@ -137,7 +138,8 @@ class Predictor:
 
 def files_to_predict(data: StrPath | Sequence[StrPath]) -> list[DataFile]:
     """The files that one or more paths, globs or folders name."""
-    places = [data] if isinstance(data, str | os.PathLike) else data
-    if not places or any("://" in os.fspath(place) for place in places):
+    places = [plain_location(os.fspath(each)) for each in ([data] if isinstance(data, str | os.PathLike) else data)]
+    if not places or any("://" in place for place in places):
         raise OptionError("data", "must be files on this machine, since predicting uses no cluster")
-    return local_files(places)
+    # The model takes only the columns that it needs, so any `key=value` folder may offer one.
+    return [with_columns(file, dict(partition_of(file.name))) for file in local_files(places)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from adadmm.errors import OptionError
 from adadmm.spec.option import option
 
-FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone")
+FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone", "jsonl", "arrow", "orc", "excel", "stata", "sas", "spss")
 MISSING_POLICIES = ("drop", "mean", "error")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -27,6 +27,7 @@ class FileOptions:
     )
     literal_na: bool = option(False, "Read NA, null, ? and the like as ordinary text, not as missing values.")
     index_base: int | None = option(None, "The index of the first feature in LIBSVM files: 0 or 1.", metavar="N")
+    sheet: str | None = option(None, "The sheet of a workbook to read: its name, or its number.", metavar="NAME")
 
     @property
     def separator_character(self) -> str | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import DataOptions
+from adadmm.spec.locations import plain_location
 from adadmm.spec.losses import LOSSES, PLUG_IN, Form, LinkKind, LossTraits
 from adadmm.spec.option import option
 
@@ -127,6 +128,10 @@ class Spec(SelectionOptions, SolverOptions, WorkerOptions, PenaltyOptions, LossO
 
     data: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if isinstance(self.data, tuple) and all(isinstance(location, str) for location in self.data):
+            object.__setattr__(self, "data", tuple(map(plain_location, self.data)))
+
     @property
     def is_private(self) -> bool:
         """Whether each member fits on its own file, so that shards cannot move."""
@@ -207,6 +212,8 @@ def _number_rules(spec: Spec) -> Rules:
 
 def _data_rules(spec: Spec) -> Rules:
     yield "data", bool(spec.data) and all(spec.data), "name at least one file"
+    is_remote = any(location.startswith("file://") for location in spec.data)
+    yield "data", not is_remote, "a file:// address names no host; write file:///folder/file, with three slashes"
     schemes = set(map(scheme_of, spec.data))
     unknown = sorted(schemes - {"file", *REMOTE_SCHEMES})
     yield (

@@ -63,9 +63,16 @@ def first_line(error: BaseException) -> str:
     return "".join(character if character.isprintable() else "?" for character in line)
 
 
-def damaged(name: str, format: str, error: BaseException) -> InputError:
+def damaged(name: str, format: str, error: BaseException, *, quoting: bool = True) -> InputError:
     """The error for a file that a library refuses. What the library says may quote the file."""
+    if not quoting:
+        return InputError(f"{name} is damaged, or is not {format}")
     return ContentError(f"{name} is damaged, or is not {format}: {CONTENT}", first_line(error))
+
+
+def lacks_extra(subject: str, extra: str) -> InputError:
+    """The error for a format whose library is not installed."""
+    return InputError(f"{subject}, and reading it needs the extra {extra!r}: pip install 'adadmm[{extra}]'")
 
 
 def _fold(name: str) -> str:

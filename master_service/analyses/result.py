@@ -111,6 +111,9 @@ def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: 
         warnings.append("--standardize scales only the penalty; for correlations, scale the columns first")
     if isinstance(inference, str):
         warnings.append(f"no standard errors are given, since {inference}")
+    elif inference is not None and inference.degrees_of_freedom <= 0:
+        rows = "rows, as the frequency weights count them," if spec.weight_kind == "frequency" else "rows"
+        warnings.append(f"no degrees of freedom are left, since the {rows} do not outnumber the coefficients")
     return warnings
 
 

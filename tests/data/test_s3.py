@@ -6,6 +6,7 @@ import boto3
 import numpy as np
 import pandas as pd
 import pytest
+from deltalake import write_deltalake
 from moto.server import ThreadedMotoServer
 
 from adadmm.data.sources.s3 import s3_files
@@ -56,6 +57,19 @@ def test_spark_folders(load, put, pattern):
     assert loaded.features == {"a": [1, 1], "year": [2023, 2024]}
 
 
+def test_a_delta_table_and_a_workbook(load, put, tmp_path):
+    for frame in (FRAME.assign(y=0), FRAME):
+        write_deltalake(tmp_path / "t", frame, mode="overwrite", partition_by=["c"])
+    FRAME.to_excel(tmp_path / "a.xlsx")
+    for path in (path for path in tmp_path.rglob("*") if path.is_file()):
+        put(f"open/{path.relative_to(tmp_path)}", path.read_bytes())
+    for name in ("t", "a.xlsx"):
+        loaded = load(s3_files(f"s3://bucket/open/{name}", ["s3a://bucket/open"]), target="y", parts=2)
+        assert sorted(loaded.joined("target")) == list(FRAME["y"])
+    with pytest.raises(InputError, match="name its folder"):
+        s3_files("s3://bucket/open/t/c=p", ALLOWED)
+
+
 def test_a_rewritten_object_has_another_stamp(put):
     listed = []
     for body in (b"1", b"2"):
@@ -78,6 +92,7 @@ def test_a_rewritten_object_has_another_stamp(put):
 def test_what_is_refused(put, path, message):
     put("opened/a.csv", b"a,y\n1,2\n")
     put("open/delta/_delta_log/0.json", b"{}")
+    put("open/delta/a.csv", b"a,y\n1,2\n")
     with pytest.raises(InputError, match=message):
         s3_files(f"s3://{path}", ALLOWED)
 

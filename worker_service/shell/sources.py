@@ -13,7 +13,7 @@ from adadmm.data.columns.profile import Profile
 from adadmm.data.loaded import load_part
 from adadmm.data.part import PartOrder, part_of
 from adadmm.data.sources.anonymous import mapped_file
-from adadmm.data.sources.files import DataFile, confined_files, local_files
+from adadmm.data.sources.files import DataFile, as_one_table, confined_files, local_files
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
@@ -86,8 +86,7 @@ class Sources:
         return held, profile
 
     def _files(self, source: Source) -> list[DataFile]:
-        """A file that is named twice counts once."""
-        return list(dict.fromkeys(file for location in source.data for file in self._files_at(location)))
+        return as_one_table(file for location in source.data for file in self._files_at(location))
 
     def _files_at(self, location: str) -> list[DataFile]:
         scheme, separator, path = location.partition("://")

@@ -71,10 +71,10 @@ class ColumnBuilder:
     def _gloss(self, cells: Cells, spelling: Spelling) -> None:
         """A few whole numbers that come as text may be wanted as classes by one job, and as numbers by the next."""
         glossary, self._glossary = self._glossary, None
-        if glossary is None or not isinstance(cells, Texts) or len(cells.values) > FEW_VALUES:
+        if glossary is None or not isinstance(cells, Texts) or len(cells.values) > FEW_VALUES or cells.categories:
             return
         for text in cells.values:
-            level, number = spelling.level(text), spelling.number(text)
+            level, number = spelling.level(text, typed=cells.typed), spelling.number(text)
             if level is not None:
                 if number is None or not (number.is_integer() and abs(number) < _LARGEST_PLAIN):
                     return

@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -63,6 +63,11 @@ class Columns:
     @cached_property
     def positions(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.numeric_names)}
+
+    def plain(self) -> Self:
+        """With the levels of the profile and the digest, which are the same however a tool writes numbers."""
+        labels, folds = (None if levels is None else levels.plain() for levels in (self.labels, self.folds))
+        return replace(self, text={name: each.plain() for name, each in self.text.items()}, labels=labels, folds=folds)
 
     def digest(self, known: Callable[[str], int | None]) -> str:
         """A guard against accidents, not forgery. Checkpoints store it and workers compare it, so it cannot change.

@@ -36,6 +36,7 @@ class Gatherer:
         self.gaps: Counter[str] = Counter()
         self.first_gap = ""
         self.weightless = 0
+        self.kept: Mask | None = None  # None if all rows are
 
     @property
     def forms(self) -> list[Form]:
@@ -73,7 +74,7 @@ class Gatherer:
         vectors = self._vectors(values)
         coded = {role: found[name, True] for role, name in self._levels.items()}
         _mark_gaps(values, {column.tally.name: column for column in coded.values()})
-        kept = self._kept(values, vectors.get("weights"))
+        kept = self.kept = self._kept(values, vectors.get("weights"))
 
         vectors = {role: np.ascontiguousarray(each if kept is None else each[kept]) for role, each in vectors.items()}
         levels = _levels(coded, kept)

@@ -55,7 +55,7 @@ class HeldColumns:
     def _lacking(self, forms: Collection[Form]) -> Wanted:
         wanted = {}
         for name, as_text in (form for form in forms if form not in self._columns):
-            other = self._columns.get((name, not as_text))
+            other = None if name in self.files.first.labelled else self._columns.get((name, not as_text))
             if other is not None and other.is_text and other.tally.words > other.tally.numbers:
                 self._columns[name, as_text] = other
             elif other is not None and (translated := other.translated()):

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from adadmm.data.columns.profile import ColumnProfile
+from adadmm.data.columns.shapes import DATE, MARKED_AMOUNT, NAMED_AMOUNT, PERIOD, PLAIN_DATE
 from adadmm.data.limits import MAX_LEVELS, MAX_UNDECLARED_LEVELS
-from adadmm.data.readers.spelling import MISSING_LEVEL, is_number
+from adadmm.data.readers.spelling import MISSING_LEVEL, is_number, way_to_number
 from adadmm.errors import InputError
 from adadmm.text.names import CONTENT, ContentError, shown
 
@@ -16,12 +17,6 @@ _TELLING_ROWS = 5  # in fewer rows, values are all different by chance
 _FEW_WORDS = 10  # fewer words than this, among more numbers, are slips
 _NUMBERS_PER_STRAY_WORD = 9  # and so are words in under a tenth of the cells
 _MOST = 0.8  # of a column's words must have one form to call it dates or amounts, which allows for a few oddities
-_DATE = re.compile(
-    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4}|\d\d?/\d\d?/\d\d|\d\d?[ -][A-Za-z]{3,9}[ -]\d{4}"
-    r"|[A-Za-z]{3,9} \d\d?, \d{4})(?:[ T]\d.*)?|\d\d?:\d\d:\d\d.*"
-)
-_AMOUNT = re.compile(r"[-+(]?[$€£¥]? ?-?\d[\d.,' ]*(?:[%$€£¥)-])?")
-_WITH_UNIT = re.compile(r"-?\d[\d.,]* ?[^\d\s]{1,8}")
 
 
 def is_text(parts: Sequence[ColumnProfile]) -> bool:
@@ -46,12 +41,12 @@ def check_levels(parts: Sequence[ColumnProfile], levels: Sequence[str], rows: in
         raise _stray_word(parts)
     ways_out = f"leave it out with --drop {shown(name)}, or give each value a feature with --categorical"
     words = [level for level in levels if not is_number(level)]
-    if _most_match(_DATE, words):
-        raise InputError(f"column {shown(name)} holds dates or times, such as {shown(words[0])}; {ways_out}")
     mostly_distinct = len(levels) > rows / 2
     many = len(levels) > _FEW_LEVELS
     varied = many or (mostly_distinct and rows >= _TELLING_ROWS)
-    if _most_match(_AMOUNT, words) or (varied and _most_match(_WITH_UNIT, words)):
+    if _most_match(PLAIN_DATE, words) or (varied and _most_match(DATE, words)):
+        raise InputError(f"column {shown(name)} holds dates or times, such as {shown(words[0])}; {ways_out}")
+    if _most_match(MARKED_AMOUNT, words) or (varied and _most_match(NAMED_AMOUNT, words)):
         raise InputError(
             f"column {shown(name)} holds numbers with marks or units, such as {shown(words[0])}; "
             f"write them plainly, name the decimal mark with --decimal if the other groups thousands, {ways_out}"
@@ -61,6 +56,11 @@ def check_levels(parts: Sequence[ColumnProfile], levels: Sequence[str], rows: in
             f"column {shown(name)} has {len(levels):,} different values in {rows:,} rows, "
             f"like an id or free text; {ways_out}"
         )
+
+
+def are_periods(levels: Sequence[str]) -> bool:
+    """Whether they are many months, quarters or times of day."""
+    return len(levels) > _FEW_LEVELS and _most_match(PERIOD, levels)
 
 
 def placeholders(parts: Sequence[ColumnProfile]) -> list[str]:
@@ -85,7 +85,7 @@ def _stray_word(parts: Sequence[ColumnProfile]) -> InputError:
     found = CONTENT if first.first_word else "a word"
     return ContentError(
         f"{first.first_word_at}: column {shown(first.name)} holds numbers, but here has {found}; "
-        "correct it, name it with --missing-value, or make the column --categorical",
+        f"{way_to_number(first.first_word)}, or make the column --categorical",
         shown(first.first_word),
     )
 

@@ -1,6 +1,7 @@
 """What a job asks of its target, and what each part reports. These mirror messages in data.proto."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,28 @@ class TargetRule:
     @property
     def has_classes(self) -> bool:
         return self.kind in ("binary", "classes")
+
+
+class Sign(StrEnum):
+    """What a part has noticed about a column."""
+
+    CODE = "code"  # its numbers have leading zeros, or are whole and typed as text
+    ROW_NUMBERS = "row numbers"
+    TARGET = "target"  # it equals the target in every row that is kept
+    RENAMED = "renamed"  # an earlier column has its name
+    MISSING_WORD = "missing word"  # text such as NA was taken as missing, though the format has nulls
+
+
+@dataclass(frozen=True)
+class ColumnSum:
+    """One column of numbers over all of one part's rows, from which a row of totals can be told."""
+
+    name: str
+    total: float = 0.0
+    first: float = 0.0  # 0 if that row is dropped
+    last: float = 0.0  # likewise
+    peak: float = 0.0  # the largest size among the first rows between those two
+    nonzero: int = 0  # how many of those are not 0
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,9 @@ class ColumnProfile:
     levels: tuple[str, ...] = ()
     total: float = 0.0  # the weighted sum of its numbers, when means fill the gaps
     weight: float = 0.0  # the sum of those numbers' weights
+    spellings: tuple[str, ...] = ()  # its levels as they are written, if `levels` are not that
+    typed: bool = False  # whether the data's own types call it text
+    signs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,3 +81,7 @@ class Profile:
     sparse: bool = False
     first_index: int = 1  # of sparse data: the name of the part's first column
     last_index: int = 0
+    warnings: tuple[str, ...] = ()  # what may make the model differ from the one intended
+    sums: tuple[ColumnSum, ...] = ()  # if the data has other parts
+    label_spellings: tuple[str, ...] = ()  # the classes as they are written, if `labels` are not that
+    keeps_spellings: bool = False  # whether it can encode levels as they are written, which release 1 cannot

@@ -1,5 +1,6 @@
 """Which of a file's columns is the target, which are features, and so on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,9 @@ from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import ColumnOptions
 from adadmm.text.names import Names, listed, shown
+
+# What pandas, Arrow, readr and R's database drivers call the nameless first column when they read it.
+_SAVED_INDEX = re.compile(r"Unnamed: 0(?:\.\d+)*(?:_[xy])?|Unnamed\.\.0|__index_level_\d+__|\.\.\.1|row[._]?names")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Roles:
     offset: str | None = None
     exposure: str | None = None
     fold: str | None = None
+    indices: tuple[str, ...] = ()  # the row labels that a tool saved, which would be features otherwise
 
 
 def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions, rule: TargetRule) -> Roles:
@@ -51,11 +56,16 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     features = [name for name in columns if name not in unused and (name in selected or not selected)]
     categorical = {find("categorical", name) for name in options.categorical}
     categorical |= {find("reference", name) for name in options.reference}
+    labels = (name for name in features if name in reader.row_labels or _SAVED_INDEX.fullmatch(name))
+    indices = tuple(name for name in labels if name not in selected | categorical)
+    features = [name for name in features if name not in indices]
     if reader.sparse and (features or selected):
         raise OptionError("drop", f"sparse features cannot be mixed with the columns {listed(features or [*selected])}")
     if rule.kind == "none":
         special.pop("target", None)
-    return Roles(tuple(features), frozenset(categorical), fold=special.pop("fold_column", None), **special)
+    return Roles(
+        tuple(features), frozenset(categorical), fold=special.pop("fold_column", None), indices=indices, **special
+    )
 
 
 def _is_withheld(reader: Reader, offered: Names, name: str) -> bool:

@@ -1,14 +1,15 @@
 """What one column's cells are, counted as they are read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 
 import numpy as np
 
 from adadmm.arrays import Mask
-from adadmm.data.columns.profile import ColumnProfile
+from adadmm.data.columns.profile import ColumnProfile, Sign
 from adadmm.data.readers.base import Chunk
-from adadmm.data.readers.cells import Levels, Numbers, text_at
+from adadmm.data.readers.cells import Levels, Numbers, Texts, text_at
+from adadmm.data.readers.spelling import USUAL_MISSING, is_padded
 
 _SURELY_TEXT = 1_000  # so many words and no number: finding the first one's line is not worth reading up to it
 _WORD_LENGTH = 100  # of the word that a profile quotes, which is more than a message shows
@@ -20,6 +21,8 @@ class Tally:
     def __init__(self, name: str, numbers: int = 0) -> None:
         self.name, self.numbers, self.words = name, numbers, 0
         self.levels = self.longest_level = 0  # if it is held as text
+        self.typed = False  # whether the data's own types call it text
+        self.signs: set[Sign] = set()
         self.first_word = self._first_word_file = ""
         self.first_word_place: Callable[[], str] = str
         self._infinite_place: Callable[[], str] | None = None
@@ -29,6 +32,8 @@ class Tally:
         self.numbers += chunk.rows - int(np.count_nonzero(absent))
         if self._infinite_place is None and (infinite := np.isinf(numbers.values)).any():
             self._infinite_place = cache(partial(chunk.place, int(infinite.argmax())))
+        if isinstance(cells := chunk.cells[self.name], Texts):
+            self._examine(cells)
         if numbers.words is not None:
             if not self.words:
                 row = int(numbers.words.argmax())
@@ -36,8 +41,20 @@ class Tally:
                 self.first_word_place = cache(partial(chunk.place, row))
             self.words += int(np.count_nonzero(numbers.words))
 
-    def profile(self, levels: Levels | None, declared: bool) -> ColumnProfile:
-        """`levels` are those of the rows that are kept, if the column is held as text."""
+    def _examine(self, cells: Texts) -> None:
+        self.typed |= cells.typed
+        if cells.typed and not cells.categories and not USUAL_MISSING.isdisjoint(cells.values):
+            self.signs.add(Sign.MISSING_WORD)
+        if self.numbers and Sign.CODE not in self.signs:
+            texts = [text for text in map(str.strip, cells.values) if text and text not in USUAL_MISSING]
+            if any(map(is_padded, texts)) or (cells.typed and texts and all(map(str.isdecimal, texts))):
+                self.signs.add(Sign.CODE)
+
+    def profile(
+        self, levels: Levels | None, plain: Levels | None, declared: bool, signs: Iterable[Sign]
+    ) -> ColumnProfile:
+        """`levels` are those of the rows that are kept, if the column is held as text, and `plain` their plain form."""
+        all_signs = {*self.signs, *signs} - ({Sign.MISSING_WORD} if levels is None else set())
         surely_text = declared or (self.words > _SURELY_TEXT and not self.numbers)
         return ColumnProfile(
             self.name,
@@ -48,5 +65,8 @@ class Tally:
             first_word=self.first_word,
             first_word_at=self._first_word_file if surely_text else self.first_word_place(),
             infinite_at=self._infinite_place() if self._infinite_place and levels is None else "",
-            levels=levels.values if levels else (),
+            levels=plain.values if plain else (),
+            spellings=levels.values if levels and levels is not plain else (),
+            typed=self.typed,
+            signs=tuple(sorted(map(str, all_signs))),
         )

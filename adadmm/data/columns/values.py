@@ -1,5 +1,7 @@
 """A chunk's columns as numbers or levels. A value that no model can take is refused with its row."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
@@ -7,7 +9,7 @@ from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.readers.base import Chunk, Place, SparseCells
 from adadmm.data.readers.cells import Levels, as_levels, as_numbers, text_at
-from adadmm.data.readers.spelling import Spelling
+from adadmm.data.readers.spelling import USUAL_MISSING, Spelling, way_to_number
 from adadmm.errors import InputError
 from adadmm.text.names import CONTENT, SHOWN_LENGTH, ContentError, shown
 
@@ -19,8 +21,9 @@ class ChunkValues:
         self.chunk, self.spelling = chunk, spelling
         self.missing: dict[str, Mask] = {}
 
-    def levels(self, name: str) -> Levels:
-        levels = as_levels(self.chunk.cells[name], self.spelling)
+    def levels(self, name: str, known: Iterable[str | None]) -> Levels:
+        """A word such as NA is a level only if it is among the `known` ones."""
+        levels = as_levels(self.chunk.cells[name], self.spelling, USUAL_MISSING.intersection(known))
         self.missing[name] = levels.missing
         return levels
 
@@ -38,14 +41,17 @@ class ChunkValues:
         self._refuse(name, weights < 0, "is negative, and no weight may be")
         return weights
 
-    def offset(self, roles: Roles, counted: Mask | bool = True) -> Floats | None:
+    def offset(self, roles: Roles, counted: Mask | bool = True, *, zero_too: bool = False) -> Floats | None:
         """With the logarithm of the exposure, which is taken as 1 in a row that is not `counted`."""
         offset = None if roles.offset is None else self.numbers(roles.offset)
         if roles.exposure is None:
             return offset
         exposure = np.where(counted, self.numbers(roles.exposure), 1.0)
-        self._refuse(roles.exposure, exposure <= 0, "is not above 0, as an exposure must be")
-        return np.log(exposure) + (0.0 if offset is None else offset)
+        self._refuse(
+            roles.exposure, exposure < 0 if zero_too else exposure <= 0, "is not above 0, as an exposure must be"
+        )
+        with np.errstate(divide="ignore"):
+            return np.log(exposure) + (0.0 if offset is None else offset)
 
     def check_target(self, name: str, target: Floats, rule: TargetRule, counted: Mask | bool) -> None:
         if rule.lowest is not None:
@@ -68,10 +74,10 @@ class ChunkValues:
 
 
 def not_a_number(place: str, name: str, word: str, *, are_classes: bool = False) -> InputError:
-    advice = "correct it, or name it with --missing-value"
+    advice = way_to_number(word)
     if word == name:
         advice = "remove the repeated header"
-    elif are_classes:
+    elif are_classes and "--decimal" not in advice:
         advice = "for classes, use --loss logistic or multinomial"
     problem = f"{place}: column {shown(name)} must hold numbers, but here has {CONTENT}"
     return ContentError(f"{problem}; {advice}", shown(word))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import IO, Any, cast
 
 import numpy as np
@@ -67,16 +68,18 @@ def cells(source: str, name: str, array: pa.Array[Any], *, as_text: bool) -> Cel
     kind = array.type
     numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
     if pa.types.is_duration(kind) or isinstance(kind, pa.BaseExtensionType):  # whose ticks would pass for numbers
-        raise _unreadable(source, name, kind)
+        raise unreadable(source, name, kind)
     try:
         if numeric and not as_text:
             return floats(array if kind == pa.float64() else array.cast(pa.float64(), safe=False))
-        return texts(array if isinstance(array, pa.DictionaryArray) else array.dictionary_encode())
+        is_listed = isinstance(array, pa.DictionaryArray)
+        written = texts(array if is_listed else array.dictionary_encode())
+        return replace(written, typed=is_string(kind), categories=is_listed and is_string(kind))
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid, UnicodeDecodeError):
-        raise _unreadable(source, name, kind) from None
+        raise unreadable(source, name, kind) from None
 
 
-def _unreadable(source: str, name: str, kind: pa.DataType) -> InputError:
+def unreadable(source: str, name: str, kind: object) -> InputError:
     return InputError(
         f"{source}: column {shown(name)} is of type {kind}, which is neither numbers nor text; "
         "turn it into columns of those, or leave it out with --drop"

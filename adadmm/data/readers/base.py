@@ -71,11 +71,15 @@ class Reader(ABC):
     categorical: frozenset[str] = frozenset()  # by the file's own types
     strings: frozenset[str] = frozenset()  # likewise
     given: frozenset[str] = frozenset()  # came as values beside rows in memory, and so are no features unless selected
+    labelled: frozenset[str] = frozenset()  # those that give labels as text, and other values, their codes, as numbers
+    row_labels: frozenset[str] = frozenset()  # those that were the index of a frame
+    renamed: frozenset[str] = frozenset()  # those whose name an earlier column has
 
     def __init__(self, name: str, options: FileOptions) -> None:
         self.name = name
         self.spelling = Spelling(extra_missing=options.missing_values, literal_na=options.literal_na)
         self.notes: list[str] = []  # what was assumed; never a cell's value
+        self.warnings: list[str] = []  # likewise, where the assumption may well be wrong
 
     @property
     def is_blank(self) -> bool:
@@ -90,10 +94,23 @@ class Reader(ABC):
         """What needs no reading. If that is a sparse matrix, the chunks come without it."""
         return None
 
+    def note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
     def row_place(self, first: int) -> Place:
         """For formats without lines: the places of a chunk that starts at this row."""
         name = self.name  # a place outlives its reader, and must not keep the rows in memory
         return lambda row: f"{name}, row {first + row + 1}"
+
+
+def looks_like_total(place: str) -> str:
+    """The warning, which is the same whether a row's label or its numbers give it away."""
+    return f"{place} looks like a total or a subtotal, but is read as data; remove such rows"
 
 
 def numbered_names(count: int) -> tuple[str, ...]:

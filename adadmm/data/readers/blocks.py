@@ -27,6 +27,7 @@ class Block:
     data: bytes
     offset: int
     bytes_to_come: int  # in the rest of the share, or 0 if that is not known
+    is_last: bool  # of the file
 
     def rows_to_come(self, rows: int) -> int:
         """If the rest of the share is like this block, which holds `rows`."""
@@ -47,7 +48,7 @@ def blocks(
         first = _record_start(data, dialect, start - offset)
         after = len(data) if stop is None else _record_start(data, dialect, stop - offset)
         if first < after:
-            yield Block(data[first:after], offset + first, max(0, end - offset - after))
+            yield Block(data[first:after], offset + first, max(0, end - offset - after), last and after == len(data))
         offset += len(data)
         if stop is not None and offset >= stop:
             return

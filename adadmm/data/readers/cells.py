@@ -1,6 +1,6 @@
 """A column's cells as numbers or as levels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Ints, Mask
-from adadmm.data.readers.spelling import Spelling, tidy
+from adadmm.data.readers.spelling import USUAL_MISSING, Spelling, plain_level, tidy
 
 FEW_VALUES = 32  # a column with no more may be numbers or classes, and is as quick to read as text
 _FEW_TO_SEARCH = 4096  # among so few values, which stay in the cache, searching for each cell beats sorting the cells
@@ -20,17 +20,19 @@ class Texts:
 
     values: Sequence[str]
     codes: Ints
+    typed: bool = False  # whether the data's own types call them text
+    categories: bool = False  # whether those also list the values, so that NA is one like any other
 
     @classmethod
-    def of(cls, cells: Iterable[str]) -> Self:
+    def of(cls, cells: Iterable[str], *, typed: bool = False, categories: bool = False) -> Self:
         index: dict[str, int] = {}
         codes = np.fromiter((index.setdefault(cell, len(index)) for cell in cells), np.int32)
-        return cls(list(index), codes)
+        return cls(list(index), codes, typed, categories)
 
     @classmethod
     def of_array(cls, array: NDArray[Any]) -> Self:
         values, codes = distinct(array)
-        return cls(["" if value != value else str(value) for value in values], codes)
+        return cls(["" if value != value else str(value) for value in values], codes, typed=array.dtype.kind == "U")
 
 
 Cells = Floats | Texts  # NaN is a missing number
@@ -66,6 +68,14 @@ class Levels:
         """With the values sorted, which must be distinct."""
         rank = {value: code for code, value in enumerate(sorted(self.values))}
         return Levels(tuple(rank), self.recoded([rank[value] for value in self.values]))
+
+    def plain(self) -> "Levels":
+        """Sorted levels without their spellings. They are these very ones if that changes nothing."""
+        plain = tuple(map(plain_level, self.values))
+        if plain == self.values:
+            return self
+        rank = {value: code for code, value in enumerate(sorted(set(plain)))}
+        return Levels(tuple(rank), self.recoded([rank[value] for value in plain]))
 
     def of_rows(self, kept: Mask) -> "Levels":
         """Without the values that none of these rows has."""
@@ -106,9 +116,13 @@ def as_numbers(cells: Cells, spelling: Spelling) -> Numbers:
     return Numbers(values, words if words.any() else None)
 
 
-def as_levels(cells: Cells, spelling: Spelling) -> Levels:
+def as_levels(cells: Cells, spelling: Spelling, literal: Container[str] | None = None) -> Levels:
+    """`literal` are the words such as NA that are levels. Unless they are given, all of a category's are."""
     texts = cells if isinstance(cells, Texts) else Texts.of_array(cells)
-    return Levels(tuple(spelling.level(text) or "" for text in texts.values), texts.codes)
+    if literal is None:
+        literal = USUAL_MISSING if texts.categories else ()
+    levels = (spelling.level(text, typed=texts.typed, literal=literal) for text in texts.values)
+    return Levels(tuple(level or "" for level in levels), texts.codes)
 
 
 def text_at(cells: Cells, row: int) -> str:

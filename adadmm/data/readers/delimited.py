@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -12,15 +13,16 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from adadmm.data.readers import arrow
-from adadmm.data.readers.base import Chunk, Reader, Share, Wanted
+from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, looks_like_total
 from adadmm.data.readers.blocks import Block, blocks
 from adadmm.data.readers.cells import FEW_VALUES, Cells, Texts
+from adadmm.data.readers.decimals import DecimalMark
 from adadmm.data.readers.dialect import Dialect, Record
-from adadmm.data.readers.footer import without_empty_end, without_totals
 from adadmm.data.readers.header import recognise_heading
-from adadmm.data.readers.layout import SAMPLE_RECORDS, kind_of, recognise_dialect, recognise_spelling, usual_width
-from adadmm.data.readers.spelling import NOT_A_NUMBER
+from adadmm.data.readers.layout import SAMPLE_RECORDS, kind_of, recognise_dialect, usual_width
+from adadmm.data.readers.spelling import NOT_A_NUMBER, is_padded
 from adadmm.data.readers.text import TextFile, decoded
+from adadmm.data.readers.totals import first_total, without_empty_end, without_footer
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import counted
@@ -34,11 +36,18 @@ _TEXT = pa.dictionary(pa.int32(), pa.string())
 class DelimitedReader(Reader):
     """`expected` are names that the header would hold, which helps to find it.
 
-    With `keep_empty`, a row whose cells are all empty is still a row, unless it lies below the table.
+    With `keep_empty`, a row whose cells are all empty is still a row, unless it lies below the table. `called` is
+    what the text was made from, if it is not the file's own.
     """
 
     def __init__(
-        self, text: TextFile, options: FileOptions, expected: Sequence[str] = (), *, keep_empty: bool = False
+        self,
+        text: TextFile,
+        options: FileOptions,
+        expected: Sequence[str] = (),
+        *,
+        keep_empty: bool = False,
+        called: str | None = None,
     ) -> None:
         super().__init__(text.name, options)
         self._text, self._keep_empty = text, keep_empty
@@ -51,7 +60,10 @@ class DelimitedReader(Reader):
         if not records:
             return
         titled = options.skip_rows is None
-        heading = recognise_heading(self.name, records, header=options.header, titled=titled, expected=expected)
+        set_off = self._dialect.separator not in ", " or _starts_quoted(head, records[-1], self._dialect)
+        heading = recognise_heading(
+            self.name, records, header=options.header, titled=titled, expected=expected, set_off=set_off
+        )
         self.body = _after_lines(text, top, heading.body_line)
         self._sample = [record for record in records if record.line >= heading.body_line]
         self._width = len(heading.names)
@@ -64,10 +76,16 @@ class DelimitedReader(Reader):
         self._discrete = {j for j, cells in enumerate(by_column) if len(set(cells)) <= FEW_VALUES // 2}
         self.columns = tuple(self._positions)
         self.numbered = 0 if heading.has_header else self._width
-        self.spelling = recognise_spelling(self.name, self._sample, self._dialect, options)
+        self.renamed = heading.renamed
+        self._nameless = [j for j, name in enumerate(heading.names) if j and name is None]
+        self._digits = _digits_of_codes(self._sample, self._width)
+        self._mark = DecimalMark(self.name, self._sample, self._dialect, options, self._whole_body)
+        self.spelling = self._mark.spelling
 
         assumed = [
-            "separator " + {"\t": "tab", " ": "space"}.get(self._dialect.separator, repr(self._dialect.separator)),
+            ""
+            if called
+            else "separator " + {"\t": "tab", " ": "space"}.get(self._dialect.separator, repr(self._dialect.separator)),
             "a header" if heading.has_header else "no header",
             "decimal comma" if self.spelling.decimal == "," else "",
             "single quotes" if self._dialect.quote == "'" else "",
@@ -75,22 +93,54 @@ class DelimitedReader(Reader):
             f"{counted(heading.title_lines, 'line')} above the table" if heading.title_lines else "",
             "row names in the first column" if heading.names[:1] == (None,) else "",
         ]
-        self.notes.append(f"read as text with {', '.join(filter(None, assumed))}")
+        self.notes.append(f"read as {called or 'text'} with {', '.join(filter(None, assumed))}")
 
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         for block in blocks(self._text, self._dialect, self.body, share, self._width, self._without_footer):
-            table = None
-            if (regular := self._regular(block.data)) is not None:
-                table = self._parse(regular, self._dialect, self._padded_width, wanted)
-            if table is None:
-                table = self._parse(self._rewritten(block), Dialect(",", '"'), self._width, wanted)
-            if table is None:
-                raise InputError(f"{self._text.place(block.offset)}: the text from here on is not a table")
+            if self._mark.changes_with(block.data):
+                self.spelling = self._mark.spelling
+                if self.spelling.decimal == ",":
+                    self.note("read a decimal comma, which only later rows show")
+            table = self._table(block, wanted)
+            if padded := self._may_be_padded(table, wanted):
+                table = self._table(block, {**wanted, **dict.fromkeys(padded, True)})
+            if block.offset == self.body or block.is_last:
+                self._look_for_totals(block)
             if table.num_rows:
                 cells = {name: _cells(table, self._positions[name]) for name in wanted}
                 self._discrete -= {self._positions[name] for name, each in cells.items() if _is_varied(each)}
                 place = partial(self._place, block.offset, len(block.data))
                 yield Chunk(table.num_rows, cells, place, block.rows_to_come(table.num_rows))
+
+    def _table(self, block: Block, wanted: Wanted) -> pa.Table:
+        table = None
+        if (regular := self._regular(block.data)) is not None:
+            table = self._parse(regular, self._dialect, self._padded_width, wanted)
+        if table is None:
+            table = self._parse(self._rewritten(block), Dialect(",", '"'), self._width, wanted)
+        if table is None:
+            raise InputError(f"{self._text.place(block.offset)}: the text from here on is not a table")
+        if table.num_rows and any(_is_filled(table, j) for j in self._nameless):
+            self.warn(f"left out a column of {self.name} that has no name, and values only below its first rows")
+        return table
+
+    def _may_be_padded(self, table: pa.Table, wanted: Wanted) -> list[str]:
+        """The columns of codes that show a short number for the first time. Only text tells 02134 from 2134."""
+        names = []
+        for name, j in ((name, self._positions[name]) for name in wanted if table.num_rows):
+            numbers = _cells(table, j) if j in self._digits else None
+            if isinstance(numbers, np.ndarray) and (numbers < 10.0 ** (self._digits[j] - 1)).any():
+                names.append(name)
+                del self._digits[j]
+        return names
+
+    def _look_for_totals(self, block: Block) -> None:
+        ends = [False] * (block.offset == self.body) + [True] * block.is_last
+        if (line := first_total(block.data, self._dialect, self.spelling, self._width, ends)) is not None:
+            self.warn(looks_like_total(self._text.place(block.offset, line)))
+
+    def _whole_body(self) -> Iterator[bytes]:
+        return (block.data for block in blocks(self._text, self._dialect, self.body, Share()))
 
     def _regular(self, data: bytes) -> bytes | None:
         """The data as Arrow can take it, or None if Arrow would find other rows in it than `_rows` does."""
@@ -100,7 +150,7 @@ class DelimitedReader(Reader):
         if not data.isascii():
             text = decoded(data)
             if len(utf8 := text.encode()) != len(data):
-                self._note("read bytes that are not UTF-8 as Windows-1252; --text-encoding names another encoding")
+                self.note("read bytes that are not UTF-8 as Windows-1252; --text-encoding names another encoding")
             data = utf8
         quoted = bool(quote) and quote in data
         if separator == b" " and not quoted:
@@ -136,6 +186,7 @@ class DelimitedReader(Reader):
         positions = {self._positions[name]: as_text for name, as_text in wanted.items()}
         # A column of few values comes as text, from which a later job can take it as numbers or as classes.
         positions |= dict.fromkeys(self._discrete & positions.keys(), True)
+        positions |= dict.fromkeys(self._nameless, True)
         padding = dict.fromkeys(range(self._width, width), True)
         missing = self.spelling.missing | NOT_A_NUMBER
         for attempt in range(_MOST_RETRIES + 2):
@@ -162,24 +213,19 @@ class DelimitedReader(Reader):
                     return None
                 self._wordy.add(int(failed[1]))
             else:
-                filled = any(text.strip() for j in padding for text in arrow.texts(arrow.column(table, str(j))).values)
-                return None if filled else table
+                return None if any(_is_filled(table, j) for j in padding) else table
         return None
 
     def _without_footer(self, data: bytes) -> bytes:
-        table = without_totals(data, self._dialect, self._sample)
-        if len(table) < len(data):
-            self._note("left out the totals below the table")
+        table, footer = without_footer(data, self._dialect, self._sample, self._width)
+        if footer is not None:
+            self.note(f"left out the {footer} below the table")
         return without_empty_end(table)
 
     def _place(self, offset: int, size: int, row: int) -> str:
         rows = self._rows(self._text.read(offset, size), offset)
         record = next(islice(rows, row, None), None)
         return self._text.place(offset, record.line if record else 0)
-
-    def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
 
 
 def _cells(table: pa.Table, position: int) -> Cells:
@@ -189,6 +235,28 @@ def _cells(table: pa.Table, position: int) -> Cells:
 
 def _is_varied(cells: Cells) -> bool:
     return not isinstance(cells, Texts) or len(cells.values) > FEW_VALUES
+
+
+def _is_filled(table: pa.Table, position: int) -> bool:
+    return any(text.strip() for text in arrow.texts(arrow.column(table, str(position))).values)
+
+
+def _starts_quoted(head: bytes, record: Record, dialect: Dialect) -> bool:
+    line = head.splitlines()[record.line]
+    return dialect.quote is not None and line.lstrip().startswith(dialect.quote.encode())
+
+
+def _digits_of_codes(sample: Sequence[Record], width: int) -> dict[int, int]:
+    """For each column of whole numbers that are equally long or start with a zero, how long they are at least."""
+    digits = {}
+    for j, column in enumerate(zip(*(row.cells for row in sample if len(row.cells) >= width), strict=False)):
+        if column[0].strip().isdecimal() or not column[0].strip():
+            cells = [cell for cell in map(str.strip, column) if cell.isdecimal()]
+            if padded := next(filter(is_padded, cells), None):
+                digits[j] = len(padded)
+            elif len(lengths := set(map(len, cells))) == 1 and min(lengths) > 2:
+                digits[j] = min(lengths)
+    return {j: min(length, sys.float_info.max_10_exp) for j, length in digits.items()}
 
 
 def _after_lines(text: TextFile, offset: int, lines: int) -> int:

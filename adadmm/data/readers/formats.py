@@ -12,25 +12,36 @@ from adadmm.data.readers.packed import PackedReader
 from adadmm.data.readers.packing import MAGIC
 from adadmm.data.readers.text import TextFile
 from adadmm.data.sources.files import DataFile
-from adadmm.errors import InputError
+from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import first_line
 
-_BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", MAGIC: "packed"}
+_SIGNATURES = {
+    rb"PAR1": "parquet",
+    rb"PK\x03\x04|PK\x05\x06": "zip",
+    MAGIC: "packed",
+    rb"ARROW1|FEA1|\xff{4}(?s:..)[\0-\x0f]\0": "arrow",
+    rb"ORC(?s:.{0,64})[\0-\x08]": "orc",  # a header may start with those letters too
+    rb"\xd0\xcf\x11\xe0": "excel",
+    rb"<stata_dta>|[h-s][\x01\x02]\x01[\0\x01]": "stata",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": "sas",
+    rb"\$FL[23]@|(?s:.{40})ASCII SPSS PORT FILE": "spss",
+}
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     rb"\x93NUMPY": "a single NumPy array; save X and y together with numpy.savez",
-    rb"ARROW1|FEA1": "an Arrow file; save it as Parquet",
-    rb"PAR1|PK\x03\x04": "a compressed Parquet or zip file; unpack it",
+    b"|".join(_SIGNATURES): "a compressed file that is not text; unpack it",
+    rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]": "R's own data; save it with write.csv or arrow::write_parquet",
+    rb"\x89HDF": "an HDF5 file; save a table as Parquet",
+    rb"Obj\x01": "an Avro file; save it as Parquet",
     rb"SQLite format 3": "a database; export a table as CSV or Parquet",
     rb"\x80[\x02-\x05]": "a pickle, which is never read; save it as Parquet",
     rb"(?s:.{257})ustar[\0 ]": "a tar archive; unpack it",
-    rb'\s*+(?:\[\s*+)?\{\s*+"': "JSON; save it as CSV or Parquet",
+    rb'\s*+(?:\[\s*+)?\{\s*+"': "one JSON document; save it with an object on each line, or as CSV",
     rb"(?i:\s*+<(?:\?xml|!doctype|html))": "HTML or XML, not a table",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
-_SNIFFED_BYTES = 4096  # holds every signature above
+_SIGNED_BYTES, _SNIFFED_BYTES = 128, 4096  # which hold each of _SIGNATURES, and each of _FOREIGN
 _MOST_CONTROL = 1 / 20  # text may have a stray control byte, and random bytes have one in ten
 _CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
@@ -50,18 +61,46 @@ def _own_reader(file: DataFile, options: FileOptions, expected: Sequence[str], k
     if file.mapped is not None:
         return PackedReader(file, options)
     with file.open() as source:
-        format = options.format or _BINARY.get(source.read(4))
-    if format == "packed":
-        return PackedReader(file, options)
-    if format == "parquet":
-        from adadmm.data.readers.parquet import ParquetReader
+        start = source.read(_SIGNED_BYTES)
+    signed = next((format for signature, format in _SIGNATURES.items() if re.match(signature, start)), None)
+    if signed == "zip":
+        from adadmm.data.readers.archive import only_member, zipped_format
 
-        return ParquetReader(file, options)
-    if format == "npz":
-        from adadmm.data.readers.npz import NpzReader
+        if (signed := zipped_format(file)) is None:
+            return _own_reader(only_member(file), options, expected, keep_empty)
+    format = options.format or signed
+    if options.sheet is not None and format != "excel":
+        raise OptionError("sheet", f"{file.name} is not a workbook")
+    if format == "excel":
+        from adadmm.data.readers.workbook import sheet_reader
 
-        return NpzReader(file, options)
-    return _text_reader(TextFile(file, options.text_encoding), options, expected, keep_empty)
+        return sheet_reader(file, options, expected, keep_empty=keep_empty)
+    return _binary_reader(file, options, format) or _text_reader(
+        TextFile(file, options.text_encoding), options, expected, keep_empty
+    )
+
+
+def _binary_reader(file: DataFile, options: FileOptions, format: str | None) -> Reader | None:
+    match format:
+        case "parquet":
+            from adadmm.data.readers.parquet import ParquetReader
+
+            return ParquetReader(file, options)
+        case "packed":
+            return PackedReader(file, options)
+        case "npz":
+            from adadmm.data.readers.npz import NpzReader
+
+            return NpzReader(file, options)
+        case "arrow" | "orc":
+            from adadmm.data.readers.pieces import IpcReader, OrcReader
+
+            return IpcReader(file, options) if format == "arrow" else OrcReader(file, options)
+        case "stata" | "sas" | "spss":
+            from adadmm.data.readers.statistical import StatisticalReader
+
+            return StatisticalReader(file, options, format)
+    return None
 
 
 def _text_reader(text: TextFile, options: FileOptions, expected: Sequence[str], keep_empty: bool) -> Reader:
@@ -70,6 +109,11 @@ def _text_reader(text: TextFile, options: FileOptions, expected: Sequence[str], 
     from adadmm.data.readers.miniboone import MinibooneReader, is_miniboone
 
     head, format = text.head[text.start :], options.format
+    if format == "jsonl" or (format is None and head.lstrip().startswith(b"{")):
+        from adadmm.data.readers.jsonl import JsonLinesReader, is_json_lines
+
+        if format or is_json_lines(head):
+            return JsonLinesReader(text, options)
     if format is None:
         _refuse_foreign(text.name, head[:_SNIFFED_BYTES])
         if options.separator is None:
@@ -86,22 +130,21 @@ def _refuse_foreign(name: str, start: bytes) -> None:
         if re.match(signature, start):
             raise InputError(f"{name} is {what}")
     if len(start) - len(start.translate(None, _CONTROL)) > max(2, _MOST_CONTROL * len(start)):
-        raise InputError(f"{name} is not text, Parquet or .npz")
+        raise InputError(f"{name} is not text, or any other format that can be read")
 
 
 class _Partitioned(Reader):
     """A file with one more column for each `key=value` folder above it."""
 
     def __init__(self, inner: Reader, file: DataFile) -> None:
-        self._inner = inner
+        vars(self).update({name: value for name, value in vars(inner).items() if not name.startswith("_")})
+        self._inner, self.default_target = inner, inner.default_target
         self._constants = {key: value for key, value in file.partition if key not in inner.columns}
-        self.name, self.spelling, self.notes = inner.name, inner.spelling, inner.notes
         self.columns = (*inner.columns, *self._constants)
-        self.numbered, self.default_target = inner.numbered, inner.default_target
-        self.categorical, self.strings = inner.categorical, inner.strings
 
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         own = {name: as_text for name, as_text in wanted.items() if name not in self._constants}
         for chunk in self._inner.chunks(share, own):
+            self.spelling = self._inner.spelling
             constants = {key: Texts([value], np.zeros(chunk.rows, np.int32)) for key, value in self._constants.items()}
             yield replace(chunk, cells={**chunk.cells, **constants})

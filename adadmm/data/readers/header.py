@@ -22,12 +22,16 @@ class Heading:
     has_header: bool
     title_lines: int  # how many lines stand above it
     body_line: int  # how many lines precede its first row
+    renamed: frozenset[str] = frozenset()  # the names that were made for columns which repeat a name
 
 
 def recognise_heading(
-    name: str, records: Sequence[Record], *, header: bool | None, titled: bool, expected: Sequence[str]
+    name: str, records: Sequence[Record], *, header: bool | None, titled: bool, expected: Sequence[str], set_off: bool
 ) -> Heading:
-    """`titled` says that other lines may stand above the table. `expected` are names that a header would hold."""
+    """`titled` says that other lines may stand above the table. `expected` are names that a header would hold.
+
+    `set_off` says that a row's first cell is surely whole, and not part of a number or a phrase that was split.
+    """
     table = _Sample(records, expected)
     first = table.first_record() if titled else 0
     top, body = records[first], records[first + 1 :]
@@ -41,7 +45,10 @@ def recognise_heading(
         reach = max(record.reach for record in (top, *table.rows))
         return Heading(numbered_names(min(reach, table.width)), False, top.line, top.line)
     rows = [record for record in body if len(record.cells) == table.width]
-    return Heading(_names(top, rows, table.width), True, top.line, top.end)
+    written = _names(top, rows, table.width, set_off)
+    distinct = iter(distinct_names(filter(None, written)))
+    names = tuple(next(distinct) if name else None for name in written)
+    return Heading(names, True, top.line, top.end, frozenset(filter(None, names)) - set(written))
 
 
 class _Sample:
@@ -130,26 +137,28 @@ class _Sample:
         )
 
 
-def _names(header: Record, rows: Sequence[Record], width: int) -> tuple[str | None, ...]:
+def _names(header: Record, rows: Sequence[Record], width: int, set_off: bool) -> list[str]:
     """A first column without a name holds row names, as pandas and R write them. Other such columns are numbered."""
     names = [" ".join(tidy(cell).split()) for cell in _uncommented(header, width)]
-    if rows and all(row.reach == len(names) + 1 for row in rows) and _are_row_names([row.cells[0] for row in rows]):
+    if rows and _have_row_names(rows, len(names), set_off):
         names.insert(0, "")
     for j, name in enumerate(names):
         if j and not name and any(j < row.reach and row.cells[j].strip() for row in rows):
             names[j] = str(j + 1)
     while names and not names[-1]:
         names.pop()
-    distinct = iter(distinct_names(filter(None, names)))
-    return tuple(next(distinct) if name else None for name in names)
+    return names
 
 
-def _are_row_names(cells: Sequence[str]) -> bool:
-    """Other numbers in a surplus cell are more likely to come from a decimal comma that was not quoted."""
+def _have_row_names(rows: Sequence[Record], named: int, set_off: bool) -> bool:
+    """Numbers in no order in a surplus cell may come from a decimal comma that was not quoted."""
+    if any(row.reach != named + 1 for row in rows):
+        return False
+    cells = [row.cells[0] for row in rows]
     counting = all(cell.isdecimal() for cell in cells) and list(cells) == sorted(
         cells, key=lambda cell: (len(cell), cell)
     )
-    return len(set(cells)) == len(cells) and (counting or all(kind_of(cell) == "word" for cell in cells))
+    return len(set(cells)) == len(cells) and (set_off or counting or all(kind_of(cell) == "word" for cell in cells))
 
 
 def _uncommented(record: Record, width: int) -> list[str]:

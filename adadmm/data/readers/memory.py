@@ -124,7 +124,7 @@ def _packed_table(contents: Contents, table: pa.Table, in_place: bool) -> Packin
     for piece, first in enumerate(range(0, len(table), step) if rest.num_columns else ()):
         arrays[f"arrow {piece}"] = arrow.to_stream(rest.slice(first, step))
     categorical = [name for name, each in columns.items() if pa.types.is_dictionary(each.type)]
-    strings = [name for name, each in columns.items() if name in categorical or arrow.is_string(each.type)]
+    strings = [name for name, each in columns.items() if arrow.is_string(each.type)]
     contents = replace(contents, in_matrix=plain, piece_rows=step, categorical=categorical, strings=strings)
     contents = replace(contents, columns=[name for name in columns if not name.startswith("__index_level_")])
     return Packing(contents, arrays, column_major=True)

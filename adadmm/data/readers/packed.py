@@ -19,7 +19,7 @@ from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import damaged
 
-_FAILURES = (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError, ArithmeticError, RecursionError)
+_FAILURES = (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, SyntaxError)
 _FETCH_BYTES = 8 << 20  # a read from the master holds its bytes twice more on the way
 
 

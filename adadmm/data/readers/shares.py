@@ -5,7 +5,9 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Place, Reader, Share, Wanted, WholeShare
+from adadmm.data.readers.copies import without_copies
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.sources.files import DataFile, all_empty
 from adadmm.errors import InputError
@@ -19,13 +21,17 @@ class FileSet:
     def __init__(self, files: Sequence[DataFile], share: Share, options: FileOptions, expected: Sequence[str]) -> None:
         """`expected` are names that a header would hold."""
         self.files, self.share, self.options, self.expected = files, share, options, expected
-        for file in files:
+        self._read, notes, warnings = without_copies(unpacked(files))
+        for file in self._read:
             if file.size and not (reader := open_reader(file, options, expected)).is_blank:
                 self._first_file, self.first = file, reader
                 break
         else:
             raise all_empty(files)
-        self.notes = dict.fromkeys(self.first.notes)
+        if inside := [file.name for file in self._read if ".zip/" in file.name.lower()]:
+            notes.append(f"unpacked {listed(inside)}")
+        self.notes = dict.fromkeys((*self.first.notes, *notes))
+        self.warnings = dict.fromkeys((*self.first.warnings, *warnings))
 
     @property
     def is_mapped(self) -> bool:
@@ -62,12 +68,13 @@ class FileSet:
                 cells = {name: chunk.cells[own[name]] for name in asked}
                 yield reader, replace(chunk, cells=cells, place=partial(_place, chunk.place, reader.name))
             self.notes.update(dict.fromkeys(reader.notes))
+            self.warnings.update(dict.fromkeys(reader.warnings))
 
     def _shares(self) -> Iterator[tuple[DataFile, Share]]:
         """The files are laid end to end and cut into stretches of equal size."""
-        stretch = self.share.of(sum(file.size for file in self.files))
+        stretch = self.share.of(sum(file.size for file in self._read))
         offset = 0
-        for file in self.files:
+        for file in self._read:
             start, stop = max(stretch.start - offset, 0), min(stretch.stop - offset, file.size)
             if start < stop:
                 yield file, Share(Fraction(start, file.size), Fraction(stop, file.size))
@@ -92,7 +99,7 @@ class FileSet:
         if lacking := [name for name in wanted if name not in own]:
             raise InputError(f"{reader.name} lacks {listed(lacking)}, which {first.name} has")
         if len(reader.columns) > len(first.columns):
-            reader.notes.append(f"left out the columns of {reader.name} that {first.name} lacks")
+            reader.note(f"left out the columns of {reader.name} that {first.name} lacks")
         return own
 
 

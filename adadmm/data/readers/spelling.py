@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,17 +55,23 @@ class Spelling:
         number = self._parse(text) if truth is None else float(truth)
         return math.nan if number in self.missing_numbers else number
 
-    def level(self, text: str) -> str | None:
-        """The cell as a level, or None if it is missing. 1, +1 and 1.0 are one level, as are true and TRUE."""
+    def level(self, text: str, *, typed: bool = False, literal: Container[str] = ()) -> str | None:
+        """The cell as a level, or None if it is missing, which the usual words in `literal` are not.
+
+        A number keeps its digits, but not its file's marks. Unless the cell is `typed` as text, true and TRUE are one.
+        """
         text = tidy(text)
-        if text in self.missing:
+        if text in self.missing and not (text in literal and text not in map(tidy, self.extra_missing)):
             return None
         if text.lower() in BOOLEANS:
-            return text.capitalize()
+            return text if typed else text.capitalize()
         number = self._parse(text)
         if number in self.missing_numbers:
             return None
-        return text if number is None or not math.isfinite(number) or _CODE.fullmatch(text) else number_text(number)
+        if number is None or not math.isfinite(number) or typed:
+            return text
+        written = text.replace(self.decimal, ".")
+        return written if _NUMBER.fullmatch(written) and float(written) == number else number_text(number)
 
     def _parse(self, text: str) -> float | None:
         if not text.isascii():
@@ -79,11 +85,24 @@ class Spelling:
         return float(text) if _NUMBER.fullmatch(text) else None
 
 
+_PLAIN = Spelling()
+
+
 def tidy(text: str) -> str:
     """Without the differences that nobody can see: outer spaces, kinds of space, and how accents are stored."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u202f", " ").replace("\ufeff", "")
     return text.strip(" \t\r\n\0")
+
+
+def plain_level(level: str) -> str:
+    """The level that 1, +1 and 1.0 all are, as are true and TRUE, unless a column keeps its spellings."""
+    if level.lower() in BOOLEANS:
+        return level.capitalize()
+    if level[:1].isalpha() or _CODE.fullmatch(level):
+        return level
+    number = _PLAIN.number(level)
+    return level if number is None or not math.isfinite(number) else number_text(number)
 
 
 def likeness(level: str) -> str:
@@ -94,6 +113,19 @@ def likeness(level: str) -> str:
 def number_text(number: float) -> str:
     """The one way in which a number is written as a level."""
     return str(int(number)) if number.is_integer() and abs(number) < 1e16 else repr(number)
+
+
+def way_to_number(word: str) -> str:
+    """What to do about a word where a number is due. The empty word stands for one that is withheld."""
+    marks = [mark for mark in ".," if word and Spelling(mark, grouped=True).number(word) is not None]
+    if marks:
+        return f"if it is a number, name the decimal mark with {' or '.join(f'--decimal {mark}' for mark in marks)}"
+    return "correct it, or name it with --missing-value" + ("" if word else ", or check --decimal")
+
+
+def is_padded(text: str) -> bool:
+    """Whether it is a whole number with a leading zero, as codes are and amounts are not."""
+    return len(text) > 1 and text[0] == "0" and text.isdecimal()
 
 
 def is_number(level: str) -> bool:

@@ -1,1 +1,1 @@
-"""Where the files are, and what their owner allows. Nothing here looks inside a file."""
+"""Where the files are, and what their owner allows. Nothing here reads a row."""

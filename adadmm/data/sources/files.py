@@ -6,19 +6,23 @@ import hashlib
 import os
 import re
 import stat
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import takewhile
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import BinaryIO
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from adadmm.data.limits import MAX_FILES
+from adadmm.data.sources.logs import Folders, delta_tables
 from adadmm.errors import InputError
 from adadmm.text.names import first_line
 
 Partition = tuple[tuple[str, str], ...]
+
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_WRITERS_MARKER = re.compile(r"_SUCCESS|_(common_)?metadata|_(committed|started)_\w+")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ def local_files(patterns: Iterable[str | os.PathLike[str]]) -> list[DataFile]:
         tree = _Tree(Path(path.anchor), confined=False)
         for real, file in tree.files(path.parts[bool(path.anchor) :], pattern):
             found.setdefault(real, file)
-    return list(found.values())
+    return as_one_table(found.values())
 
 
 def confined_files(root: str | os.PathLike[str], pattern: str) -> list[DataFile]:
@@ -63,8 +67,45 @@ def partition_of(name: str) -> Partition:
         key, equals, value = folder.partition("=")
         if not (key and equals):
             break
-        pairs.append((unquote(key), "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)))
+        pairs.append((unquote(key), "" if value == _NO_VALUE else unquote(value)))
     return tuple(reversed(pairs))
+
+
+def folders_of(partition: Partition) -> list[str]:
+    """The inverse of `partition_of`."""
+    return [f"{quote(key, safe=' ')}={quote(value, safe=' ') or _NO_VALUE}" for key, value in partition]
+
+
+def as_one_table(files: Iterable[DataFile]) -> list[DataFile]:
+    """The files of several names, as the glob that a shell made them from would give them.
+
+    A file counts once, a writer's markers do not count, and `key=value` folders are columns if they differ.
+    """
+    distinct = list(dict.fromkeys(files))
+    kept = [file for file in distinct if not _WRITERS_MARKER.fullmatch(file.name.rpartition("/")[2])] or distinct
+    above = [dict(partition_of(file.name)) for file in kept]
+    shared = [key for key in (above[0] if above else ()) if all(key in each for each in above)]
+    varying = [key for key in shared if len({each[key] for each in above}) > 1]
+    return [with_columns(file, {key: each[key] for key in varying}) for file, each in zip(kept, above, strict=True)]
+
+
+def with_columns(file: DataFile, columns: Mapping[str, str]) -> DataFile:
+    """With more columns of one value, which come before those that it has."""
+    return replace(file, partition=tuple({**columns, **dict(file.partition)}.items())) if columns else file
+
+
+def by_their_logs(
+    found: Mapping[PurePosixPath, DataFile], matches: Set[PurePosixPath], folders: Folders
+) -> dict[PurePosixPath, DataFile]:
+    """Of the files at or below a name's `matches`, those that no table's log has replaced."""
+    tables = delta_tables(list(found), matches, folders)
+    kept = {path: file for path, file in found.items() if not any(map(path.is_relative_to, tables))}
+    for table in tables:
+        from adadmm.data.sources.delta import live_files  # which imports Arrow
+
+        for path, columns in live_files(table, found, folders).items():
+            kept[path] = replace(found[path], partition=tuple(columns.items()))
+    return kept
 
 
 def all_empty(files: Sequence[DataFile]) -> InputError:
@@ -80,17 +121,6 @@ def is_marker(name: str) -> bool:
     """Whether a folder's entry is bookkeeping, such as _SUCCESS or .part-0.crc, and not data."""
     bookkeeping = name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
     return bookkeeping or name.endswith("_$folder$") or name.lower() in ("thumbs.db", "desktop.ini")
-
-
-def refuse_table_formats(name: str, paths: Iterable[str]) -> None:
-    """Delta and Iceberg tables keep replaced files, so reading all their files would repeat rows."""
-    for path in paths:
-        delta = "_delta_log" in path.split("/")
-        if delta or re.search(r"(^|/)metadata/[^/]*\.metadata\.json(\.gz)?$", path):
-            raise InputError(
-                f"{name} is {'a Delta' if delta else 'an Iceberg'} table, whose stale files would repeat rows; "
-                "export it as plain Parquet"
-            )
 
 
 def natural_order(name: str) -> tuple[list[str], str]:
@@ -117,18 +147,19 @@ class _Tree:
         """Each matching file with its real path."""
         if "\0" in pattern:
             raise InputError("a path cannot hold a NUL character")
-        found: list[tuple[Path, DataFile]] = []
+        found: dict[PurePosixPath, DataFile] = {}
         named = len(list(takewhile(lambda part: not glob.has_magic(part), parts)))
         try:
-            for match in self._matches(parts):
-                for path in self._below(match):
-                    found.append(self._file(path, named))
-                    check_count(pattern, len(found))
-            self._refuse_tables(path for _, file in found for path in (self.base / file.name).parents)
+            matches = self._matches(parts)
+            for path in (path for match in matches for path in self._below(match)):
+                found[PurePosixPath(path)] = self._file(path, named)
+                check_count(pattern, len(found))
+            folders = Folders(self._all_entries, self._open_hidden, self._name)
+            found = by_their_logs(found, set(map(PurePosixPath, matches)), folders)
         except OSError as error:
             raise InputError(f"{pattern}: {first_line(error)}") from None
         check_count(pattern, len(found))
-        return found
+        return [(Path(os.path.realpath(path)), file) for path, file in found.items()]
 
     def _matches(self, parts: Sequence[str]) -> list[Path]:
         paths = [self.base]
@@ -163,13 +194,14 @@ class _Tree:
         entries = (entry for entry in folder.iterdir() if not is_marker(entry.name))
         return sorted(entries, key=lambda entry: natural_order(entry.name))
 
-    def _refuse_tables(self, folders: Iterable[Path]) -> None:
-        for folder in dict.fromkeys(folders):
-            if not self.confined or folder.is_relative_to(self.base):
-                signs = ["_delta_log"] if os.path.lexists(folder / "_delta_log") else []
-                if self._is_inside(folder / "metadata"):
-                    signs += [f"metadata/{path.name}" for path in (folder / "metadata").glob("*.metadata.json*")]
-                refuse_table_formats(self._name(folder), signs)
+    def _all_entries(self, folder: PurePosixPath) -> list[str]:
+        path = Path(folder)
+        if (self.confined and not path.is_relative_to(self.base)) or not os.access(path, os.R_OK) or not path.is_dir():
+            return []
+        return sorted(entry.name for entry in path.iterdir()) if self._is_inside(path) else []
+
+    def _open_hidden(self, path: PurePosixPath) -> BinaryIO:
+        return self._file(self._allowed(Path(path)), 0).open()
 
     def _is_inside(self, path: Path) -> bool:
         return not self.confined or Path(os.path.realpath(path)).is_relative_to(self.base)
@@ -179,16 +211,16 @@ class _Tree:
             raise InputError(f"{self._name(path)} is a link that leads outside the worker's root")
         return path
 
-    def _name(self, path: Path) -> str:
+    def _name(self, path: PurePath) -> str:
         return (path.relative_to(self.base) if self.confined else path).as_posix()
 
-    def _file(self, path: Path, named: int) -> tuple[Path, DataFile]:
+    def _file(self, path: Path, named: int) -> DataFile:
         name, status, real = self._name(path), path.stat(), Path(os.path.realpath(path))
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{name} is not a regular file; a pipe cannot be split, so save it first")
         stamp = f"{status.st_dev}:{status.st_ino}:{status.st_mtime_ns}:{status.st_ctime_ns}"
         partition = partition_of("/".join(path.relative_to(self.base).parts[named:]))
-        return real, DataFile(name, status.st_size, stamp, partial(_open, real, name, status), partition)
+        return DataFile(name, status.st_size, stamp, partial(_open, real, name, status), partition)
 
 
 def _open(path: Path, name: str, listed: os.stat_result) -> BinaryIO:

@@ -25,7 +25,7 @@ class PrivacyRules:
     @contextmanager
     def guarding(self, options: FileOptions) -> Iterator[None]:
         """Around a reading, so that no cell leaves the worker: neither in a message, nor as a column's name."""
-        for field in ("format", "separator", "header", "quote", "text_encoding", "skip_rows"):
+        for field in ("format", "separator", "header", "quote", "text_encoding", "skip_rows", "sheet"):
             value = getattr(options, field)
             if not self.columns and value is not None and value is not False:
                 raise OptionError(field, "applies to private data only if its owner lists the columns that may be used")

@@ -1,6 +1,6 @@
 """Columns to rows of numbers. Fitting and predicting both come through here, so they cannot differ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,9 +9,10 @@ import numpy as np
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.columns import Columns, SparseRows
 from adadmm.data.readers.cells import Levels
-from adadmm.data.readers.spelling import MISSING_LEVEL, likeness
+from adadmm.data.readers.spelling import MISSING_LEVEL, is_number, likeness, plain_level
 from adadmm.data.rows import Rows
 from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.spellings import same_numbers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -25,8 +26,10 @@ class Encoder:
 
     def __init__(self, encoding: Encoding) -> None:
         self._encoding = encoding
-        self._levels = {column.name: _Index(column.levels, column.reference) for column in encoding.text_columns}
-        self._labels, self._folds = _Index(encoding.labels), _Index(encoding.folds)
+        self._levels = {
+            column.name: _Index(column.levels, column.reference, column.as_written) for column in encoding.text_columns
+        }
+        self._labels, self._folds = _Index(encoding.labels, None, encoding.labels_as_written), _Index(encoding.folds)
 
     def encode(self, columns: Columns) -> tuple[Rows, dict[str, Mask]]:
         """The rows, and for each feature column those that hold a value which the encoding lacks and so ignores.
@@ -76,20 +79,27 @@ class Encoder:
 class _Index:
     """Finds a level as it is written or, failing that, the only one that looks like it."""
 
-    def __init__(self, levels: Sequence[str], reference: str | None = None) -> None:
+    def __init__(self, levels: Sequence[str], reference: str | None = None, as_written: bool = False) -> None:
         self._exact = {level: code for code, level in enumerate(levels)}
         if reference is not None:
             self._exact[reference] = _NO_FEATURE
+        # Codes that are all different numbers may come back as numbers, once a tool has read and saved them.
+        are_codes = as_written and (not all(map(is_number, self._exact)) or bool(same_numbers(self._exact)))
+        self._plain: Callable[[str], str] = str if are_codes else plain_level
 
     def codes(self, levels: Levels) -> Ints:
         return levels.recoded([self._code(level or MISSING_LEVEL) for level in levels.values])
 
     def _code(self, level: str) -> int:
-        return self._exact[level] if level in self._exact else self._alike.get(likeness(level), _UNSEEN)
+        for spelled in (level, self._plain(level)):
+            if spelled in self._exact:
+                return self._exact[spelled]
+        return self._alike.get(likeness(spelled), _UNSEEN)
 
     @cached_property
     def _alike(self) -> dict[str, int]:
         alike: dict[str, int] = {}
         for level, code in self._exact.items():
-            alike[likeness(level)] = _UNSEEN if likeness(level) in alike else code
+            key = likeness(self._plain(level))
+            alike[key] = _UNSEEN if key in alike else code
         return alike

@@ -21,6 +21,7 @@ class ColumnEncoding:
     levels: tuple[str, ...] = ()  # those that have a feature
     reference: str | None = None  # the level that has none
     mean: float | None = None  # what stands in for a missing number
+    as_written: bool = False  # whether levels go by their spelling, so that 250.10 is not 250.1, and NA may be one
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Encoding:
     missing_values: tuple[str, ...] = ()
     literal_na: bool = False
     numbered_columns: int = 0  # how many columns the fitted file had, if it had no header
+    labels_as_written: bool = False  # as a column's `as_written`
 
     @cached_property
     def numeric_columns(self) -> tuple[ColumnEncoding, ...]:

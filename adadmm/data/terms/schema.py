@@ -2,20 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from adadmm.data.columns.kinds import check_levels, is_text, placeholders
-from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.readers.spelling import BOOLEANS, Spelling, in_order, is_number, likeness, number_text
+from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
+from adadmm.data.terms.doubts import doubts
 from adadmm.data.terms.encoding import ColumnEncoding, Encoding
+from adadmm.data.terms.spellings import are_codes, has_missing_word
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
 from adadmm.text.names import Names, counted, listed, shown
 
 _MOST_NOTES = 20  # each of many files may have its own
 _MOST_LISTED = 5  # columns or classes in one sentence
+
+Spelled = Callable[[Sequence[Sequence[str]], bool], tuple[tuple[str, ...], bool]]  # `_spelled`, for one job
 
 
 @dataclass(frozen=True)
@@ -51,10 +56,11 @@ def agree(
         raise InputError(f"the data has no usable rows{_why_dropped(profiles)}")
 
     references = _references(options, text)
+    spelled = partial(_spelled, options, all(profile.keeps_spellings for profile in profiles))
     encoded = {name: _numeric(parts, options) for name, parts in columns.items() if not parts[0].text}
     for name in text:
         drops = drop_level and (intercept or name != text[0])
-        encoded[name] = _text(columns[name], rows, references.get(name), drops)
+        encoded[name] = _text(columns[name], rows, references.get(name), drops, spelled)
     first = profiles[0]
     first_index = min(profile.first_index for profile in profiles)
     encoding = Encoding(
@@ -76,7 +82,14 @@ def agree(
         raise InputError("no features are left, so there is nothing to fit")
     if encoding.fold_count == 1:
         raise OptionError("fold_column", "holds one value only, and cross-validation needs at least two folds")
-    return _with_classes(encoding, profiles, rule) if rule.has_classes else encoding
+    return _with_classes(encoding, profiles, rule, spelled) if rule.has_classes else encoding
+
+
+def _first_few(remarks: Sequence[str], kind: str) -> list[str]:
+    distinct = list(dict.fromkeys(remarks))
+    if len(distinct) > _MOST_NOTES:
+        distinct[_MOST_NOTES:] = [f"and {len(distinct) - _MOST_NOTES:,} more {kind} on other files"]
+    return distinct
 
 
 def check_listings(profiles: Sequence[Profile], members: Sequence[str]) -> None:
@@ -87,24 +100,26 @@ def check_listings(profiles: Sequence[Profile], members: Sequence[str]) -> None:
 
 def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
     """For the summary: what may make the model differ from the one intended, and what was assumed."""
-    warnings = []
+    warnings, columns = [], _by_column(profiles)
     if dropped := sum(profile.rows_dropped - profile.weightless for profile in profiles):
         total = sum(profile.rows + profile.rows_dropped for profile in profiles)
         warnings.append(f"dropped {dropped:,} of {counted(total, 'row')} for missing values in {_gaps(profiles)}")
+        if worded := [name for name, parts in columns.items() if any(Sign.MISSING_WORD in p.signs for p in parts)]:
+            warnings[-1] += f"; if text such as 'NA' in {listed(worded)} is a value, use --literal-na"
+    warnings += _first_few([warning for profile in profiles for warning in profile.warnings], "warnings")
+    warnings += doubts(profiles, columns, encoding)
     spellings = {column.name: (column.reference, *column.levels) for column in encoding.text_columns}
     for name, levels in {**spellings, encoding.target or "": encoding.labels}.items():
         if twins := _lookalikes([level for level in levels if level is not None]):
             warnings.append(f"column {shown(name)} has values that look alike but count as different: {listed(twins)}")
-    for name, parts in _by_column(profiles).items():
+    for name, parts in columns.items():
         if words := placeholders(parts):
             warnings.append(
                 f"column {shown(name)} is taken as levels, though all its values but {listed(words)} are numbers; "
                 "--missing-value makes it numeric, and --categorical confirms it"
             )
 
-    notes = list(dict.fromkeys(note for profile in profiles for note in profile.notes))
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes on other files"]
+    notes = _first_few([note for profile in profiles for note in profile.notes], "notes")
     if weightless := sum(profile.weightless for profile in profiles):
         notes.append(f"left out {counted(weightless, 'row')} of weight zero")
     gaps = {name for profile in profiles for name in profile.gaps}
@@ -188,21 +203,37 @@ def _numeric(parts: Sequence[ColumnProfile], options: DataOptions) -> ColumnEnco
     return ColumnEncoding(name, mean=mean)
 
 
-def _text(parts: Sequence[ColumnProfile], rows: int, asked: str | None, drops: bool) -> ColumnEncoding:
+def _spelled(
+    options: DataOptions, may_keep: bool, parts: Sequence[Sequence[str]], typed: bool
+) -> tuple[tuple[str, ...], bool]:
+    """The levels that the parts hold, in order, and whether they go by their spelling."""
+    written = {level for part in parts for level in part}
+    if may_keep and are_codes(written, typed=typed):
+        return in_order(written), True
+    return in_order(map(plain_level, written)), has_missing_word(written) and not options.literal_na
+
+
+def _text(
+    parts: Sequence[ColumnProfile], rows: int, asked: str | None, drops: bool, spelled: Spelled
+) -> ColumnEncoding:
     name = parts[0].name
-    levels = in_order(level for part in parts for level in part.levels)
+    levels, as_written = spelled([part.spellings or part.levels for part in parts], all(part.typed for part in parts))
     check_levels(parts, levels, rows)
     reference = levels[0] if drops else None
     if asked is not None:
         names = Names(levels)
-        reference = names.find(Spelling(literal_na=True).level(asked) or asked)
+        reference = names.find(asked) or names.find(plain_level(tidy(asked)))
         if reference is None:
             raise OptionError("reference", f"column {shown(name)} has no level {shown(asked)}; {names.hint(asked)}")
-    return ColumnEncoding(name, True, tuple(level for level in levels if level != reference), reference)
+    return ColumnEncoding(
+        name, True, tuple(level for level in levels if level != reference), reference, None, as_written
+    )
 
 
-def _with_classes(encoding: Encoding, profiles: Sequence[Profile], rule: TargetRule) -> Encoding:
-    labels = in_order(label for profile in profiles for label in profile.labels)
+def _with_classes(encoding: Encoding, profiles: Sequence[Profile], rule: TargetRule, spelled: Spelled) -> Encoding:
+    typed = all(profile.labels_are_text for profile in profiles if profile.labels)
+    labels, as_written = spelled([profile.label_spellings or profile.labels for profile in profiles], typed)
+    encoding = replace(encoding, labels_as_written=as_written)
     target = f"the target {shown(encoding.target or '')}"
     if len(labels) == 1:
         raise InputError(f"{target} holds one class only, {listed(labels)}, and {rule.loss} loss needs two")
@@ -213,7 +244,7 @@ def _with_classes(encoding: Encoding, profiles: Sequence[Profile], rule: TargetR
         )
     if len(labels) > MAX_CLASSES:
         raise InputError(f"{target} holds {len(labels):,} classes, and the limit is {MAX_CLASSES:,}")
-    if all(profile.labels_are_text for profile in profiles if profile.labels):
+    if typed:
         return replace(encoding, labels=tuple(sorted(labels)))
     if all(label.lower() in BOOLEANS for label in labels):
         return replace(encoding, labels=labels, label_type="boolean")
@@ -225,6 +256,11 @@ def _advice_on_classes(labels: Sequence[str]) -> str:
     if twins := _lookalikes(labels):
         return f"{listed(twins)} look alike, so spell them the same"
     if all(map(is_number, labels)) and not all(float(label).is_integer() for label in labels):
+        if all(0 <= float(label) <= 1 for label in labels):
+            return (
+                "for proportions, give each row twice, with the targets 1 and 0, and with its successes and its "
+                "failures as --weights"
+            )
         return "for a target that is a number, use another loss, such as squared"
     return "for more, use --loss multinomial"
 

@@ -1,0 +1,108 @@
+"""Arrow and ORC files. They state how many pieces they have, but not the rows of each, so shares go by pieces."""
+
+import math
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from io import IOBase
+from itertools import islice
+from typing import Any, BinaryIO, cast
+
+import pyarrow as pa
+
+from adadmm.data.limits import check_expansion
+from adadmm.data.readers.base import Chunk, Share, Wanted, chunk_rows
+from adadmm.data.readers.typed import TypedReader
+from adadmm.data.sources.files import DataFile
+from adadmm.spec.data_options import FileOptions
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """An open file."""
+
+    schema: pa.Schema
+    count: int
+    read: Callable[[range, list[str]], Iterator[pa.RecordBatch]]  # these pieces, with at least these columns
+
+
+class PiecewiseReader(TypedReader):
+    def __init__(self, file: DataFile, options: FileOptions) -> None:
+        super().__init__(file.name, options)
+        self._file = file
+        with self._opened() as pieces:
+            self.adopt(pieces.schema)
+
+    def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
+        step, names, unpacked = chunk_rows(len(wanted)), [self.stored[name] for name in wanted], 0
+        with self._opened() as pieces:
+            start, stop = share.start * pieces.count, share.stop * pieces.count
+            touched = range(math.floor(start), math.ceil(stop))
+            for piece, batch in zip(touched, pieces.read(touched, names), strict=True):
+                unpacked += batch.num_rows * max(1, len(names))
+                check_expansion(self.name, self._file.size, unpacked)
+                batch.validate(full=True)  # offsets and indices are as the file has them
+                rows = Share(max(start - piece, Fraction(0)), min(stop - piece, Fraction(1))).of(batch.num_rows)
+                for first in rows[::step]:
+                    taken = batch.slice(first, min(step, rows.stop - first))
+                    to_come = int((stop - piece) * batch.num_rows) - first - taken.num_rows
+                    place = partial(self._place, piece, first)
+                    yield Chunk(taken.num_rows, self.cells(taken, wanted), place, max(0, to_come))
+
+    def _place(self, piece: int, first: int, row: int) -> str:
+        with self._opened() as pieces:
+            before = sum(batch.num_rows for batch in pieces.read(range(piece), pieces.schema.names[:1]))
+        return self.row_place(before + first)(row)
+
+    @contextmanager
+    def _opened(self) -> Iterator[Pieces]:
+        with self.explained(), self._file.open() as source:
+            yield self._pieces(source)
+
+    @abstractmethod
+    def _pieces(self, source: BinaryIO) -> Pieces: ...
+
+
+class OrcReader(PiecewiseReader):
+    format = "ORC"
+
+    def _pieces(self, source: BinaryIO) -> Pieces:
+        from pyarrow import orc
+
+        file = orc.ORCFile(source)
+        return Pieces(file.schema, file.nstripes, lambda run, names: (file.read_stripe(k, names) for k in run))
+
+
+class IpcReader(PiecewiseReader):
+    """Arrow's file and stream layouts, and both versions of Feather."""
+
+    format = "an Arrow file"
+
+    def _pieces(self, source: BinaryIO) -> Pieces:
+        magic = source.read(4)
+        source.seek(0)
+        if magic == b"ARRO":
+            file = pa.ipc.open_file(cast(IOBase, source))
+            return Pieces(file.schema, file.num_record_batches, lambda run, _: map(file.get_batch, run))
+        if magic == b"FEA1":
+            table = _first_feather(source)
+            batches = table.to_batches()
+            return Pieces(table.schema, len(batches), lambda run, _: iter(batches[run.start : run.stop]))
+
+        def from_start() -> Any:
+            source.seek(0)
+            return pa.ipc.open_stream(cast(IOBase, source))
+
+        count = sum(1 for _ in from_start())
+        return Pieces(from_start().schema, count, lambda run, _: islice(from_start(), run.start, run.stop))
+
+
+def _first_feather(source: BinaryIO) -> pa.Table:
+    from pyarrow import feather
+
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return feather.read_table(source, use_threads=False)

@@ -1,0 +1,61 @@
+"""What the formats with an Arrow schema share: Parquet, ORC and Arrow's own."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+
+from adadmm.data.limits import check_columns
+from adadmm.data.readers import arrow
+from adadmm.data.readers.base import Reader, Wanted
+from adadmm.data.readers.cells import Cells
+from adadmm.data.readers.spelling import tidy
+from adadmm.errors import InputError
+from adadmm.text.names import damaged
+
+_UNNAMED_INDEX = "__index_level_"
+
+
+class TypedReader(Reader):
+    """A frame that pandas saved gives the columns that the frame itself would."""
+
+    format: str  # as a message names it
+
+    def adopt(self, schema: pa.Schema) -> None:
+        check_columns(self.name, len(schema))
+        if len({tidy(name) for name in schema.names}) < len(schema):
+            raise InputError(f"{self.name}: two columns have the same name")
+        fields = {tidy(field.name): field for field in schema if not field.name.startswith(_UNNAMED_INDEX)}
+        self.row_labels, categories = _said_by_pandas(schema)
+        self.stored = {name: field.name for name, field in fields.items()}
+        self.columns = tuple(fields)
+        self.categorical = categories | {name for name, field in fields.items() if pa.types.is_dictionary(field.type)}
+        self.strings = frozenset(name for name, field in fields.items() if arrow.is_string(field.type))
+
+    def cells(self, batch: pa.RecordBatch, wanted: Wanted) -> dict[str, Cells]:
+        return {
+            name: arrow.cells(self.name, name, batch.column(self.stored[name]), as_text=as_text)
+            for name, as_text in wanted.items()
+        }
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowException, UnicodeDecodeError, KeyError) as error:
+            if isinstance(error, MemoryError):
+                raise
+            raise damaged(self.name, self.format, error) from None
+
+
+def _said_by_pandas(schema: pa.Schema) -> tuple[frozenset[str], frozenset[str]]:
+    """The columns that were the frame's index, and its categories. Metadata of another shape says nothing."""
+    try:
+        said: Any = json.loads((schema.metadata or {})[b"pandas"])
+        index = frozenset(tidy(name) for name in said["index_columns"] if isinstance(name, str))
+        categories = (each["field_name"] for each in said["columns"] if each["pandas_type"] == "categorical")
+        return index, frozenset(map(tidy, categories))
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return frozenset(), frozenset()
