@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse, special
+from scipy import optimize, sparse, special
 
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, Machine, arrays
@@ -35,20 +35,30 @@ def row_losses(loss, y, z):
             return 2 * y * np.exp(-z / 2) + 2 * np.exp(z / 2) - 4 * np.sqrt(y)
 
 
-def _convex_losses(loss, y, z):
-    """The same, up to a constant, as cvxpy expressions."""
+def _convex_losses(loss, y, z, unit):
+    """The same, up to a constant, as cvxpy expressions in which targets of the size `unit` become numbers near 1."""
     margin = None if loss == "multinomial" else cp.multiply(2 * y - 1, z)
     return {
-        "squared": lambda: cp.square(y - z) / 2,
-        "huber": lambda: cp.huber(y - z) / 2,
+        "squared": lambda: unit**2 * cp.square((y - z) / unit) / 2,
+        "huber": lambda: _convex_huber((y - z) / unit, unit),
         "logistic": lambda: cp.logistic(-margin),
         "hinge": lambda: cp.pos(1 - margin),
         "squared_hinge": lambda: cp.square(cp.pos(1 - margin)),
         "multinomial": lambda: cp.log_sum_exp(z, axis=1) - z[np.arange(len(y)), y.astype(int)],
-        "poisson": lambda: cp.exp(z) - cp.multiply(y, z),
-        "gamma": lambda: z + cp.multiply(y, cp.exp(-z)),
-        "tweedie": lambda: 2 * cp.multiply(y, cp.exp(-z / 2)) + 2 * cp.exp(z / 2),
+        "poisson": lambda: unit * cp.exp(z - np.log(unit)) - cp.multiply(y, z - np.log(unit)),
+        "gamma": lambda: z + cp.exp(np.log(y) - z),
+        "tweedie": lambda: (
+            2 * unit**0.5 * (cp.multiply(y / unit, cp.exp((np.log(unit) - z) / 2)) + cp.exp((z - np.log(unit)) / 2))
+        ),
     }[loss]()
+
+
+def _convex_huber(residual, unit):
+    """A residual is split into a part that is squared and a part that is not."""
+    if unit < 1e-4:
+        return unit**2 * cp.square(residual) / 2
+    inner, size = cp.Variable(residual.shape), min(1.0, 1 / unit)
+    return unit**2 * cp.square(size * inner) / 2 + unit * cp.abs(residual - size * inner)
 
 
 def draw_target(rng, loss, z):
@@ -85,8 +95,9 @@ class Case:
         return self.cluster(machines, schedule, **options).run()
 
     def objective(self, coefficients, intercept):
+        """In extended precision, since the coefficients of near twins all but cancel."""
         x = np.asarray(coefficients, float).T
-        z = self.features @ x + intercept + self.extra.get("offset", 0)
+        z = (self.features @ x.astype(np.longdouble) + intercept).astype(float) + self.extra.get("offset", 0)
         loss = np.average(row_losses(self.options["loss"], self.target, z), weights=self.extra.get("weights"))
         return loss + self._penalty(cp.Constant(x.reshape(len(x), -1))).value
 
@@ -97,30 +108,70 @@ class Case:
         low, high = self.options.get("bounds", (-np.inf, np.inf))
         return self._by_feature("lower", low), self._by_feature("upper", high)
 
-    def optimum(self):
-        """The objective at cvxpy's solution, which is therefore never below the true optimum. Infinite if it fails."""
-        dense = self.features.toarray() if sparse.issparse(self.features) else self.features
-        scale = np.abs(dense).mean(axis=0) + ~dense.any(axis=0)
-        outputs = 3 if self.options["loss"] == "multinomial" else 1
-        scaled, intercept = cp.Variable((len(scale), outputs)), cp.Variable((1, outputs))
-        z = dense / scale @ scaled + np.ones((len(dense), 1)) @ intercept * self.options.get("intercept", True)
-        z = z if outputs > 1 else z[:, 0] + self.extra.get("offset", 0)
-        weights = self.extra.get("weights", np.ones(len(dense)))
-        loss = weights / weights.sum() @ _convex_losses(self.options["loss"], self.target, z)
-        lower, upper = self.bounds()
-        limits = [scaled[j] >= lower[j] * scale[j] for j in np.flatnonzero(np.isfinite(lower))]
-        limits += [scaled[j] <= upper[j] * scale[j] for j in np.flatnonzero(np.isfinite(upper))]
-        problem = cp.Problem(cp.Minimize(loss + self._penalty(scaled / scale[:, None])), limits)
+    def optimum(self, whitened=False):
+        """The objective at cvxpy's solution, which is therefore never below the true optimum. Infinite if it fails.
+
+        It solves for the coefficients of scaled columns, or of orthonormal ones. Each succeeds where the other fails.
+        """
+        loss, design, (lower, upper) = self.options["loss"], self._design(), self.bounds()
+        weights = self.extra.get("weights", np.ones(len(design)))
+        scale = np.abs(design).mean(axis=0) + ~design.any(axis=0)
+        basis = np.diag(1 / scale)
+        if whitened:
+            _, sizes, axes = np.linalg.svd(design / scale / np.sqrt(len(design)), full_matrices=False)
+            kept = sizes > 1e-13 * sizes[0]
+            basis = basis @ axes[kept].T / sizes[kept]
+        unit = np.average(np.abs(self.target), weights=weights) or 1.0
+        basis = basis * (unit if loss in ("squared", "huber") else 1)
+        unknowns = cp.Variable((basis.shape[1], 3 if loss == "multinomial" else 1))
+        x, z = basis[: len(lower)] @ unknowns, design @ basis @ unknowns
+        z = z if loss == "multinomial" else z[:, 0] + self.extra.get("offset", 0)
+        total = weights / weights.sum() @ _convex_losses(loss, self.target, z, unit) + self._penalty(x)
+        size = {"squared": unit**2, "huber": min(unit, unit**2), "poisson": unit, "tweedie": unit**0.5}.get(loss, 1)
+        norms = np.linalg.norm(basis, axis=1) + ~basis.any(axis=1)
+        limits = [x[j] / norms[j] >= lower[j] / norms[j] for j in np.flatnonzero(np.isfinite(lower))]
+        limits += [x[j] / norms[j] <= upper[j] / norms[j] for j in np.flatnonzero(np.isfinite(upper))]
+        problem = cp.Problem(cp.Minimize(total / size), limits)
         with warnings.catch_warnings(action="ignore"):
             try:
                 problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, accept_unknown=True)
             except cp.SolverError:
                 return np.inf
-        if scaled.value is None:
-            return np.inf
-        x = np.clip(scaled.value.T / scale, lower, upper)
-        b = intercept.value[0] * self.options.get("intercept", True)
-        return self.objective(x, b) if outputs > 1 else self.objective(x[0], b[0])
+            if unknowns.value is None:
+                return np.inf
+            found = basis @ unknowns.value
+            x, b = np.clip(found[: len(lower)].T, lower, upper), found[len(lower) :].sum(axis=0)
+            value = self.objective(x, b) if loss == "multinomial" else self.objective(x[0], b[0])
+        return value if np.isfinite(value) else np.inf
+
+    def is_separated(self):
+        """Whether the objective falls for ever along some direction, by a linear program."""
+        loss, y, design = self.options["loss"], self.target, self._design()
+        if loss not in ("logistic", "multinomial", "poisson", "tweedie"):
+            return False
+        is_free = (self._by_feature("penalty_factors", 1.0) == 0) | (not self.options.get("alpha"))
+        ways = [np.append(is_free & np.isinf(ends), True)[: design.shape[1]] for ends in self.bounds()]
+        design, falls, rises = (each[..., ways[0] | ways[1]] for each in (design, *ways))
+        if not design.size:
+            return False
+        design = design / [np.median(np.abs(column[column != 0])) if column.any() else 1 for column in design.T]
+        design /= np.abs(design).max(axis=1, keepdims=True) + ~design.any(axis=1, keepdims=True)
+        if loss == "multinomial":
+            leads = [np.eye(3)[y.astype(int)] - np.eye(3)[(y.astype(int) + k) % 3] for k in (1, 2)]
+            gains = np.vstack([(design[:, :, None] * lead[:, None]).reshape(len(y), -1) for lead in leads])
+            falls, rises = np.repeat(falls, 3), np.repeat(rises, 3)
+        else:
+            gains = design * (2 * y - 1)[:, None] if loss == "logistic" else np.vstack([-design, design[y > 0]])
+        signs = np.eye(len(falls))
+        limits = np.vstack([gains, signs[~falls], -signs[~rises]])
+        axes, sizes, _ = np.linalg.svd(limits, full_matrices=False)
+        axes = axes[:, sizes > 1e-13 * sizes[0]]
+        best = optimize.linprog(-axes[: len(gains)].sum(axis=0), -axes, np.zeros(len(axes)), bounds=(-1e3, 1e3))
+        return bool(best.success and -best.fun > 1e-2)
+
+    def _design(self):
+        dense = self.features.toarray() if sparse.issparse(self.features) else self.features
+        return np.column_stack([dense, np.ones(len(dense))]) if self.options.get("intercept", True) else dense
 
     def _by_feature(self, option, default):
         given = self.options.get(option, {})
@@ -149,33 +200,3 @@ def plain_case(loss, rows=300, width=5, seed=0, **options):
     target = draw_target(rng, loss, 0.3 + features @ rng.standard_normal(width) / np.sqrt(width))
     order = np.argsort(target, kind="stable")
     return Case(features[order], target[order], {"loss": loss, **options})
-
-
-def awkward_case(seed):
-    """Any loss and penalty, perhaps with heavy tails, rows sorted by target, and columns in units from 1e-6 to 1e6."""
-    rng = np.random.default_rng(seed)
-    loss, rows, width = str(rng.choice(CONVEX_LOSSES)), int(rng.integers(60, 200)), int(rng.integers(2, 7))
-    is_heavy = rng.random() < 0.5
-    features = rng.standard_t(1.5 if is_heavy else 30, (rows, width)) + rng.choice([0, 0, 3], width)
-    z = np.clip(0.3 + (features - np.median(features, axis=0)) @ rng.standard_normal(width) / np.sqrt(width), -3, 3)
-    target = draw_target(rng, loss, z)
-    if is_heavy and loss in ("squared", "huber"):
-        target += rng.choice([1, 100]) * rng.standard_t(1.5, rows)
-    if rng.random() < 0.5:
-        features *= 10.0 ** rng.uniform(-6, 6, width)
-    order = np.argsort(target) if rng.random() < 0.5 else np.arange(rows)
-
-    options = {"loss": loss, "intercept": bool(rng.random() < 0.8)}
-    if rng.random() < 0.75:
-        options |= {"alpha": 10.0 ** rng.uniform(-5, -0.5), "l1_ratio": float(rng.choice([0, 0.5, 1]))}
-        options["standardize"] = bool(rng.random() < 0.3)
-        if rng.random() < 0.3:
-            options["penalty_factors"] = {"1": float(rng.choice([0, 5]))}
-        if options["l1_ratio"] and rng.random() < 0.3:
-            options["groups"] = {"1": "a", "2": "a"}
-    if rng.random() < 0.3:
-        options["bounds"] = [(0, np.inf), (-0.3, 0.3)][rng.integers(2)]
-    extra = {"weights": rng.uniform(0.1, 3, rows)} if rng.random() < 0.3 else {}
-    if loss != "multinomial" and rng.random() < 0.2:
-        extra["offset"] = rng.normal(0, 0.5, rows)
-    return Case(features[order], target[order], options, extra)

@@ -1,0 +1,24 @@
+"""A quick share of the problems that `benchmarks.awkward` runs."""
+
+import pytest
+
+from tests.awkward import SWEEPS, awkward_case, judge, truth_of
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_fit_that_is_cut_short_is_honest(seed):
+    case = awkward_case(seed)
+    model = case.solve(max_sweeps=2, tol=1e-14)
+    assert model["sweeps"] <= 2
+    assert not judge(case, model, truth_of(case)).lie
+
+
+@pytest.mark.parametrize("first", range(0, 100, 25))
+def test_awkward_problems_end_truthfully(first):
+    found = {}
+    for seed in range(first, first + 25):
+        case = awkward_case(seed)
+        found[seed] = judge(case, case.solve(max_sweeps=SWEEPS), truth_of(case))
+    assert {seed: each.lie for seed, each in found.items() if each.lie} == {}
+    assert sum(each.has_ended for each in found.values()) >= 20
+    assert sum(each.is_confirmed for each in found.values()) >= 20, "or the comparison would mean little"
