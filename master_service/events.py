@@ -6,6 +6,7 @@ from typing import Any
 
 from adadmm.arrays import Floats
 from adadmm.tasks import Answer, Failure, Release, Request
+from adadmm.versions.capabilities import Peer, ourselves
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class WorkerJoined:
     """A worker connected. It holds nothing, even if it was here before under this name."""
 
     worker: str
+    peer: Peer = field(default_factory=lambda: ourselves("the worker"))  # what it has declared
 
 
 @dataclass(frozen=True)

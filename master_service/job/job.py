@@ -135,8 +135,8 @@ class RunningJob:
         match event:
             case Answered(worker, answer):
                 self._shards.answered(worker, answer)
-            case WorkerJoined(worker):
-                self._shards.joined(worker)
+            case WorkerJoined(worker, peer):
+                self._shards.joined(worker, peer)
             case WorkerLeft(worker, orderly):
                 self._shards.left(worker, orderly=orderly)
             case Tick():

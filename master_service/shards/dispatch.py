@@ -13,6 +13,7 @@ from adadmm.shard.layers import Iterate, LocalProblem
 from adadmm.shard.support import Support
 from adadmm.tasks import Answer, AnyTask, Failure, Release, RequestName
 from adadmm.text.names import listed
+from adadmm.versions.capabilities import Peer
 from master_service.events import Instruction, Noted, NoteKind, Send
 from master_service.history import History
 from master_service.shards import balance
@@ -49,6 +50,8 @@ class Dispatcher:
         self._distrusted: set[str] = set()  # workers whose last answer was unusable
         self._load_seconds = 0.0  # the longest that reading a part has taken
         self._passes = 0.0  # over all the rows, so far
+        self._peers: dict[str, Peer] = {}
+        self._needs: set[str] = set()
         self._wanted = 0  # workers that are awaited
         self._random = random.Random(job)
 
@@ -98,6 +101,16 @@ class Dispatcher:
             yield
         self._wanted = 0
 
+    def require(self, capability: str) -> bool:
+        """Whether every worker that the job can use has it. If so, one that joins without it gets no shards."""
+        owners = {slot.owner for slot in self.slots if slot.owner}
+        if any(
+            capability not in self._peers[name].capabilities for name in owners & self.workers.keys() or self.workers
+        ):
+            return False
+        self._needs.add(capability)
+        return True
+
     def drain(self) -> Script[None]:
         for slot in self.slots:
             while slot.queue:
@@ -118,9 +131,12 @@ class Dispatcher:
 
     # Events
 
-    def joined(self, worker: str) -> None:
+    def joined(self, worker: str, peer: Peer) -> None:
         self.left(worker, orderly=True)
-        self.workers[worker] = balance.Pace()
+        if not (objection := peer.objection(self._needs)):
+            self.workers[worker], self._peers[worker] = balance.Pace(), peer
+        elif any(slot.owner == worker for slot in self.slots):
+            raise AdadmmError(objection)
 
     def left(self, worker: str, *, orderly: bool) -> None:
         pace = self.workers.pop(worker, None)

@@ -65,7 +65,7 @@ class Roster:
             raise shutting_down()
         self._sessions[name] = session
         log.info("joined from %s", session.info.address, extra={"worker": name})
-        self._announce(session, WorkerJoined(name))
+        self._announce(session, WorkerJoined(name, session.peer))
 
     def remove(self, session: Session) -> None:
         """Forget a worker whose link has ended, unless that has been done."""
@@ -100,7 +100,7 @@ class Roster:
         """Post a job its answers, and the comings and goings of the workers that meet its demand."""
         subscriber = self._subscribers[job_id] = _Subscriber(demand, post, fail)
         for session in self.sessions():
-            subscriber.tell(session, WorkerJoined(session.info.name))
+            subscriber.tell(session, WorkerJoined(session.info.name, session.peer))
 
     def unsubscribe(self, job_id: str, incarnation: int) -> None:
         scheme, release = self._subscribers.pop(job_id).demand.scheme, envelope(Release(job_id, incarnation))

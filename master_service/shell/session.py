@@ -20,6 +20,10 @@ class Session:
     updates: int = 0
     awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
 
+    @property
+    def peer(self) -> Peer:
+        return Peer(f"worker {self.info.name}", self.info.version, self.capabilities)
+
     def may_serve(self, scheme: str) -> bool:
         """A member that cannot read private data is still offered the job, so that its own error says why."""
         return scheme == "private" or scheme in self.info.schemes
@@ -35,9 +39,8 @@ class Demand:
 
     def objection(self, session: Session) -> str | None:
         """Why a worker is too old for the job, unless the job has no use for it anyway."""
-        name = session.info.name
-        peer = Peer(f"worker {name}", session.info.version, session.capabilities)
-        return peer.objection(self._needs) if name in self.members or not self.members else None
+        is_wanted = session.info.name in self.members or not self.members
+        return session.peer.objection(self._needs) if is_wanted else None
 
     def is_met_by(self, session: Session) -> bool:
         return session.may_serve(self.scheme) and self._needs <= session.capabilities
