@@ -113,6 +113,9 @@ class Cluster:
         self.workers[name] = _Worker(name, machine, Holdings(machine.read or self._read))
         self._inbox.append(WorkerJoined(name))
 
+    def post(self, event: Event) -> None:
+        self._inbox.append(event)
+
     def kill(self, name: str, *, noticed_after: float = 0.0, orderly: bool = False, last_words: bool = False) -> None:
         """With `last_words`, it was only cut off, and the answers that it was working on still turn up."""
         worker = self.workers[name]

@@ -14,7 +14,7 @@ class WorkerJoined:
     """A worker connected. It holds nothing, even if it was here before under this name."""
 
     worker: str
-    peer: Peer = field(default_factory=lambda: ourselves("the worker"))  # what it has declared
+    peer: Peer = field(default_factory=lambda: ourselves("the worker"), compare=False)  # what it has declared
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """Solvers for the shard's subproblem:  argmin  f_i(x) + λ_i·x + ½ |x − centre|²_M"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.errors import OptionError
-from adadmm.maths.metric import plus_diagonal, solver, squared_norm, times
+from adadmm.maths.curvature.dense import Solve
+from adadmm.maths.metric import Curvature, can_hold_hessian, plus_diagonal, solver, squared_norm, times
 from adadmm.shard.objectives.base import Objective, Point
 
 ROUNDING = 1e-13  # of f_i: changes below this are noise
@@ -22,7 +24,7 @@ EXACT_STEPS, CONJUGATE_STEPS, FISTA_STEPS = 100, 200, 100_000  # each only ends 
 class Subproblem:
     objective: Objective
     dual: Floats
-    metric: Floats
+    metric: Curvature
     centre: Floats
 
     def coupling(self, x: Floats) -> Floats:
@@ -31,12 +33,12 @@ class Subproblem:
 
     def newton(self, point: Point, steps: int, *, exact: bool = False) -> Point:
         """Up to so many Newton steps, each with backtracking."""
-        enough = None
+        enough, is_rough = None, not can_hold_hessian(self.metric)
         for _ in range(steps):
             coupling = self.coupling(point.x)
             gradient = point.gradient + coupling
-            if self.metric.ndim == 1 and not exact:
-                size = float((gradient**2 / self.metric).sum())
+            if is_rough and not exact:
+                size = float(gradient @ self._by_metric(gradient))
                 enough = GOOD_ENOUGH**2 * size if enough is None else enough
                 if size <= enough:
                     break
@@ -44,7 +46,7 @@ class Subproblem:
             slope, noise = float(gradient @ direction), ROUNDING * abs(point.value)
             linear, quadratic = float(coupling @ direction), squared_norm(self.metric, direction) / 2
             for length in LENGTHS:
-                tried = self.objective.at(point.x + length * direction, curved=self.metric.ndim == 2 and length == 1)
+                tried = self.objective.at(point.x + length * direction, curved=not is_rough and length == 1)
                 change = tried.value - point.value + length * (linear + length * quadratic)
                 if change <= SUFFICIENT_DECREASE * length * slope + noise:
                     break
@@ -55,22 +57,33 @@ class Subproblem:
                 break
         return point
 
+    @cached_property
+    def _by_metric(self) -> Solve:
+        return solver(self.metric)
+
     def _direction(self, point: Point, gradient: Floats, exact: bool) -> Floats:
-        if self.metric.ndim == 1 and len(gradient) > FACTORISE_UP_TO:
-            return self._conjugate_gradients(point, -gradient, ACCURATE if exact else GOOD_ENOUGH / 3)
-        system = point.hessian + self.metric if self.metric.ndim == 2 else plus_diagonal(point.hessian, self.metric)
-        return -solver(system)(gradient)
+        if can_hold_hessian(self.metric):
+            return -solver(point.hessian + self.metric)(gradient)
+        if isinstance(self.metric, np.ndarray) and len(gradient) <= FACTORISE_UP_TO:
+            return -solver(plus_diagonal(point.hessian, self.metric))(gradient)
+        return self._conjugate_gradients(point, -gradient, ACCURATE if exact else GOOD_ENOUGH / 3)
 
     def _conjugate_gradients(self, point: Point, target: Floats, tolerance: float) -> Floats:
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        scale = (point.diagonal + self.metric) ** -0.5
-
-        def scaled_system(v: Floats) -> Floats:
-            return scale * (point.times(scale * v) + self.metric * scale * v)
-
-        system = LinearOperator((len(target), len(target)), scaled_system, dtype=np.float64)
-        return scale * cg(system, scale * target, rtol=tolerance, maxiter=CONJUGATE_STEPS)[0]
+        """The residual is measured in the preconditioner's norm, so that the columns' units have no say."""
+        precondition = solver(point.diagonal + self.metric) if self.metric.ndim == 1 else self._by_metric
+        x, residual = np.zeros(len(target)), target
+        direction = precondition(residual)
+        first = size = float(residual @ direction)
+        for _ in range(CONJUGATE_STEPS):
+            if not size > tolerance**2 * first:
+                break
+            product = point.times(direction) + times(self.metric, direction)
+            length = size / float(direction @ product)
+            x, residual = x + length * direction, residual - length * product
+            better = precondition(residual)
+            before, size = size, float(residual @ better)
+            direction = better + size / before * direction
+        return x
 
     def fista(self, point: Point, step: float, tolerance: float) -> Point:
         """The paper's local solver: accelerated gradient steps of a fixed size, until the gradient is small."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.metric import floored, squared_norm, times
+from adadmm.maths.metric import Curvature, can_hold_hessian, floored, squared_norm, times
 from adadmm.shard.layers import Iterate
 from adadmm.shard.objectives.base import Point
 from adadmm.shard.shard import Shard
@@ -33,7 +33,7 @@ def update(shard: Shard, visit: Visit) -> Iterate:
     objective, iterate, pooled = shard.visit_objective, shard.iterate, shard.problem.pooled_curvature
     assert iterate.metric is not None
     x0, tuning, metric = visit.x0, visit.tuning, iterate.metric
-    point = shard.visit_point(iterate.x, curved=metric.ndim == 2)
+    point = shard.visit_point(iterate.x, curved=can_hold_hessian(metric))
     point = objective.refine(point, metric_follows=tuning.metric is Refresh.HESSIAN)
     value_at_x0 = objective.value(x0)
     trust = Trust(True, iterate.damping)
@@ -48,21 +48,21 @@ def update(shard: Shard, visit: Visit) -> Iterate:
         point = _solve_exactly(subproblem, point, tuning)
         dual = iterate.dual + times(metric, point.x - centre)
     else:
-        is_easy = trust.is_sound and metric.ndim == 2 and not objective.sharpness
+        is_easy = trust.is_sound and can_hold_hessian(metric) and not objective.sharpness
         point = subproblem.newton(point, 1 if is_easy else CAREFUL_STEPS)
         dual = -point.gradient
 
     damping = max(trust.damping, objective.least_damping)
     refreshed = None
     if tuning.metric is not Refresh.NEVER and pooled is not None:
-        curvature = point.hessian if tuning.metric is Refresh.HESSIAN else point.diagonal
+        curvature = point.curvature(tuning.metric.detail, None)
         refreshed = tuning.stiffness * floored(curvature + damping * pooled)
     at_x0 = value_at_x0 if math.isfinite(value_at_x0) else None
     shard.advance(point, answer := Iterate(point.x, dual, point.value, refreshed, damping, at_x0))
     return answer
 
 
-def guard(point: Point, x0: Floats, value_at_x0: float, metric: Floats, pooled: Floats, damping: float) -> Trust:
+def guard(point: Point, x0: Floats, value_at_x0: float, metric: Curvature, pooled: Curvature, damping: float) -> Trust:
     """Compare how much f_i really curves on the way to x0 with what the shard told the master."""
     move = x0 - point.x
     real = value_at_x0 - point.value - float(point.gradient @ move) - ROUNDING * abs(point.value)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.metric import Curvature, has_finite_entries
 from adadmm.queries.query import Query
 from adadmm.shard.layers import ShardRows
 from adadmm.shard.objectives.base import Detail
@@ -20,8 +21,8 @@ from adadmm.shard.task import are_finite, is_finite
 class Evaluation:
     value: float  # infinite if anything overflows, and then the rest means nothing
     gradient: Floats
-    curvature: Floats | None = None
-    gram: Floats | None = None
+    curvature: Curvature | None = None
+    gram: Curvature | None = None
     row_curvature: float = 0.0  # the sum of the rows' second derivatives
 
 
@@ -40,7 +41,7 @@ class Evaluate(Query[Evaluation]):
         point = shard.visit_point(self.x, curved=curved) if self.of_stand_in else shard.point(self.x, curved=curved)
         curvature = None if self.curvature is Detail.NONE else point.curvature(self.curvature, self.columns)
         arrays = (array for array in (point.gradient, curvature) if array is not None)
-        if not (math.isfinite(value := point.true_value) and all(np.isfinite(array).all() for array in arrays)):
+        if not (math.isfinite(value := point.true_value) and all(map(has_finite_entries, arrays))):
             return Evaluation(math.inf, np.zeros(len(self.x)))
         gram, row_curvature = point.gram(curvature) if self.gram else (None, 0.0)
         return Evaluation(value, point.gradient, curvature, gram, row_curvature)

@@ -34,4 +34,4 @@ class Query(Task, Generic[A]):
 def _sum(shares: Sequence[Any], supports: Sequence[Support]) -> Any:
     if any(share is None for share in shares):
         return None
-    return pooled(zip(shares, supports, strict=True)) if isinstance(shares[0], np.ndarray) else sum(shares)
+    return pooled(zip(shares, supports, strict=True)) if getattr(shares[0], "ndim", 0) else sum(shares)

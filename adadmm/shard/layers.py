@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from adadmm.arrays import Floats, Ints
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.terms.encoding import Encoding
+from adadmm.maths.curvature.bordered import Border
+from adadmm.maths.metric import Curvature
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import LossOptions
 
@@ -71,8 +73,9 @@ class LocalProblem:
     shift: Floats  # subtracted from each feature
     columns: Ints | None = None  # the features that have unknowns here, if not all
     holdout: Holdout | None = None
-    pooled_curvature: Floats | None = None  # w·G, which stands in for what the shard cannot see
+    pooled_curvature: Curvature | None = None  # w·G, which stands in for what the shard cannot see
     stand_in: StandIn | None = None  # a worker of release 1 ignores it, and f_i is as good a stand-in as any
+    border: Border | None = None  # the Hessian is to be bordered, and not dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,6 @@ class Iterate:
     x: Floats
     dual: Floats
     value: float  # f_i(x_i)
-    metric: Floats | None  # M_i; an answer leaves it out when it has not changed
+    metric: Curvature | None  # M_i; an answer leaves it out when it has not changed
     damping: float = 0.0  # μ_i
     value_at_x0: float | None = None  # f_i at the x0 that was solved for

@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.data.rows import Rows
 from adadmm.maths.catalogue import loss_of
+from adadmm.maths.design.crossed import Crossed
 from adadmm.maths.design.design import Design
 from adadmm.maths.design.survey import Summary, survey
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
@@ -127,7 +128,8 @@ class Shard:
         if isinstance(loss, RowLoss):
             assert rows.target is not None
             kind = Smoothed if isinstance(loss, KinkedLoss) else LinearObjective
-            return kind(loss, design_on(None), rows.target, rows.offset, weights, self.meter, design_on)
+            crossed = Crossed(rows, problem.border, intercept=intercept, shift=shift) if problem.border else None
+            return kind(loss, design_on(None), rows.target, rows.offset, weights, self.meter, design_on, crossed)
         if isinstance(loss, PluggedLoss):
             return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)), self.meter)
         return NegativeVariance(rows, weights, problem.shift, self.meter)
@@ -135,7 +137,11 @@ class Shard:
 
 def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
     same_columns = np.array_equal(first.columns, second.columns)  # type: ignore[arg-type]
-    return same_columns and first.holdout == second.holdout and np.array_equal(first.shift, second.shift)
+    return (
+        same_columns
+        and (first.holdout, first.border) == (second.holdout, second.border)
+        and np.array_equal(first.shift, second.shift)
+    )
 
 
 def _is_same_stand_in(first: StandIn | None, second: StandIn | None) -> bool:

@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints
+from adadmm.arrays import Ints
+from adadmm.maths.curvature.structured import Structured
+from adadmm.maths.metric import C
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,10 @@ class Support:
         rows = np.append(self.features, self.width) if self.intercept else self.features
         return (rows[:, None] * self.outputs + np.arange(self.outputs)).ravel()
 
+    def own(self, array: C) -> C:
+        """Its entries of a vector. A matrix goes only to a shard that has every unknown."""
+        return array if isinstance(array, Structured) else array[self.unknowns]
+
     def among(self, features: Ints) -> tuple["Support", Ints]:
         """Its support in a fit of these features alone, and the positions of the same ones among its own."""
         if self.features is None:
@@ -37,11 +44,14 @@ class Support:
         return replace(self, width=len(features), features=theirs), own
 
 
-def pooled(shares: Iterable[tuple[Floats, Support]]) -> Floats:
+def pooled(shares: Iterable[tuple[C, Support]]) -> C:
     """The sum of a vector, or of a matrix, from each shard."""
-    total = np.zeros(0)
+    total: Any = None
     for share, support in shares:
-        total = total if total.size else np.zeros((support.size,) * share.ndim)
+        if isinstance(share, Structured):
+            total = share if total is None else total + share
+            continue
+        total = np.zeros((support.size,) * share.ndim) if total is None else total
         where = support.unknowns
         total[where if isinstance(where, slice) else np.ix_(*[where] * share.ndim)] += share
-    return total
+    return cast(C, total)

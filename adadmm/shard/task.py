@@ -4,9 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-import numpy as np
-
-from adadmm.arrays import Floats
+from adadmm.maths.metric import Curvature, has_finite_entries
 from adadmm.shard.layers import ShardRows
 
 
@@ -18,9 +16,9 @@ class Task(ABC):
         """Whether an `ANSWER` has the right shapes and usable numbers, so that no worker's NaN reaches x0."""
 
 
-def is_finite(shape: tuple[int, ...], *arrays: Floats | None) -> bool:
+def is_finite(shape: tuple[int, ...], *arrays: Curvature | None) -> bool:
     """Whether each is there, has this shape, and holds finite numbers."""
-    return all(each is not None and each.shape == shape and np.isfinite(each).all() for each in arrays)
+    return all(each is not None and each.shape == shape and has_finite_entries(each) for each in arrays)
 
 
 def are_finite(*numbers: float | None) -> bool:

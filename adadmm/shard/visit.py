@@ -6,6 +6,7 @@ from enum import StrEnum
 from adadmm.arrays import Floats
 from adadmm.maths.metric import diagonal
 from adadmm.shard.layers import Iterate, ShardRows
+from adadmm.shard.objectives.base import Detail
 from adadmm.shard.task import Task, are_finite, is_finite
 
 
@@ -13,8 +14,13 @@ class Refresh(StrEnum):
     """What a visit sets M_i from."""
 
     HESSIAN = "hessian"
+    SHARED = "shared"
     DIAGONAL = "diagonal"
     NEVER = "fixed"
+
+    @property
+    def detail(self) -> Detail:
+        return {Refresh.HESSIAN: Detail.FULL, Refresh.SHARED: Detail.SHARED}.get(self, Detail.DIAGONAL)
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Visit(Task):
     def is_sound(self, answer: Iterate, rows: ShardRows) -> bool:
         shape, metric = self.x0.shape, answer.metric
         if metric is not None:
-            shapes = {Refresh.HESSIAN: shape * 2, Refresh.DIAGONAL: shape}
+            shapes = {Refresh.HESSIAN: shape * 2, Refresh.SHARED: shape * 2, Refresh.DIAGONAL: shape}
             if not (
                 metric.shape == shapes.get(self.tuning.metric)
                 and is_finite(metric.shape, metric)

@@ -24,17 +24,17 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x61\x64\x61\x64mm/v1/array.proto\x12\tadadmm.v1\"\x80\x01\n\x05\x41rray\x12$\n\x04type\x18\x01 \x01(\x0e\x32\x16.adadmm.v1.ElementType\x12\r\n\x05shape\x18\x02 \x03(\x04\x12!\n\x06layout\x18\x03 \x01(\x0e\x32\x11.adadmm.v1.Layout\x12\x0e\n\x06values\x18\x04 \x01(\x0c\x12\x0f\n\x07indices\x18\x05 \x01(\x0c*u\n\x0b\x45lementType\x12\x1c\n\x18\x45LEMENT_TYPE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x45LEMENT_TYPE_FLOAT64\x10\x01\x12\x16\n\x12\x45LEMENT_TYPE_INT32\x10\x02\x12\x16\n\x12\x45LEMENT_TYPE_INT64\x10\x03*[\n\x06Layout\x12\x16\n\x12LAYOUT_UNSPECIFIED\x10\x00\x12\x10\n\x0cLAYOUT_DENSE\x10\x01\x12\x14\n\x10LAYOUT_SYMMETRIC\x10\x02\x12\x11\n\rLAYOUT_SPARSE\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x61\x64\x61\x64mm/v1/array.proto\x12\tadadmm.v1\"\xa1\x01\n\x05\x41rray\x12$\n\x04type\x18\x01 \x01(\x0e\x32\x16.adadmm.v1.ElementType\x12\r\n\x05shape\x18\x02 \x03(\x04\x12!\n\x06layout\x18\x03 \x01(\x0e\x32\x11.adadmm.v1.Layout\x12\x0e\n\x06values\x18\x04 \x01(\x0c\x12\x0f\n\x07indices\x18\x05 \x01(\x0c\x12\x1f\n\x05parts\x18\x06 \x03(\x0b\x32\x10.adadmm.v1.Array*u\n\x0b\x45lementType\x12\x1c\n\x18\x45LEMENT_TYPE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x45LEMENT_TYPE_FLOAT64\x10\x01\x12\x16\n\x12\x45LEMENT_TYPE_INT32\x10\x02\x12\x16\n\x12\x45LEMENT_TYPE_INT64\x10\x03*\x9d\x01\n\x06Layout\x12\x16\n\x12LAYOUT_UNSPECIFIED\x10\x00\x12\x10\n\x0cLAYOUT_DENSE\x10\x01\x12\x14\n\x10LAYOUT_SYMMETRIC\x10\x02\x12\x11\n\rLAYOUT_SPARSE\x10\x03\x12\x15\n\x11LAYOUT_COMPRESSED\x10\x04\x12\x13\n\x0fLAYOUT_BORDERED\x10\x05\x12\x14\n\x10LAYOUT_KRONECKER\x10\x06\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'adadmm.v1.array_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ELEMENTTYPE']._serialized_start=167
-  _globals['_ELEMENTTYPE']._serialized_end=284
-  _globals['_LAYOUT']._serialized_start=286
-  _globals['_LAYOUT']._serialized_end=377
+  _globals['_ELEMENTTYPE']._serialized_start=200
+  _globals['_ELEMENTTYPE']._serialized_end=317
+  _globals['_LAYOUT']._serialized_start=320
+  _globals['_LAYOUT']._serialized_end=477
   _globals['_ARRAY']._serialized_start=37
-  _globals['_ARRAY']._serialized_end=165
+  _globals['_ARRAY']._serialized_end=198
 # @@protoc_insertion_point(module_scope)

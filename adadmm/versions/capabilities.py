@@ -13,7 +13,8 @@ from adadmm.spec.spec import REMOTE_SCHEMES, Spec, scheme_of
 from adadmm.versions import __version__, release_1
 
 # What cannot be found by comparing: a new task, call, or combination of old options, or a choice that no list holds.
-NAMED: frozenset[str] = frozenset()
+STRUCTURED_CURVATURE = "structured curvature"
+NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE})
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them
 

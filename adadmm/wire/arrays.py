@@ -1,6 +1,7 @@
 """NumPy arrays as `Array` messages, in whichever layout is smallest."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +15,7 @@ from adadmm.wire.errors import ProtocolError
 MAX_ELEMENTS = 2**27  # a gibibyte of float64
 _MAX_AXES = 4
 _SHORTEST_SPARSE = 1024
+_BAND = 64
 _INDEX = np.dtype("<u4")
 _DTYPES: dict[int, np.dtype[Any]] = {
     pb.ELEMENT_TYPE_FLOAT64: np.dtype("<f8"),
@@ -35,7 +37,7 @@ def pack(array: NDArray[Any], floats: bool) -> dict[str, Any]:
     element = pb.ELEMENT_TYPE_FLOAT64 if floats else element
     values = array.astype(_DTYPES[element], casting="same_kind", copy=False)
     layout, indices = pb.LAYOUT_DENSE, b""
-    if array.ndim == 2 and np.array_equal(values, values.T):
+    if _is_symmetric(values):
         layout, values = pb.LAYOUT_SYMMETRIC, values[_lower_triangle(len(values))]
     elif array.ndim == 1 and array.size >= _SHORTEST_SPARSE and 2 * np.count_nonzero(values) < array.size:
         stored = np.flatnonzero(values)
@@ -71,8 +73,21 @@ def _view(data: bytes, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
 def _mirror(triangle: NDArray[Any], order: int) -> NDArray[Any]:
     matrix, lower = np.empty((order, order), triangle.dtype), _lower_triangle(order)
     matrix[lower] = triangle
-    matrix.T[lower] = triangle
+    for band, below in _bands(order):
+        matrix[band, band] = np.where(lower[band, band], matrix[band, band], matrix[band, band].T)
+        matrix[band, below] = matrix[below, band].T
     return matrix
+
+
+def _is_symmetric(array: NDArray[Any]) -> bool:
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        return False
+    return all(np.array_equal(array[band, band.start :], array[band.start :, band].T) for band, _ in _bands(len(array)))
+
+
+def _bands(order: int) -> Iterator[tuple[slice, slice]]:
+    """Runs of rows, each with all that follow it. Transposing a large matrix in one go misses the cache at every entry."""
+    return ((slice(start, start + _BAND), slice(start + _BAND, None)) for start in range(0, order, _BAND))
 
 
 def _scatter(values: NDArray[Any], indices: Ints, length: int) -> NDArray[Any]:

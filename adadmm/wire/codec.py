@@ -5,7 +5,7 @@
     Enum                      an enum whose values are the members' names after the usual prefix
     StrEnum                   the same, or a string that holds a member's value
     another dataclass         a message
-    Floats, Ints              Array
+    Floats, Ints, Curvature   Array
     tuple[X, ...]             repeated X
     tuple[X, X]               repeated X, exactly twice
     dict[str, X]              map<string, X>, which keeps no order and is decoded sorted by key
@@ -19,7 +19,8 @@ import re
 from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields
 from enum import Enum, StrEnum
-from functools import cache, partial
+from functools import cache, partial, reduce
+from operator import or_
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -124,8 +125,7 @@ class _Plan:
                 (name, {kind: self._bind(name, kind, message, _snake(kind.__name__)) for kind in kinds})
             )
         else:
-            (kind,) = kinds
-            self._plain.append(self._bind(name, kind, message, name))
+            self._plain.append(self._bind(name, reduce(or_, kinds), message, name))
             field = message.fields_by_name[name]
             if field.has_presence and field.message_type is None:
                 self._unsent[name] = declared.default
@@ -171,8 +171,10 @@ def _single(kind: Any, field: _Descriptor) -> _Conversion:
             raise TypeError(f"{field.full_name} cannot hold {kind}")
         return _SCALAR
     if field.message_type.full_name == "adadmm.v1.Array":
-        from adadmm.wire import arrays  # NumPy is slow to import, and most client commands never need it.
+        from adadmm.wire import arrays, curvature  # NumPy is slow to import, and most client commands never need it.
 
+        if len(_alternatives(kind)) > 1:
+            return _Conversion(curvature.pack_curvature, curvature.unpack_curvature)
         floats = arrays.holds_floats(kind)
         return _Conversion(partial(arrays.pack, floats=floats), partial(arrays.unpack, floats=floats))
     plan = _plan(kind, field.message_type)

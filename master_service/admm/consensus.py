@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.metric import diagonal, plus_diagonal, squared_norm, times
+from adadmm.maths.curvature.structured import Structured
+from adadmm.maths.metric import Curvature, diagonal, plus_diagonal, squared_norm, times
 from adadmm.maths.penalties.base import Penalty
 from adadmm.shard.layers import Iterate
 
@@ -30,7 +31,7 @@ class Standing(NamedTuple):
 class _Term(NamedTuple):
     """One shard's share of the sums, taken about the reference point r so that they stay small."""
 
-    metric: Floats
+    metric: Curvature
     dual: Floats
     coupling: Floats  # M_i (r − x_i)
     scalars: Floats  # the linear models of f_i from x_i and from the x0 that it saw, at r; and |r − x_i|²_{M_i}
@@ -39,6 +40,7 @@ class _Term(NamedTuple):
 class Consensus:
     """Running sums make a step cost the same for any number of shards. They are rebuilt once a sweep."""
 
+    metric: Curvature  # ΣM_i
     _peak: Floats
 
     def __init__(self, x0: Floats, iterates: Sequence[Iterate], supports: Sequence[Ints | slice]) -> None:
@@ -85,7 +87,8 @@ class Consensus:
         self._reference, self._since_rebuild = self.x0, 0
         self._terms = [self._term(shard) for shard in range(len(self._arrivals))]
         size = len(self.x0)
-        self.metric = np.zeros((size,) * self._terms[0].metric.ndim)
+        first = self._terms[0].metric
+        self.metric = 0 * first if isinstance(first, Structured) else np.zeros((size,) * first.ndim)
         self._dual, self._coupling, self._scalars = np.zeros(size), np.zeros(size), np.zeros(3)
         for shard in range(len(self._terms)):
             self._add(shard, np.add)
@@ -105,7 +108,9 @@ class Consensus:
         term, support = self._terms[shard], self._supports[shard]
         self._scalars = operation(self._scalars, term.scalars)
         for total, share in ((self.metric, term.metric), (self._dual, term.dual), (self._coupling, term.coupling)):
-            if isinstance(support, slice):
+            if isinstance(total, Structured):
+                self.metric = total + share if operation is np.add else total - share
+            elif isinstance(support, slice):
                 operation(total, share, out=total)
             else:
                 total[support] = operation(total[support], share)

@@ -16,11 +16,13 @@ from adadmm.status import FitStatus
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
+from master_service.solver.direct import Direct
 from master_service.solver.few_passes import FewPasses
 from master_service.solver.fit import Solver
 from master_service.solver.opening import leading_component
 from master_service.solver.position import Position
 from master_service.solver.runtime import Runtime
+from master_service.solver.trial import Trial
 from master_service.solver.verdict import Measure, Verdict
 from master_service.solver.working_set import WorkingSet
 
@@ -57,6 +59,7 @@ class Outcome:
     key: FitKey | None = None  # none in a checkpoint of format 1
 
 
+AnySolver = Solver | WorkingSet | FewPasses | Direct | Trial
 Amendment = Callable[[Outcome, Verdict], Script[Outcome]]
 
 
@@ -67,7 +70,7 @@ class Fits:
         self.done = {outcome.key: outcome for outcome in done}
         self._saved = saved
         self._start: Position | None = None
-        self._solver: Solver | WorkingSet | FewPasses | None = None
+        self._solver: AnySolver | None = None
 
     def position(self) -> Position | None:
         return self._saved or self._start if self._solver is None else self._solver.position()
@@ -93,8 +96,10 @@ class Fits:
             budget.begin_fit()
         return self.done[key]
 
-    def _new_solver(self) -> Script[Solver | WorkingSet | FewPasses]:
+    def _new_solver(self) -> Script[AnySolver]:
         start, self._saved = self._saved or self._start or Position((yield from self._first_start())), None
+        if self.subspace.is_direct or self.plan.metric.is_on_trial:
+            return (Direct if self.subspace.is_direct else Trial)(self.runtime, self.subspace, start)
         if self.plan.sampling:
             return FewPasses(self.runtime, self.subspace, start, self.plan.sampling)
         uses_working_set = self.plan.is_lasso and self.plan.metric.is_diagonal and not self.subspace.is_narrow

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from adadmm.progress import Phase, Progress
 from adadmm.queries.moments import Describe, Moments
 from adadmm.spec import Spec
 from adadmm.tasks import Failure
+from adadmm.versions.capabilities import STRUCTURED_CURVATURE
 from master_service.analyses.fits import Fits
 from master_service.analyses.inference import infer
 from master_service.analyses.result import model_of
@@ -129,7 +131,14 @@ class RunningJob:
         describe = Describe(for_sampling=bool(sampling and sampling.sample_share))
         moments = yield from shards.gather([describe] * len(shards), Moments)
         pays = sampling is not None and sampling.pays(*shards.costs, len(shards))
-        return plan_of(self._spec, dataset.encoding, dataset.rows, moments, sampling if pays else None)
+        return plan_of(
+            self._spec,
+            dataset.encoding,
+            dataset.rows,
+            moments,
+            sampling if pays else None,
+            partial(shards.require, STRUCTURED_CURVATURE),
+        )
 
     def _apply(self, event: Event) -> None:
         match event:

@@ -1,17 +1,30 @@
 """The kinds of M_i, with all that follows from the choice."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
-from adadmm.errors import OptionError
+from adadmm.data.terms.encoding import Encoding
+from adadmm.errors import InputError, OptionError
+from adadmm.maths.curvature.bordered import Border
 from adadmm.shard.objectives.base import Detail
 from adadmm.shard.visit import Refresh, Tuning
 from adadmm.spec.losses import Form
 from adadmm.spec.spec import Spec
 
-NARROW = 1_500  # unknowns; beyond them, factorising takes the master longer than sweeps under a diagonal do
+NARROW = 1_500  # unknowns; up to here a dense Hessian takes a second at most, so nothing cheaper is tried
+WIDEST = 5_000  # unknowns; beyond them a worker's copies of one would take 2 GB
 CURVATURE_BYTES = 1e9  # for all the shards' matrices together
-ON_REQUEST = 4  # times each of those limits, when the user asks for the Hessian
+MASTER_BYTES = 2.4e9  # for all that the master holds: `COPIES` for each shard, and `OWN_COPIES`
+COPIES, OWN_COPIES = 3, 5
+ON_REQUEST = 4  # times `NARROW` and `CURVATURE_BYTES`, when the user asks for the Hessian
+PLAIN = 400  # unknowns; so few cost too little for any structure to matter
+LARGE_BLOCK = 0.25  # of the unknowns, at which eliminating one column's levels saves half the work
+SPARSE_ENTRY = 4  # dense entries, for the cost of a sparse one
+SECONDS_PER_ENTRY = 1.5e-8  # of a shard's Hessian, to send it and to step with it
+SECONDS_PER_PRODUCT = 2e-11  # in a factorisation
+NEWTON_SWEEPS = 6  # that a fit usually takes
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,8 @@ class MetricKind:
     patience: int  # sweeps without progress before a method is given up
     first_check: int  # sweeps, at the latest
     max_sweeps: int  # unless the user says
+    border: Border | None = None  # of a Hessian that is not held densely
+    is_on_trial: bool = False  # a dense Hessian takes over if this is slow
 
     @property
     def is_dense(self) -> bool:
@@ -39,6 +54,7 @@ class MetricKind:
 
 HESSIAN = MetricKind("hessian", Detail.FULL, Tuning(Refresh.HESSIAN, relaxation=2.0), 30, 20, 1_000)
 DIAGONAL = MetricKind("diagonal", Detail.DIAGONAL, Tuning(Refresh.DIAGONAL, relaxation=1.5), 200, 50, 5_000)
+KRONECKER = MetricKind("kronecker", Detail.SHARED, Tuning(Refresh.SHARED, relaxation=1.7), 100, 30, 5_000)
 SCALAR = MetricKind("scalar", Detail.NONE, Tuning(Refresh.NEVER, exact=True), 100, 100, 5_000)
 
 
@@ -47,11 +63,61 @@ def most_unknowns(shards: int) -> int:
     return min(NARROW, math.isqrt(int(CURVATURE_BYTES / 8 / shards)))
 
 
-def metric_of(spec: Spec, size: int, shards: int) -> MetricKind:
+def dense_seconds(size: int, shards: int) -> float:
+    """What a dense Hessian adds to a fit, beyond its passes."""
+    return NEWTON_SWEEPS * (SECONDS_PER_ENTRY * shards * size**2 + SECONDS_PER_PRODUCT * size**3)
+
+
+def metric_of(
+    spec: Spec, encoding: Encoding, size: int, rows: int, shards: int, may_structure: Callable[[], bool]
+) -> MetricKind:
+    """The cheapest that is likely to do. `may_structure` asks whether the workers know structured curvature."""
     if spec.rho is not None or spec.traits.form is Form.COMPONENT:
         return SCALAR
-    if spec.metric != HESSIAN.name:
-        return HESSIAN if spec.metric is None and size <= most_unknowns(shards) else DIAGONAL
-    if size > ON_REQUEST * NARROW or 8 * shards * size**2 > ON_REQUEST * CURVATURE_BYTES:
-        raise OptionError("metric", f"{shards} Hessians of {size:,} unknowns are too large; use diagonal")
-    return HESSIAN
+    if spec.metric == DIAGONAL.name:
+        return DIAGONAL
+    outputs = spec.traits.outputs(len(encoding.labels))
+    is_plain = size > PLAIN and spec.traits.form is Form.LINEAR and not (spec.groups or spec.penalty)
+    if is_plain and outputs == 1 and (border := _border(spec, encoding, size, rows, shards)) and may_structure():
+        return replace(HESSIAN, border=border)
+    if spec.metric == HESSIAN.name:
+        if size > ON_REQUEST * NARROW or 8 * shards * size**2 > ON_REQUEST * CURVATURE_BYTES:
+            raise OptionError("metric", f"{shards} Hessians of {size:,} unknowns are too large; use diagonal")
+        return HESSIAN
+    if size <= most_unknowns(shards):
+        return HESSIAN
+    if spec.is_penalised and spec.l1_ratio:  # a working set holds the Hessian where it matters
+        return DIAGONAL
+    has_room = size <= WIDEST and 8 * (COPIES * shards + OWN_COPIES) * size**2 <= MASTER_BYTES
+    if is_plain and outputs > 1 and size <= outputs * most_unknowns(shards) and not spec.is_bounded and may_structure():
+        return replace(KRONECKER, is_on_trial=has_room)
+    # A Hessian of dense columns costs no more than a few sweeps under a diagonal, which takes tens.
+    is_dense = len(encoding.numeric_columns) > encoding.width / 2
+    return HESSIAN if has_room and is_dense else replace(DIAGONAL, is_on_trial=has_room)
+
+
+def _border(spec: Spec, encoding: Encoding, size: int, rows: int, shards: int) -> Border | None:
+    """Around the largest text column whose levels have no L1 term and no bounds, if that is worth while."""
+    numerics, counts = len(encoding.numeric_columns), encoding.level_counts
+    is_kinked = spec.is_penalised and bool(spec.l1_ratio)
+    bounded = {feature for name in (*spec.lower, *spec.upper) for feature in _features_of(encoding, name)}
+    spans = [range(*ends) for ends in pairwise(accumulate(counts, initial=numerics))]
+    free = [span for span in spans if not (is_kinked or spec.bounds) and bounded.isdisjoint(span)]
+    block = max(free, key=len, default=range(0))
+    rest = size - len(block)
+    dense, sparse = size * rest, SPARSE_ENTRY * (size * (numerics + 1) + rows / shards * math.comb(len(counts), 2))
+    is_sparse = dense > max(sparse, most_unknowns(shards) ** 2)
+    if len(block) < LARGE_BLOCK * size and not (is_sparse and block):
+        return None
+    if (is_kinked or spec.is_bounded) and rest > NARROW:
+        return None
+    fits = 8 * (COPIES * shards + OWN_COPIES) * (sparse / 2 if is_sparse else dense) <= MASTER_BYTES
+    return Border(block.start, block.stop, is_sparse) if fits else None
+
+
+def _features_of(encoding: Encoding, name: str) -> list[int]:
+    """None for a name that is wrong, which the penalties refuse."""
+    try:
+        return encoding.features_of(name)
+    except InputError:
+        return []

@@ -1,7 +1,7 @@
 """Decide once all that the spec and the data leave open. Nothing that solves reads the spec."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -125,13 +125,19 @@ class Plan:
 
 
 def plan_of(
-    spec: Spec, encoding: Encoding, rows: int, shards: Sequence[Moments], sampling: Sampling | None = None
+    spec: Spec,
+    encoding: Encoding,
+    rows: int,
+    shards: Sequence[Moments],
+    sampling: Sampling | None = None,
+    may_structure: Callable[[], bool] = lambda: True,
 ) -> Plan:
     loss, moments = loss_of(spec, len(encoding.labels)), Describe().combine(shards, [Support(encoding.width)])
     spec = replace(spec, intercept=spec.intercept and loss.traits.form is not Form.PLUG_IN, shards=len(shards))
     has_intercept = spec.intercept and loss.traits.form is Form.LINEAR
     unknowns = Unknowns(encoding, loss.own_unknowns(encoding.features), loss.outputs, has_intercept, np.zeros(0))
-    metric = metric_of(spec, unknowns.size, len(shards))
+    metric = metric_of(spec, encoding, unknowns.size, rows, len(shards), may_structure)
+    sampling = None if metric.border else sampling
     unknowns = replace(unknowns, shift=shift_of(spec, encoding, moments, metric))
     penalties = Penalties(spec, unknowns, moments.deviation)
     for feature in np.flatnonzero((moments.peak > 0) & (moments.peak < SMALLEST))[:1]:
@@ -171,7 +177,7 @@ def _filled_in(spec: Spec, metric: MetricKind, limits: Limits, shards: int) -> S
     min_arrivals = min(shards, spec.min_arrivals or 1) if spec.rho or spec.tau or spec.min_arrivals else None
     return replace(
         spec,
-        metric=None if metric.is_scalar else metric.name,
+        metric=metric.name if metric.is_dense or metric.is_diagonal else None,
         min_arrivals=min_arrivals,
         tau=spec.tau or math.ceil(STALEST * shards / (min_arrivals or shards)),
         tol=limits.tol,

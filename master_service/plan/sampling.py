@@ -6,14 +6,13 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.spec import Spec
-from master_service.plan.metrics import metric_of
+from master_service.plan.metrics import SECONDS_PER_ENTRY, metric_of
 
 ROWS_PER_UNKNOWN = 120  # in the sample; it then ends about 1% above the optimum, three Newton steps from the end
 LEAST_SHARE, MOST_SHARE = 0.04, 0.2  # of the rows; a smaller sample saves nothing more, and a larger one too little
 EXACT_SHARE = 0.4  # of the sample's size, for the rows that a quadratic model leaves exact
 ROUNDS_PER_PASS = 2  # few passes take about twelve more rounds, and six fewer passes
 GRAM_COLUMNS = 50  # dense ones, at which a Hessian costs as much again as reading the rows
-SECONDS_PER_ENTRY = 1.5e-8  # of a shard's Hessian, to send it and to step with it
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def sampling_of(spec: Spec, encoding: Encoding, rows: int, shards: int) -> Sampl
     if not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss) or spec.penalty:
         return None
     share = max(LEAST_SHARE, ROWS_PER_UNKNOWN * unknowns / rows)
-    if share > MOST_SHARE or not metric_of(spec, unknowns, shards).is_dense:
+    if share > MOST_SHARE or not metric_of(spec, encoding, unknowns, rows, shards, bool).is_dense:
         return None
     effort = loss.outputs + loss.outputs**2 * len(encoding.numeric_columns) / GRAM_COLUMNS
     return Sampling(0.0 if loss.is_quadratic else share, effort, unknowns)

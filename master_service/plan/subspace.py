@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.losses.base import RowLoss
+from adadmm.maths.metric import Curvature
 from adadmm.shard.layers import Holdout, LocalProblem, StandIn
 from adadmm.shard.support import Support
-from master_service.plan.metrics import MetricKind, most_unknowns
+from master_service.plan.metrics import PLAIN, MetricKind, most_unknowns
 from master_service.plan.plan import Plan
 
 
@@ -37,6 +39,18 @@ class Subspace:
     def is_narrow(self) -> bool:
         """Whether the master can hold each shard's curvature on all the unknowns."""
         return self.metric.is_dense or self.size <= self.most_unknowns
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether one step solves it, and its Hessian is large enough for the visits around that step to matter."""
+        loss, has_own_step = self.plan.loss, self.plan.recorded.penalty is not None
+        return (
+            isinstance(loss, RowLoss)
+            and loss.is_quadratic
+            and not has_own_step
+            and self.metric.is_dense
+            and self.size > PLAIN
+        )
 
     def support(self, features: Ints | None) -> Support:
         return Support(self.width, self.plan.unknowns.outputs, self.plan.unknowns.intercept, features)
@@ -67,10 +81,12 @@ class Subspace:
         unknowns = self.plan.unknowns
         return unknowns.each(self.plan.moments.peak + np.abs(unknowns.shift), 1)[self.within_plan]
 
-    def local_problems(self, pooled_curvature: Floats | None = None) -> Iterable[LocalProblem]:
+    def local_problems(self, pooled_curvature: Curvature | None = None) -> Iterable[LocalProblem]:
         """Each shard's f_i."""
         for support in self.supports:
             own = support.features
             columns = self.columns if own is None else own if self.columns is None else self.columns[own]
-            curvature = None if pooled_curvature is None else pooled_curvature[support.unknowns]
-            yield LocalProblem(self.plan.unknowns.shift, columns, self.holdout, curvature, self.stand_in)
+            curvature = None if pooled_curvature is None else support.own(pooled_curvature)
+            yield LocalProblem(
+                self.plan.unknowns.shift, columns, self.holdout, curvature, self.stand_in, self.metric.border
+            )

@@ -7,7 +7,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.losses.base import RowLoss
-from adadmm.maths.metric import diagonal, plus_diagonal, squared_norm
+from adadmm.maths.metric import Curvature, diagonal, plus_diagonal, squared_norm
 from adadmm.maths.penalties.base import ElasticNet, Penalty
 from adadmm.progress import Phase
 from adadmm.queries.evaluation import Evaluate, Evaluation
@@ -36,7 +36,7 @@ class Checker:
     subspace: Subspace
     penalty: Penalty
     tol: float
-    fixed_curvature: Floats | None = None  # in place of that of a concave loss
+    fixed_curvature: Curvature | None = None  # in place of that of a concave loss
 
     def check(self, x: Floats, *, quick: bool = False, wanted: Ints | None = None) -> Script[Verdict]:
         """`wanted` are features to take the step on if there is room. A quick check stops once it must fail."""
@@ -142,7 +142,7 @@ class Checker:
         assert curvature is not None
         return QuadraticModel(x, found.value, found.gradient, curvature, block)
 
-    def _floored(self, curvature: Floats, block: Ints | slice) -> Floats:
+    def _floored(self, curvature: Curvature, block: Ints | slice) -> Curvature:
         """Where the rows have no curvature, a unit entry would hide the gradient of a column in small units."""
         entries, sensitivity = diagonal(curvature), self.subspace.plan.sensitivity[self.subspace.within_plan][block]
         flat = np.where(sensitivity > 0, FLOOR * sensitivity**2, 1.0)

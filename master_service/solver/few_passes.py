@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from adadmm.arrays import Floats
+from adadmm.maths.metric import Curvature
 from adadmm.maths.penalties.base import Penalty
+from adadmm.queries.evaluation import Evaluate
 from adadmm.shard.layers import Iterate, StandIn
 from adadmm.status import FitStatus
 from master_service.admm.consensus import Consensus
@@ -38,7 +40,7 @@ class FewPasses:
         self._runtime, self._subspace, self._sampling, self._x = runtime, subspace, sampling, start.x0
         self._method = subspace.plan.rungs(subspace.metric)[0]
         self._dampings = [self._method.damping if sampling.sample_share else 0.0] * len(runtime.shards)
-        self._pooled: Floats | None = None
+        self._pooled: Curvature | None = None
         self._iterates: list[Iterate] = []  # at `_x`, for the stand-ins that the shards hold
         self._successor: Solver | None = None
 
@@ -122,7 +124,8 @@ class FewPasses:
         self._runtime.shards.pose(anchored.local_problems(self._pooled))
         verdict = yield from checker.check(x, quick=quick)
         if self._pooled is None and verdict.shares:
-            self._pooled = np.mean([each.curvature for each in verdict.shares if each.curvature is not None], axis=0)
+            total = Evaluate(x).combine(verdict.shares, self._subspace.supports).curvature
+            self._pooled = None if total is None else total / len(verdict.shares)
             self._runtime.shards.pose(anchored.local_problems(self._pooled))
         return verdict
 

@@ -72,7 +72,7 @@ class Solver:
             self._least_scale = self._least_scale or PERFECT_FIT * abs(sum(each.value for each in iterates))
         self._is_sweeping = True
         if subspace.plan.is_concave:
-            checker.fixed_curvature = self._sweeper.consensus.metric.copy()
+            checker.fixed_curvature = self._sweeper.consensus.metric * 1.0
         movement = math.inf if is_paper_start else self._sweeper.step_with_all(penalty)
         measure = Measure.DUALITY_GAP if checker.net else Measure.STATIONARITY
         return Schedule(subspace.metric, measure.excess_at(checker.tol), self._least_scale, movement)

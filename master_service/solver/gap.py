@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.metric import Curvature
 from adadmm.maths.penalties.base import ElasticNet
 
 
@@ -21,7 +22,7 @@ class QuadraticModel(NamedTuple):
     x: Floats
     value: float
     gradient: Floats
-    curvature: Floats
+    curvature: Curvature
     block: Ints | slice
 
 

@@ -9,7 +9,7 @@ from adadmm.arrays import Floats
 from adadmm.errors import OptionError
 from adadmm.maths.lanczos import Lanczos
 from adadmm.maths.losses.base import RowLoss
-from adadmm.maths.metric import floored
+from adadmm.maths.metric import Curvature, floored
 from adadmm.maths.penalties.base import Penalty
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.shard.layers import Iterate
@@ -50,7 +50,7 @@ def first_iterates(
             curvature, damping = _with_ridge(subspace, curvature, penalty), 1.0
         dampings = [each.damping for each in position.iterates] or [damping] * len(points)
         iterates = [
-            iterate_at(x, each, curvature[support.unknowns], own)
+            iterate_at(x, each, support.own(curvature), own)
             for x, each, support, own in zip(points, found, supports, dampings, strict=True)
         ]
         shards.pose(subspace.local_problems(curvature))
@@ -58,12 +58,12 @@ def first_iterates(
     return iterates
 
 
-def iterate_at(x: Floats, found: Evaluation, pooled_curvature: Floats, damping: float) -> Iterate:
+def iterate_at(x: Floats, found: Evaluation, pooled_curvature: Curvature, damping: float) -> Iterate:
     assert found.curvature is not None
     return Iterate(x, -found.gradient, found.value, floored(found.curvature + damping * pooled_curvature), damping)
 
 
-def _pooled_curvature(plan: Plan, total: Evaluation) -> Floats:
+def _pooled_curvature(plan: Plan, total: Evaluation) -> Curvature:
     """w·G, for one shard. A plug-in has no AᵀA, so its curvature stands in."""
     assert total.curvature is not None
     if total.gram is None:
@@ -74,7 +74,7 @@ def _pooled_curvature(plan: Plan, total: Evaluation) -> Floats:
     return row_curvature * total.gram / len(plan.present)
 
 
-def _with_ridge(subspace: Subspace, curvature: Floats, penalty: Penalty) -> Floats:
+def _with_ridge(subspace: Subspace, curvature: Curvature, penalty: Penalty) -> Curvature:
     """Wide rows have no curvature in most directions, and there the best metric is a share of the ridge term's."""
     ones = np.ones(subspace.size)
     holders = pooled((ones[each.unknowns], each) for each in subspace.supports)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from adadmm.shard.layers import Iterate
 from adadmm.shard.visit import Refresh, Tuning
 
@@ -17,7 +19,7 @@ def adapted(tuning: Tuning, before: Sequence[Iterate], after: Sequence[Iterate],
         return replace(tuning, metric=Refresh.NEVER)
     primal = dual = 0.0
     for old, new in zip(before, after, strict=True):
-        assert new.metric is not None
+        assert isinstance(new.metric, np.ndarray)
         primal += float(new.metric @ (new.x - old.x) ** 2)
         dual += float(((new.dual - old.dual) ** 2 / new.metric).sum())
     change = (dual / primal) ** 0.25 if 0 < dual < math.inf and 0 < primal < math.inf else 1.0

@@ -110,6 +110,7 @@ def test_a_wide_path_and_its_folds_agree_with_narrow_ones(monkeypatch):
     case = plain_case("logistic", rows=150, width=40, l1_ratio=1.0)
     narrow = case.fit(path=5, path_ratio=0.2, cv=2)
     monkeypatch.setattr(metrics, "NARROW", 30)
+    monkeypatch.setattr(metrics, "WIDEST", 0)
     wide = case.fit(path=5, path_ratio=0.2, cv=2, tol=1e-8)
     assert wide["metric"] == "diagonal"
     assert wide["path"]["objective"] == pytest.approx(narrow["path"]["objective"], rel=1e-6)

@@ -31,7 +31,8 @@ def wide_case(loss, rows=200, width=3000, **options):
         ("multinomial", 0.0, LogisticRegression(C=1 / (0.003 * 200), tol=1e-10)),
     ],
 )
-def test_wide_fits_match_scikit_learn(loss, l1_ratio, peer):
+def test_wide_fits_match_scikit_learn(loss, l1_ratio, peer, monkeypatch):
+    monkeypatch.setattr(metrics, "WIDEST", 0)
     case = wide_case(loss, alpha=0.003, l1_ratio=l1_ratio)
     model = case.fit(4)
     peer.fit(case.features, case.target)
@@ -52,6 +53,7 @@ WIDE_PENALTIES = {
 def test_the_wide_gap_is_a_true_bound(loss, penalty, monkeypatch):
     # A linear programme converges only while the working set holds it. The next test covers the other case.
     monkeypatch.setattr(metrics, "NARROW", 14 if (loss, penalty) == ("hinge", "lasso") else 10)
+    monkeypatch.setattr(metrics, "WIDEST", 0)
     case = plain_case(loss, rows=120, width=14, alpha=0.05, **WIDE_PENALTIES[penalty])
     optimum = case.optimum()
     for limit in (6, None):
@@ -62,6 +64,7 @@ def test_the_wide_gap_is_a_true_bound(loss, penalty, monkeypatch):
 
 def test_hinge_and_l1_beyond_the_working_set_near_the_optimum_but_do_not_claim_it(monkeypatch):
     monkeypatch.setattr(metrics, "NARROW", 10)
+    monkeypatch.setattr(metrics, "WIDEST", 0)
     case = plain_case("hinge", rows=120, width=14, alpha=0.05, **WIDE_PENALTIES["lasso"])
     model = case.fit(max_sweeps=100)
     assert model["status"] == "sweep_limit"
@@ -70,6 +73,7 @@ def test_hinge_and_l1_beyond_the_working_set_near_the_optimum_but_do_not_claim_i
 
 def test_a_wide_fit_with_no_penalty_reports_stationarity(monkeypatch):
     monkeypatch.setattr(metrics, "NARROW", 10)
+    monkeypatch.setattr(metrics, "WIDEST", 0)
     case = plain_case("squared", width=14)
     model = case.fit()
     assert (model["status"], model["optimality_kind"]) == ("converged", "stationarity")

@@ -81,7 +81,7 @@ def test_a_request_keeps_its_kind_of_task_and_its_arrays():
         (spec_pb2.Spec(bounds=[1]), Spec, "bounds: must have 2 values, not 1"),
         (shard_pb2.Answer(name={}), tasks.Answer, "result: is required"),
         (shard_pb2.Answer(name={}, iterate={}), tasks.Answer, "result: dual: is required"),
-        (shard_pb2.Tuning(metric="other"), Tuning, "metric: 'other' is not one of hessian, diagonal, fixed"),
+        (shard_pb2.Tuning(metric="other"), Tuning, "metric: 'other' is not one of hessian, shared, diagonal, fixed"),
         (status_pb2.JobInfo(state=99), JobInfo, "state: 99 is not a JobState"),
     ],
 )

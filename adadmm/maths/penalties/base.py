@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from adadmm.arrays import Floats, Ints, Mask
-from adadmm.maths.metric import plus_diagonal, solver
+from adadmm.maths.curvature.bordered import Bordered
+from adadmm.maths.curvature.structured import Structured
+from adadmm.maths.metric import Curvature, plus_diagonal, solver
 from adadmm.maths.penalties import active_set
 from adadmm.maths.penalties.active_set import Minimum
 
+RIGID = 1e30  # times an unknown's curvature, which holds it to within rounding
+ROUNDING = 1e-15  # of the corner's diagonal, which a complement has lost
 BALL_STEPS = 200  # each shrinks the excess length by a fixed share
 
 
@@ -26,7 +30,7 @@ class Penalty(ABC):
         """h(x), for an x that meets the constraints."""
 
     @abstractmethod
-    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+    def step(self, metric: Curvature, gradient: Floats, start: Floats) -> Minimum:
         """argmin  h(x) + gradient·(x − start) + ½ |x − start|²_metric"""
 
     def change(self, x: Floats, to: Floats) -> float:
@@ -50,13 +54,34 @@ class ElasticNet(Penalty):
     def value(self, x: Floats) -> float:
         return float(self.l1 @ np.abs(x) + (self.l2 * x) @ x / 2)
 
-    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
-        if metric.ndim == 1:
+    def step(self, metric: Curvature, gradient: Floats, start: Floats) -> Minimum:
+        if isinstance(metric, np.ndarray) and metric.ndim == 1:
             return Minimum(self.prox(metric * start - gradient, metric))
         matrix, gradient = plus_diagonal(metric, self.l2), gradient + self.l2 * start
+        if isinstance(matrix, Structured):
+            return self._structured_step(matrix, gradient, start)
         if self.l1.any() or np.isfinite(self.lower).any() or np.isfinite(self.upper).any():
             return active_set.minimise(matrix, gradient, start, self.l1, self.lower, self.upper)
         return Minimum(start - solver(matrix)(gradient))
+
+    def _structured_step(self, matrix: Structured, gradient: Floats, start: Floats) -> Minimum:
+        """Any unknown may be held fixed, but only those in a border may have an L1 term or a bound."""
+        is_held = self.lower == self.upper
+        if is_held.any():
+            held = np.where(is_held, self.lower, start)
+            gradient, start = gradient + matrix @ (held - start), held
+            matrix = plus_diagonal(matrix, RIGID * is_held * matrix.diagonal())
+        if not (((self.l1 > 0) | np.isfinite(self.lower) | np.isfinite(self.upper)) & ~is_held).any():
+            return Minimum(start - ~is_held * solver(matrix)(gradient))
+        assert isinstance(matrix, Bordered)
+        rest, complement = matrix.rest, matrix.complement()
+        complement = plus_diagonal(complement, ROUNDING * matrix.corner.diagonal())
+        of_rest, is_exact = replace(self.on(rest), l2=np.zeros(len(rest))).step(
+            complement, matrix.eliminated(gradient), start[rest]
+        )
+        x = start - ~is_held * matrix.completed(gradient, start[rest] - of_rest)
+        x[rest] = of_rest
+        return Minimum(x, is_exact)
 
     def prox(self, descent: Floats, metric: Floats | float) -> Floats:
         """argmin  h(x) − descent·x + ½ metric·x², entry by entry. An entry with no minimum goes as near 0 as it may."""
@@ -107,7 +132,8 @@ class UnitBall(Penalty):
     def value(self, x: Floats) -> float:
         return self.inside.value(x)
 
-    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+    def step(self, metric: Curvature, gradient: Floats, start: Floats) -> Minimum:
+        assert isinstance(metric, np.ndarray)
         descent = metric * start - gradient
         for _ in range(BALL_STEPS):
             x = self.inside.prox(descent, metric)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from adadmm.arrays import Floats, Ints, Mask
-from adadmm.maths.metric import plus_diagonal
+from adadmm.maths.metric import Curvature, plus_diagonal
 from adadmm.maths.penalties.active_set import Minimum
 from adadmm.maths.penalties.base import ElasticNet
 
@@ -73,8 +73,9 @@ class GroupLasso(ElasticNet):
                 length = np.where((low <= newton) & (newton <= high) & (newton > 0), newton, (low + high) / 2)
         return x
 
-    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+    def step(self, metric: Curvature, gradient: Floats, start: Floats) -> Minimum:
         """Newton's method on the groups that are not zero, after each group has decided whether to be."""
+        assert isinstance(metric, np.ndarray)
         if metric.ndim == 1:
             return super().step(metric, gradient, start)
         x = np.clip(start, self.lower, self.upper)

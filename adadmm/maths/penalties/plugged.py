@@ -6,7 +6,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.errors import OptionError
-from adadmm.maths.metric import diagonal, plus_diagonal, solver, times
+from adadmm.maths.metric import Curvature, diagonal, plus_diagonal, solver, times
 from adadmm.maths.penalties.active_set import Minimum
 from adadmm.maths.penalties.base import Penalty
 from adadmm.plugins import CustomPenalty
@@ -31,8 +31,9 @@ class PluggedPenalty(Penalty):
             raise OptionError("penalty", f"the plug-in's prox must give {self.count} finite numbers")
         return np.concatenate([x, v[self.count :]])
 
-    def step(self, metric: Floats, gradient: Floats, start: Floats) -> Minimum:
+    def step(self, metric: Curvature, gradient: Floats, start: Floats) -> Minimum:
         """An inner ADMM that splits the quadratic from h, and rebalances its own penalty each round."""
+        assert isinstance(metric, np.ndarray)
         inner = np.where(diagonal(metric) > 0, diagonal(metric), 1.0)
         if not self.plugin.separable:
             inner[: self.count] = np.exp(np.log(inner[: self.count]).mean())
@@ -42,7 +43,7 @@ class PluggedPenalty(Penalty):
         x, subgradient = start, -gradient
         for _ in range(ROUNDS):
             combined = plus_diagonal(metric, inner)
-            solve = solver(combined) if combined.ndim == 2 else combined.__rtruediv__
+            solve = solver(combined)
             for _ in range(ITERATIONS_PER_ROUND):
                 free = x - solve(gradient + times(metric, x - start) + subgradient)
                 before, x = x, self._prox(free + subgradient / inner, inner)

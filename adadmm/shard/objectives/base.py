@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Self
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.metric import diagonal
+from adadmm.maths.metric import Curvature, diagonal
 
 
 class Detail(StrEnum):
@@ -14,6 +14,7 @@ class Detail(StrEnum):
 
     NONE = "none"
     DIAGONAL = "diagonal"
+    SHARED = "shared"  # one matrix over the features, for all the classes
     FULL = "full"
     ROUGH = "rough"  # a master of release 1 asks for this, and gets it all
 
@@ -41,7 +42,7 @@ class Point(ABC):
 
     @property
     @abstractmethod
-    def hessian(self) -> Floats: ...
+    def hessian(self) -> Curvature: ...
 
     @property
     def diagonal(self) -> Floats:
@@ -56,11 +57,11 @@ class Point(ABC):
         """With no smoothing."""
         return self.value
 
-    def curvature(self, detail: Detail, columns: Ints | None) -> Floats:
+    def curvature(self, detail: Detail, columns: Ints | None) -> Curvature:
         """On these features and the intercept, or on all."""
         return self.diagonal if detail is Detail.DIAGONAL else self.hessian
 
-    def gram(self, curvature: Floats | None) -> tuple[Floats | None, float]:
+    def gram(self, curvature: Curvature | None) -> tuple[Curvature | None, float]:
         """The curvature that the rows would have if each had 1, and the sum of what they do have."""
         return None, 0.0
 

@@ -9,8 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.curvature.kronecker import Kronecker
+from adadmm.maths.design.crossed import Crossed
 from adadmm.maths.design.design import Design
 from adadmm.maths.losses.base import Derivatives, RowLoss
+from adadmm.maths.metric import Curvature
 from adadmm.shard.objectives.base import Detail, Meter, Objective, Point
 
 
@@ -23,10 +26,11 @@ class LinearObjective(Objective):
     weights: Floats | None
     meter: Meter = field(default_factory=Meter)
     design_on: Callable[[Ints], Design] | None = None  # gives the design on some of these features
+    crossed: Crossed | None = None  # forms the Hessian, if that is bordered
 
     def __post_init__(self) -> None:
         self._weightless = np.zeros(0, int) if self.weights is None else np.flatnonzero(self.weights == 0)
-        self._fixed_hessian: Floats | None = None  # of a quadratic loss
+        self.fixed_hessian: Curvature | None = None  # of a quadratic loss
 
     @property
     def may_extrapolate(self) -> bool:
@@ -87,15 +91,20 @@ class LinearObjective(Objective):
                 matrix[k::outputs, m::outputs] = matrix[m::outputs, k::outputs] = design.gram(entry(k, m))
         return matrix
 
+    def gram(self, w: Floats) -> Curvature:
+        """Aᵀ·diag(w)·A, in the form that the Hessian has."""
+        design = self.read()
+        return (self.crossed or design).gram(w)
+
     def derivatives(self, z: Floats) -> Derivatives:
         return self.loss.derivatives(self.y, z)
 
     def at(self, x: Floats, *, curved: bool = False) -> LinearPoint:
-        return self.summed(x) if curved else LinearPoint(self, x, self.predictor(x))
+        return self.summed(x) if curved and not self.crossed else LinearPoint(self, x, self.predictor(x))
 
     def summed(self, x: Floats, look: Callable[[slice, LinearPoint], None] | None = None) -> LinearPoint:
         """The value, the gradient and the Hessian in one pass. `look` is shown each block on the way."""
-        outputs, fixed = self.loss.outputs, self._fixed_hessian
+        outputs, fixed = self.loss.outputs, self.fixed_hessian
         point = LinearPoint(self, x, np.empty(len(self.y) if outputs == 1 else (len(self.y), outputs)))
         point.value, point.gradient = 0.0, np.zeros(len(x))
         point.hessian = np.zeros((len(x), len(x))) if fixed is None else fixed
@@ -110,7 +119,7 @@ class LinearObjective(Objective):
                 point.hessian += part.hessian
             if look:
                 look(run, part)
-        self._fixed_hessian = point.hessian if self.loss.is_quadratic else None
+        self.fixed_hessian = point.hessian if self.loss.is_quadratic else None
         return point
 
     def value(self, x: Floats) -> float:
@@ -145,8 +154,22 @@ class LinearPoint(Point):
         return self.objective.transposed_times(self.rows.first)
 
     @cached_property
-    def hessian(self) -> Floats:
-        return self.objective.sandwiched(self.objective.read(), self._row_curvature)
+    def hessian(self) -> Curvature:
+        objective = self.objective
+        if objective.loss.outputs > 1:
+            return objective.sandwiched(objective.read(), self._row_curvature)
+        if objective.fixed_hessian is not None:
+            return objective.fixed_hessian
+        hessian = objective.gram(self._row_curvature(0, 0))
+        objective.fixed_hessian = hessian if objective.loss.is_quadratic else None
+        return hessian
+
+    @cached_property
+    def shared(self) -> Kronecker:
+        """Each row counts with its mean curvature over the differences between classes, which alone have any."""
+        outputs = self.objective.loss.outputs
+        total = np.sum([self._row_curvature(k, k) for k in range(outputs)], axis=0)
+        return Kronecker(self.objective.read().gram(total / (outputs - 1)), outputs)
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -157,14 +180,14 @@ class LinearPoint(Point):
         objective = self.objective
         return objective.transposed_times(objective.loss.curve(self.rows.second, objective.times(v)))
 
-    def curvature(self, detail: Detail, columns: Ints | None) -> Floats:
+    def curvature(self, detail: Detail, columns: Ints | None) -> Curvature:
         if columns is None:
-            return super().curvature(detail, None)
+            return self.shared if detail is Detail.SHARED else super().curvature(detail, None)
         assert self.objective.design_on is not None
         self.objective.read()
         return self.objective.sandwiched(self.objective.design_on(columns), self._row_curvature)
 
-    def gram(self, curvature: Floats | None) -> tuple[Floats | None, float]:
+    def gram(self, curvature: Curvature | None) -> tuple[Curvature | None, float]:
         if curvature is None:
             return None, 0.0
         objective, outputs = self.objective, self.objective.loss.outputs
@@ -175,4 +198,8 @@ class LinearPoint(Point):
         ones = objective.weighted(np.ones(len(self.z)))
         if curvature.ndim == 1:
             return np.repeat(objective.read().squares(ones), outputs), row_curvature
-        return np.kron(objective.read().gram(ones), np.eye(outputs)).astype(float), row_curvature
+        if outputs == 1:
+            return objective.gram(ones), row_curvature
+        gram = objective.read().gram(ones)
+        is_shared = isinstance(curvature, Kronecker)
+        return Kronecker(gram, outputs) if is_shared else np.kron(gram, np.eye(outputs)).astype(float), row_curvature

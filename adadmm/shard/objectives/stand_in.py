@@ -10,6 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
+from adadmm.maths.metric import Curvature
 from adadmm.shard.objectives.base import Objective, Point
 from adadmm.shard.objectives.linear import LinearObjective, LinearPoint
 
@@ -74,7 +75,7 @@ class Anchored(Objective):
     def __init__(self, whole: Point, hard: LinearObjective) -> None:
         own = hard.summed(whole.x)
         self.hard, self.anchor = hard, whole.x
-        self.rest = whole.value - own.value, whole.gradient - own.gradient, whole.hessian - own.hessian
+        self.rest = whole.value - own.value, whole.gradient - own.gradient, whole.hessian + -1.0 * own.hessian
         self._at_anchor = AnchoredPoint(self, own)
 
     def at(self, x: Floats, *, curved: bool = False) -> Point:
@@ -96,5 +97,5 @@ class AnchoredPoint(Point):
         return self._hard.gradient + self._gradient
 
     @cached_property
-    def hessian(self) -> Floats:
+    def hessian(self) -> Curvature:
         return self._hard.hessian + self._hessian

@@ -10,6 +10,7 @@ from adadmm.arrays import Floats
 from adadmm.data.rows import Rows
 from adadmm.maths.design.design import Design
 from adadmm.maths.lanczos import Lanczos
+from adadmm.maths.metric import Curvature
 from adadmm.shard.objectives.base import Meter, Objective, Point
 
 LANCZOS_STEPS = 20  # the estimate only sets ρ, which has a wide margin
@@ -63,7 +64,7 @@ class VariancePoint(Point):
     def times(self, v: Floats) -> Floats:
         return -self.objective.scatter_times(v)
 
-    def gram(self, curvature: Floats | None) -> tuple[None, float]:
+    def gram(self, curvature: Curvature | None) -> tuple[None, float]:
         """In place of the rows' curvature, the size of the shard's largest, which ρ must exceed."""
         lanczos = Lanczos(len(self.x))
         while not lanczos.is_done(LANCZOS_STEPS):

@@ -78,6 +78,7 @@ def test_a_later_format_asks_for_an_upgrade():
 )
 def test_a_job_goes_on_from_any_moment(monkeypatch, case, options):
     monkeypatch.setattr(metrics, "NARROW", 9)
+    monkeypatch.setattr(metrics, "WIDEST", 0)
     whole, taken = checkpoints_of(case.cluster(1, shards=2, **options))
     # Within a fit, one moment is like another, except for whether the shards have iterates.
     moments = {(len(each.fits), bool(each.position.iterates)): each for each in taken if each}

@@ -1,0 +1,114 @@
+"""A diagonal block for the levels of one text column, with a border for all the other unknowns.
+
+No row has two of those levels, so eliminating them takes time linear in their number. With several large text columns,
+the border is sparse too.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints
+from adadmm.maths.curvature.dense import Solve, dense_solver, with_diagonal
+from adadmm.maths.curvature.structured import Structured
+
+FACTORISE_UP_TO = 1_000  # unknowns in a sparse border; conjugate gradients take a larger one
+ACCURACY = 1e-11  # of those, relative to the right-hand side
+MOST_ITERATIONS = 1_000  # only levels that are linked by long chains take more, and their factors stay sparse
+
+
+@dataclass(frozen=True)
+class Border:
+    """Where the diagonal block lies among the unknowns."""
+
+    start: int
+    stop: int
+    is_sparse: bool = False
+
+    @property
+    def block(self) -> slice:
+        return slice(self.start, self.stop)
+
+    def rest(self, size: int) -> Ints:
+        return np.concatenate([np.arange(self.start), np.arange(self.stop, size)])
+
+
+@dataclass(frozen=True, eq=False)
+class Bordered(Structured):
+    border: Border
+    levels: Floats  # the diagonal block
+    coupling: Any  # levels × the rest; this and the corner are CSR arrays if the border is sparse
+    corner: Any
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return self.levels, self.coupling, self.corner
+
+    def of(self, *parts: Any) -> Self:
+        return replace(self, levels=parts[0], coupling=parts[1], corner=parts[2])
+
+    def __len__(self) -> int:
+        return len(self.levels) + int(self.corner.shape[0])
+
+    @cached_property
+    def rest(self) -> Ints:
+        return self.border.rest(len(self))
+
+    def joined(self, of_levels: Floats, of_rest: Floats) -> Floats:
+        return np.concatenate([of_rest[: self.border.start], of_levels, of_rest[self.border.start :]])
+
+    def __matmul__(self, v: Floats) -> Floats:
+        own, rest = v[self.border.block], v[self.rest]
+        return self.joined(self.levels * own + self.coupling @ rest, own @ self.coupling + self.corner @ rest)
+
+    def diagonal(self) -> Floats:
+        return self.joined(self.levels, self.corner.diagonal())
+
+    def plus_diagonal(self, extra: Floats) -> Self:
+        if self.border.is_sparse:
+            from scipy.sparse import diags_array
+
+            corner = (self.corner + diags_array(extra[self.rest], dtype=float)).tocsr()
+        else:
+            corner = with_diagonal(self.corner, extra[self.rest])
+        return self.of(self.levels + extra[self.border.block], self.coupling, corner)
+
+    def complement(self) -> Floats:
+        """Schur's: the curvature on the rest, when the levels follow them at their best."""
+        if self.border.is_sparse:
+            return np.asarray(self._sparse_complement().toarray())
+        scaled = self.coupling * self.levels[:, None] ** -0.5
+        return np.asarray(self.corner - scaled.T @ scaled)
+
+    def eliminated(self, v: Floats) -> Floats:
+        """The right-hand side that goes with `complement`."""
+        return np.asarray(v[self.rest] - (v[self.border.block] / self.levels) @ self.coupling)
+
+    def completed(self, v: Floats, of_rest: Floats) -> Floats:
+        """The whole solution, from that on the rest."""
+        return self.joined((v[self.border.block] - self.coupling @ of_rest) / self.levels, of_rest)
+
+    def solver(self) -> Solve:
+        is_large = self.border.is_sparse and len(self.rest) > FACTORISE_UP_TO
+        solve = self._iterate if is_large else dense_solver(self.complement(), self.corner.diagonal())
+        return lambda v: self.completed(v, solve(self.eliminated(v)))
+
+    def _iterate(self, v: Floats) -> Floats:
+        from scipy.sparse.linalg import LinearOperator, cg, spsolve
+
+        scale, transposed = self.corner.diagonal() ** -0.5, self.coupling.T.tocsr()
+
+        def scaled_complement(u: Floats) -> Floats:
+            return np.asarray(scale * (self.corner @ (u := scale * u) - transposed @ (self.coupling @ u / self.levels)))
+
+        system = LinearOperator((len(v), len(v)), scaled_complement, dtype=np.float64)
+        solution, has_failed = cg(system, scale * v, rtol=ACCURACY, maxiter=MOST_ITERATIONS)
+        if has_failed:
+            return np.asarray(spsolve(self._sparse_complement().tocsc(), v, permc_spec="MMD_AT_PLUS_A"))
+        return np.asarray(scale * solution)
+
+    def _sparse_complement(self) -> Any:
+        scaled = self.coupling.multiply(self.levels[:, None] ** -0.5).tocsr()
+        return self.corner - scaled.T @ scaled
