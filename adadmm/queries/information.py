@@ -12,13 +12,15 @@ from adadmm.shard.shard import Shard
 from adadmm.shard.task import are_finite, is_finite
 from adadmm.spec.losses import Dispersion
 
+MATRICES = "expected", "observed", "outer"
+
 
 @dataclass(frozen=True, eq=False)
 class Information:
     observations: float
-    expected: Floats  # Fisher's information at unit dispersion
-    observed: Floats
-    outer: Floats  # the sum of the outer products of the rows' gradients
+    expected: Floats | None  # Fisher's information at unit dispersion
+    observed: Floats | None
+    outer: Floats | None  # the sum of the outer products of the rows' gradients
     pearson: float  # if the loss has a dispersion to estimate
     log_likelihood: float | None
 
@@ -30,6 +32,7 @@ class Inform(Query[Information]):
     x: Floats
     frequencies: bool  # whether a weight counts copies of its row, rather than its precision
     dispersion: float = 1.0  # at which the likelihood is taken
+    omitted: tuple[str, ...] = ()  # of the `MATRICES`; release 1 sends them all the same
 
     def of(self, shard: Shard) -> Information:
         point = shard.linear_point(self.x)
@@ -43,15 +46,21 @@ class Inform(Query[Information]):
         def curvature(second: Floats) -> Floats:
             return objective.sandwiched(read(), lambda k, m: weights * loss.curvature(second, k, m))
 
-        observed = curvature(rows.second)
-        outer = objective.sandwiched(read(), lambda k, m: copies * precision**2 * first[:, k] * first[:, m])
+        expected = observed = outer = None
+        if "observed" not in self.omitted:
+            observed = curvature(rows.second)
+        if "outer" not in self.omitted:
+            outer = objective.sandwiched(read(), lambda k, m: copies * precision**2 * first[:, k] * first[:, m])
         precision = precision / self.dispersion
         if (likelihood := loss.likelihood(objective.y, point.z, precision)) is None:
             # The information then only shows which columns are aliased, and that does not depend on the residuals.
-            return Information(float(copies.sum()), read().gram(weights), observed, outer, 0.0, None)
+            expected = None if "expected" in self.omitted else read().gram(weights)
+            return Information(float(copies.sum()), expected, observed, outer, 0.0, None)
 
         mean_second, saturated = likelihood
-        expected = observed if np.array_equal(mean_second, rows.second) else curvature(mean_second)
+        if "expected" not in self.omitted:
+            is_known = observed is not None and np.array_equal(mean_second, rows.second)
+            expected = observed if is_known else curvature(mean_second)
         pearson = 0.0
         if loss.traits.dispersion is Dispersion.ESTIMATED:
             pearson = objective.total(np.where(mean_second > 0, rows.first**2 / mean_second, 0))
@@ -60,5 +69,7 @@ class Inform(Query[Information]):
         return Information(float(copies.sum()), expected, observed, outer, pearson, log_likelihood)
 
     def is_sound(self, answer: Information, rows: ShardRows) -> bool:
-        square = is_finite(self.x.shape * 2, answer.expected, answer.observed, answer.outer)
+        sent = {name: getattr(answer, name) for name in MATRICES}
+        due = (matrix for name, matrix in sent.items() if matrix is not None or name not in self.omitted)
+        square = is_finite(self.x.shape * 2, *due)
         return square and are_finite(answer.observations, answer.pearson, answer.log_likelihood)

@@ -193,9 +193,9 @@ def _inference(plan: Plan, inference: Covariances) -> Json:
     from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
     is_robust = plan.recorded.robust or inference.classical is None
-    classical = np.full_like(inference.robust, np.nan) if inference.classical is None else inference.classical
-    covariance = inference.robust if is_robust else classical
-    errors = np.sqrt(covariance.diagonal())
+    classical = inference.classical or inference.robust.times(np.full_like(inference.robust.variances, np.nan))
+    variances, covariance = inference.robust if is_robust else classical
+    errors = np.sqrt(variances)
     terms = [*plan.unknowns.names, "intercept"][: plan.unknowns.width + plan.unknowns.intercept]
     order = np.arange(len(terms) * plan.unknowns.outputs).reshape(-1, plan.unknowns.outputs).T.ravel()
     if plan.unknowns.outputs > 1:
@@ -210,14 +210,14 @@ def _inference(plan: Plan, inference: Covariances) -> Json:
     return {
         "standard_errors": standard_errors,
         "intercept_standard_error": intercept_standard_error,
-        "covariance": _numbers(covariance[np.ix_(order, order)]),
+        **({} if covariance is None else {"covariance": _numbers(covariance[np.ix_(order, order)])}),
         "dispersion": _number(inference.dispersion),
         "inference": {
             "kind": "robust" if is_robust else "classical",
             "names": terms,
             "estimates": _numbers(estimates),
-            "classical": _numbers(np.sqrt(classical.diagonal())[order]),
-            "robust": _numbers(np.sqrt(inference.robust.diagonal())[order]),
+            "classical": _numbers(np.sqrt(classical.variances)[order]),
+            "robust": _numbers(np.sqrt(inference.robust.variances)[order]),
             "statistic": _numbers(statistic),
             "p_values": _numbers(2 * tail.astype(float)),
             "low": _numbers(estimates - margin),

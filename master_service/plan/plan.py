@@ -18,7 +18,7 @@ from adadmm.spec.losses import Form
 from adadmm.spec.spec import MAX_FOLDS, Spec
 from adadmm.text.names import shown
 from master_service.plan.ladder import Method, rungs
-from master_service.plan.metrics import MetricKind, metric_of
+from master_service.plan.metrics import HESSIAN, NARROW, ON_REQUEST, MetricKind, metric_of
 from master_service.plan.penalties import Penalties
 from master_service.plan.sampling import Sampling
 from master_service.plan.unknowns import Unknowns, shift_of
@@ -29,6 +29,8 @@ NEWTON_TOLS = 1e-12, 1e-8  # the range of the default elsewhere
 ROW_SHARE = 1e-3  # of one row's share of the objective: the default within that range
 PATH_COUNT = 50
 TALL_PATH_RATIO, WIDE_PATH_RATIO = 1e-4, 1e-2  # as in glmnet; with few rows, smaller alphas only interpolate
+MOST_WITH_ERRORS = 5_000  # unknowns; the master then holds about ten matrices of 200 MB
+MOST_WITH_COVARIANCE = 1_500  # unknowns, at which it is 50 MB of the model file
 SMALLEST = 1e-100  # squares of anything smaller come too near to underflowing
 
 
@@ -58,6 +60,8 @@ class PathPlan:
 @dataclass(frozen=True)
 class ErrorPlan:
     frequencies: bool  # whether a weight counts copies of its row
+    most_unknowns: int
+    keeps_covariance: bool  # and not only its diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +150,7 @@ def plan_of(
 
     limits = _limits(spec, metric, rows, moments.weight)
     path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
-    errors = ErrorPlan(spec.weight_kind == "frequency") if spec.standard_errors else None
+    errors = _errors(spec, unknowns.size) if spec.standard_errors else None
     recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
     return Plan(
         recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors, sampling
@@ -158,6 +162,13 @@ def _limits(spec: Spec, metric: MetricKind, rows: int, weight: float) -> Limits:
     tol = spec.tol or (float(np.clip(ROW_SHARE / rows, *NEWTON_TOLS)) if is_newton else SLOW_TOL)
     objective = None if spec.stop_at_objective is None else spec.stop_at_objective * weight
     return Limits(tol, spec.max_sweeps or metric.max_sweeps, spec.time_limit, objective)
+
+
+def _errors(spec: Spec, size: int) -> ErrorPlan:
+    """One who asks for the Hessian of a wide problem has the memory for its inverse."""
+    is_roomy = spec.metric == HESSIAN.name and size <= ON_REQUEST * NARROW
+    most = size if is_roomy else MOST_WITH_ERRORS
+    return ErrorPlan(spec.weight_kind == "frequency", most, is_roomy or size <= MOST_WITH_COVARIANCE)
 
 
 def _path(spec: Spec, rows: int, width: int, in_column: int) -> PathPlan:

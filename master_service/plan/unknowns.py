@@ -71,11 +71,14 @@ class Unknowns:
         return [self.own_names.index(name)]
 
     def to_user(self, x: Floats) -> Floats:
-        """A row for each feature and a last one for the intercept, with a column for each output. It is linear in x."""
-        user = np.zeros((self.width + 1, self.outputs))
-        user[: self.width + self.intercept] = x.reshape(-1, self.outputs)
+        """A row for each feature and a last one for the intercept, with a column for each output.
+
+        It is linear in x, and a second axis of x becomes a third.
+        """
+        user = np.zeros((self.width + 1, self.outputs, *x.shape[1:]))
+        user[: self.width + self.intercept] = x.reshape(-1, *user.shape[1:])
         if self.shift.any():
-            user[-1] -= self.shift @ user[:-1]
+            user[-1] -= np.tensordot(self.shift, user[:-1], 1)
         return user
 
     def reshifted(self, x: Floats, shift: Floats) -> Floats:

@@ -5,6 +5,7 @@ import math
 import random
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeAlias, TypeVar, cast
 
 from adadmm.errors import AdadmmError, InputError
@@ -94,6 +95,22 @@ class Dispatcher:
         """The answer of all the shards together."""
         tasks = (cast(AnyTask, query.on(each)) for each in supports)
         return query.combine((yield from self.gather(tasks, query.ANSWER)), supports)
+
+    def ask_in_turns(self, query: Query[T], supports: Sequence[Support], at_once: int) -> Script[T]:
+        """The same, for large answers: only so many shards are asked at once, and their answers added to the total."""
+        if at_once >= len(self):
+            return (yield from self.ask(query, supports))
+        totals: list[T] = []
+        whole = [replace(supports[0], features=None)]
+        for first in range(0, len(self), at_once):
+            own = supports[first : first + at_once]
+            tickets = [self.assign(first + k, cast(AnyTask, query.on(each))) for k, each in enumerate(own)]
+            yield from self.drain()
+            self._history.add_work((ticket.worker, ticket.seconds) for ticket in tickets)
+            answers = [cast(T, ticket.result) for ticket in tickets]
+            totals = [query.combine([*totals, *answers], [*whole[: len(totals)], *own])]
+            del tickets, answers
+        return totals[0]
 
     def await_workers(self, count: int) -> Script[None]:
         self._wanted = count

@@ -173,3 +173,23 @@ def test_nist_certified_values_to_eight_digits(real_data, name):
     ]
     found = np.roll(np.transpose([table["estimates"], table["classical"]]), has_intercept, axis=0)
     np.testing.assert_allclose(found, certified, rtol=1e-8)
+
+
+@pytest.mark.parametrize("loss", ["squared", "gamma"])
+def test_a_wide_fit_on_many_shards_gets_the_same_errors_from_a_few_shards_at_a_time(loss, monkeypatch):
+    case = plain_case(loss, rows=900, width=140)
+    case.features[:, 7] = case.features[:, 2] - case.features[:, 4]
+    monkeypatch.setattr("master_service.plan.metrics.CURVATURE_BYTES", 1e5)
+    monkeypatch.setattr("master_service.plan.plan.MOST_WITH_COVARIANCE", 100)
+    monkeypatch.setattr("master_service.analyses.inference.ANSWER_BYTES", 2.5 * 8 * 141**2)
+    model = case.fit(standard_errors=True, shards=5, metric="diagonal")
+    peer = sm.GLM(case.target, with_ones(np.delete(case.features, 7, 1)), FAMILIES[loss]).fit(tol=1e-14)
+    table = model["inference"]
+    assert (table["aliased"], "covariance" in model) == (["8"], False)
+    np.testing.assert_allclose(np.delete(table["estimates"], 7), peer.params, rtol=1e-5, atol=1e-7)
+    np.testing.assert_allclose(np.delete(table["classical"], 7).astype(float), peer.bse, rtol=1e-6)
+
+
+def test_too_many_unknowns_for_errors_are_named(monkeypatch):
+    monkeypatch.setattr("master_service.plan.plan.MOST_WITH_ERRORS", 5)
+    assert plain_case("squared").fit(standard_errors=True)["warnings"][-1].endswith("there are over 5 unknowns")

@@ -1,0 +1,50 @@
+"""The algebra of standard errors, on plain dense matrices."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from adadmm.arrays import Floats, Mask
+from adadmm.maths.dependence import inverse, weak_columns
+
+SINGULAR = 1e-11  # the strength below which an inverse of the information has under five digits
+
+Linear = Callable[[Floats], Floats]  # takes each column of a matrix from the unknowns to what is reported
+
+
+class Spread(NamedTuple):
+    variances: Floats
+    covariance: Floats | None  # if it was asked for
+
+    def times(self, factors: Floats) -> "Spread":
+        """Of the estimates multiplied by these. A NaN withholds one."""
+        whole = None if self.covariance is None else self.covariance * factors * factors[:, None]
+        return Spread(self.variances * factors**2, whole)
+
+
+def determined(information: Floats, first: int = 0) -> Mask:
+    """The unknowns that those before them do not explain, with so many of the last put first."""
+    return ~np.roll(weak_columns(np.roll(information, (first, first), (0, 1)), SINGULAR), -first)
+
+
+def inverse_on(information: Floats, kept: Mask) -> Floats:
+    """Of the kept unknowns' block, with zeros for the rest."""
+    if kept.all():
+        return inverse(information)
+    padded = np.zeros_like(information)
+    padded[np.ix_(kept, kept)] = inverse(information[np.ix_(kept, kept)])
+    return padded
+
+
+def classical(inverted: Floats, reported: Linear, *, whole: bool) -> Spread:
+    """T·I⁻¹·Tᵀ, at unit dispersion."""
+    covariance = reported(reported(inverted).T)
+    return Spread(covariance.diagonal().copy(), covariance if whole else None)
+
+
+def sandwich(inverted: Floats, outer: Floats, reported: Linear, *, whole: bool) -> Spread:
+    """T·H⁻¹·S·H⁻¹·Tᵀ"""
+    bread = reported(inverted)
+    half = bread @ outer
+    return Spread(np.einsum("ij,ij->i", half, bread), half @ bread.T if whole else None)
