@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
 from adadmm.versions import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -14,7 +14,18 @@ if TYPE_CHECKING:
     from adadmm.model.model import Model
     from adadmm.spec import Spec
 
-__all__ = ["AdadmmError", "Client", "InputError", "Job", "LoadedData", "LocalCluster", "Model", "OptionError", "Spec"]
+__all__ = [
+    "AdadmmError",
+    "AdadmmWarning",
+    "Client",
+    "InputError",
+    "Job",
+    "LoadedData",
+    "LocalCluster",
+    "Model",
+    "OptionError",
+    "Spec",
+]
 
 # Each is imported on first use, since the services and `adadmm --help` import this package too.
 _HOMES = {

@@ -8,6 +8,8 @@ class AdadmmError(Exception):
 class InputError(AdadmmError, ValueError):
     """The options or the data cannot be used as given. The command line exits with status 2."""
 
+    with_flags: "InputError | None" = None  # the same in the command line's words, if this is in Python's
+
 
 class OptionError(InputError):
     """One option is at fault. `field` is its name in the spec, which the command line rewrites as a flag."""
@@ -19,3 +21,7 @@ class OptionError(InputError):
 
     def __str__(self) -> str:
         return f"{self.field}: {self.problem}"
+
+
+class AdadmmWarning(UserWarning):
+    """A fit or a prediction gave a result, which may not be the one intended."""

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from adadmm.cli import credentials, fit, jobs, loaded, models, theory
 from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
 from adadmm.command.flags import flags_of
 from adadmm.command.help import PanelledCommand
-from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
 from adadmm.maths.design.kernel import library
 from adadmm.spec import Spec
 
@@ -53,16 +54,14 @@ def run(arguments: Sequence[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the terminal's encoding
     try:
-        with sigterm_raises():
+        with sigterm_raises(), warnings.catch_warnings(action="ignore", category=AdadmmWarning):  # summaries say them
             status = app(list(arguments) or ["--help"], prog_name="adadmm", standalone_mode=False)
             sys.stdout.flush()
             return int(status or 0)
     except typer.TyperException as error:
         return _fail(" ".join(error.format_message().split()), error.exit_code)
-    except OptionError as error:
-        return _fail(f"{flag_of(error.field)}: {error.problem}", ExitStatus.BAD_INPUT)
     except InputError as error:
-        return _fail(str(error), ExitStatus.BAD_INPUT)
+        return _fail(_in_flags(error.with_flags or error), ExitStatus.BAD_INPUT)
     except AdadmmError as error:
         return _fail(str(error), ExitStatus.FAILED)
     except MemoryError:
@@ -81,6 +80,10 @@ def flag_of(field: str) -> str:
     """What users type for a field."""
     declared = {flag.declared.name: flag.name for flag in flags_of(Spec)}
     return "DATA" if field == "data" else declared.get(field, f"--{field.replace('_', '-')}")
+
+
+def _in_flags(error: InputError) -> str:
+    return f"{flag_of(error.field)}: {error.problem}" if isinstance(error, OptionError) else str(error)
 
 
 def _fail(message: str, status: int) -> int:

@@ -9,11 +9,11 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
-from adadmm.client.inputs import Errand, StagedSpec, staged
+from adadmm.client.inputs import Errand, StagedSpec, staged, wording_for
 from adadmm.client.job import Job
 from adadmm.client.loaded import LoadedData
 from adadmm.client.settings import ConnectionOptions
-from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
 from adadmm.model.model import Model
 from adadmm.progress import Progress
 from adadmm.spec import Spec
@@ -77,13 +77,7 @@ class Client:
         **options: Any,
     ) -> Model:
         """Submit a job and wait for its model, whose `status` says whether it converged. Ctrl-C cancels the job."""
-        may_repeat, job_id = job_id is not None, new_job_id() if job_id is None else job_id
-        try:
-            return self._submit(data, y, job_id, options, may_repeat=may_repeat).result(on_progress=on_progress)
-        except KeyboardInterrupt:
-            with suppress(AdadmmError):  # the job may not have reached the master
-                self._connected().cancel(job_id)
-            raise
+        return self._fit(data, y, options, job_id, on_progress)
 
     def load(self, data: Any, y: Any = None, *, name: str | None = None, **options: Any) -> LoadedData:
         """Have the workers read the data and keep it until the result is closed, for fits that take that as their data.
@@ -93,11 +87,13 @@ class Client:
         """
         may_repeat, name = name is not None, new_job_id() if name is None else name
         check_name("name", name)
-        staging = staged(data, y, options, Spec.validate_for_loading)
+        wording = wording_for(data)
+        with wording.errors():
+            staging = staged(data, y, options, Spec.validate_for_loading)
         self._connected().require({LOADED_DATA})
         try:
-            with self._handed_over(staging, Errand(may_repeat)) as (spec, anonymous_file):
-                return LoadedData(self._connected().load(spec, name, anonymous_file), self._unload)
+            with wording.errors(), self._handed_over(staging, Errand(may_repeat)) as (spec, anonymous_file):
+                return LoadedData(self._connected().load(spec, name, anonymous_file), self._unload, wording)
         except KeyboardInterrupt:
             if not may_repeat:  # or it may be another's
                 with suppress(AdadmmError):
@@ -146,12 +142,35 @@ class Client:
         """Clones of an estimator share its client, and so its channel."""
         return self
 
+    def _fit(
+        self,
+        data: Any,
+        y: Any,
+        options: Mapping[str, Any],
+        job_id: str | None = None,
+        on_progress: Callable[[Progress], None] | None = None,
+        *,
+        unconverged: type[Warning] = AdadmmWarning,
+        stacklevel: int = 3,
+    ) -> Model:
+        """`unconverged` is the warning for a fit that is. `stacklevel` counts from here to the user's own code."""
+        may_repeat, job_id = job_id is not None, new_job_id() if job_id is None else job_id
+        try:
+            job = self._submit(data, y, job_id, options, may_repeat=may_repeat)
+            return job._result(None, on_progress, unconverged=unconverged, stacklevel=stacklevel + 1)
+        except KeyboardInterrupt:
+            with suppress(AdadmmError):  # the job may not have reached the master
+                self._connected().cancel(job_id)
+            raise
+
     def _submit(self, data: Any, y: Any, job_id: str, options: Mapping[str, Any], *, may_repeat: bool) -> Job:
         check_name("job_id", job_id)
-        staging = staged(data, y, options, Spec.validate)
-        with self._handed_over(staging, Errand(may_repeat, job_id)) as (spec, anonymous_file):
-            self._connected().submit(spec, job_id, anonymous_file)
-        return Job(self._connected(), job_id)
+        wording = wording_for(data)
+        with wording.errors():
+            staging = staged(data, y, options, Spec.validate)
+            with self._handed_over(staging, Errand(may_repeat, job_id)) as (spec, anonymous_file):
+                self._connected().submit(spec, job_id, anonymous_file)
+        return Job(self._connected(), job_id, wording)
 
     @contextmanager
     def _handed_over(self, staging: StagedSpec, errand: Errand) -> Iterator[tuple[Spec, str]]:

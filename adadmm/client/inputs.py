@@ -8,6 +8,7 @@ from adadmm.client.loaded import LoadedData
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.errors import OptionError
 from adadmm.model.model import Model
+from adadmm.model.wording import Wording
 from adadmm.spec import Spec
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.reader import names_files, spec_from, typed_options
@@ -60,6 +61,12 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
     spec = replace(spec, **typed_options({**memory.options, "data": "rows"}))
     validate(spec)
     return StagedSpec(spec, [], memory)
+
+
+def wording_for(data: Any) -> Wording:
+    if isinstance(data, LoadedData):
+        return data._wording
+    return Wording() if isinstance(data, Spec) or names_files(data) else Wording.of_rows(data)
 
 
 def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:

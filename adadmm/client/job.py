@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from adadmm.errors import AdadmmError, OptionError
+from adadmm.errors import AdadmmError, AdadmmWarning, OptionError
 from adadmm.model.model import Model
+from adadmm.model.wording import Wording
 from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.spec.reader import field_types
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 class Job:
     """A job on a master. It runs on whether or not anyone holds this handle, which `Client.job` gives again."""
 
-    def __init__(self, connection: "Connection", id: str) -> None:
-        self._connection = connection
+    def __init__(self, connection: "Connection", id: str, wording: Wording | None = None) -> None:
+        self._connection, self._wording = connection, wording or Wording()
         self.id = id
 
     def __repr__(self) -> str:
@@ -37,12 +38,11 @@ class Job:
         return self._connection.watch(self.id, timeout)
 
     def result(self, timeout: float | None = None, *, on_progress: Callable[[Progress], None] | None = None) -> Model:
-        """Wait for the model. Raises the job's own error if it fails, and `TimeoutError` if it runs on too long."""
-        for info in self.watch(timeout):
-            if on_progress is not None and not info.state.is_final:
-                on_progress(_progress_of(info))
-        _check_succeeded(info)
-        return Model(self._connection.result(self.id))
+        """Wait for the model. Raises the job's own error if it fails, and `TimeoutError` if it runs on too long.
+
+        The model's warnings are raised as `AdadmmWarning`, and so is a fit that did not converge.
+        """
+        return self._result(timeout, on_progress)
 
     def cancel(self) -> JobInfo:
         """Stop it, keeping its progress. A job that has ended stays as it is."""
@@ -55,6 +55,29 @@ class Job:
     def delete(self) -> None:
         """Make the master forget a job that has ended, with its model."""
         self._connection.delete(self.id)
+
+    def _result(
+        self,
+        timeout: float | None,
+        on_progress: Callable[[Progress], None] | None,
+        *,
+        unconverged: type[Warning] = AdadmmWarning,
+        stacklevel: int = 3,
+    ) -> Model:
+        for info in self.watch(timeout):
+            if on_progress is not None and not info.state.is_final:
+                on_progress(_progress_of(info))
+        with self._wording.errors():
+            _check_succeeded(info)
+        model = Model(self._connection.result(self.id))
+        if model.converged:
+            self._wording.warn(model.warnings, stacklevel=stacklevel)
+        else:
+            message = "; ".join(
+                [f"the fit did not converge, and ended with the status {model.status}", *model.warnings]
+            )
+            self._wording.warn([message], stacklevel=stacklevel, category=unconverged)
+        return model
 
 
 def _check_succeeded(info: JobInfo) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Self
 
+from adadmm.model.wording import Wording
 from adadmm.spec.spec import LOADED
 from adadmm.status import LoadedInfo
 
@@ -10,10 +11,10 @@ from adadmm.status import LoadedInfo
 class LoadedData:
     """Pass it, or its `location`, in place of the data. The rows stay until it is closed, whoever holds the handle."""
 
-    def __init__(self, info: LoadedInfo, unload: Callable[[str], None]) -> None:
+    def __init__(self, info: LoadedInfo, unload: Callable[[str], None], wording: Wording | None = None) -> None:
         self.name, self.rows, self.columns, self.workers = info.name, info.rows, info.columns, info.workers
         self.info = info
-        self._unload = unload
+        self._unload, self._wording = unload, wording or Wording()
         self._is_closed = False
 
     @property

@@ -14,9 +14,10 @@ from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.values import ChunkValues, check_sparse, outside
 from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Reader, Share
-from adadmm.data.readers.cells import as_numbers
+from adadmm.data.readers.cells import Levels, as_numbers
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.readers.npz import sparse_cells
+from adadmm.data.readers.spelling import MISSING_LEVEL
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, all_empty
 from adadmm.data.terms.encoder import Encoder
@@ -25,6 +26,8 @@ from adadmm.data.terms.matching import match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import shown
+
+NAMED_LEVELS = 5  # of a column's new levels, in a warning
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Batch:
     usable: Mask  # the rows that can be predicted
     scored: Mask  # those of them that have a target which the loss accepts, and a weight
     unseen: dict[str, int] = field(default_factory=dict)  # for each column, how many usable rows hold a new level
+    new_levels: dict[str, list[str]] = field(default_factory=dict)  # the first of those levels, and one more
 
 
 def file_batches(
@@ -113,7 +117,9 @@ class _Batcher:
             if vector is not None:
                 scored &= ~np.isnan(vector)
         rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(weights), offset=_zeroed(offset))
-        return Batch(rows, usable, scored, {name: int(where.sum()) for name, where in unseen.items() if where.any()})
+        counts = {name: int(where.sum()) for name, where in unseen.items() if where.any()}
+        new = {name: _first_levels(columns.text[name], unseen[name]) for name in counts if name in columns.text}
+        return Batch(rows, usable, scored, counts, new)
 
     def _table(self, values: ChunkValues) -> Columns:
         names = tuple(column.name for column in self._encoding.numeric_columns)
@@ -166,6 +172,10 @@ def _matrix(values: ChunkValues, names: Sequence[str]) -> Floats:
     for j, name in enumerate(names):
         matrix[:, j] = values.numbers(name)
     return matrix
+
+
+def _first_levels(levels: Levels, rows: Mask) -> list[str]:
+    return [level or MISSING_LEVEL for level in levels.of_rows(rows).values[: NAMED_LEVELS + 1]]
 
 
 def _zeroed(vector: Floats | None) -> Floats | None:

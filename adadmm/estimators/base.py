@@ -1,6 +1,5 @@
 """What the estimators share: scikit-learn's input on one side, and a job and its model on the other."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,9 +13,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from adadmm.arrays import Floats
 from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
-from adadmm.estimators.default_cluster import default_cluster
+from adadmm.estimators.default_cluster import on_default_cluster
 from adadmm.model.model import Model
 from adadmm.model.predictions import Predictions
+
+_FEW_ROWS = 1_000  # are quickest in one shard, where the result does not depend on which worker answers first
+_OF_THE_SPLIT = frozenset({"shards", "tau", "min_arrivals", "min_workers", "rho"})
 
 
 class JobEstimator(BaseEstimator):  # type: ignore[misc]
@@ -55,31 +57,37 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
         self._is_sparse = sparse.issparse(X)
         return X
 
-    def _run(self, X: Any, y: Any, weights: Floats | None, **problem: Any) -> None:
+    def _run(self, X: Any, y: Any, weights: Floats | None, offset: Floats | None = None, **problem: Any) -> None:
         if not isinstance(self.client, Client | None):
             raise OptionError("client", f"must be an adadmm.Client, not a {type(self.client).__name__}")
-        problem |= {"alpha": self.alpha, "l1_ratio": self.l1_ratio, "tol": self.tol, "max_sweeps": self.max_sweeps}
+        is_ridge = self.l1_ratio is None and bool(self.alpha) and "penalty" not in (self.options or {})
+        problem |= {
+            "alpha": self.alpha,
+            "l1_ratio": 0.0 if is_ridge else self.l1_ratio,
+            "tol": self.tol,
+            "max_sweeps": self.max_sweeps,
+        }
         if repeated := sorted(problem.keys() & (self.options or {})):
             raise OptionError("options", f"{repeated[0]} is set by a parameter of the estimator")
         options = {**(self.options or {}), **problem, "missing": self._missing}
-        if weights is not None:
-            if "weights" in options:
-                raise OptionError("options", "names a column of weights, so sample_weight cannot be given too")
-            options["weights"] = weights
-        self.model_ = (self.client or default_cluster()).fit(X, y, **options)
-        self.n_iter_, self.alpha_ = self.model_.iterations, self.model_.alpha
-        if not self.model_.converged:
-            message = " ".join([f"The fit ended with the status {self.model_.status}.", *self.model_.warnings])
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        elif self.model_.warnings:
-            warnings.warn("; ".join(self.model_.warnings), stacklevel=3)
+        for name, argument, values in (("weights", "sample_weight", weights), ("offset", "offset", offset)):
+            if values is not None:
+                if name in options:
+                    raise OptionError("options", f"names a column of {name}, so {argument} cannot be given too")
+                options[name] = values
+        if rows_of(X) <= _FEW_ROWS and _OF_THE_SPLIT.isdisjoint(options):
+            options["shards"] = 1
 
-    def _predictions(self, X: Any, type: str = "response") -> Predictions:
+        def fit(client: Client) -> Model:
+            levels = 5 if self.client else 6  # from the client to the caller of the estimator's `fit`
+            return client._fit(X, y, options, unconverged=ConvergenceWarning, stacklevel=levels)
+
+        self.model_ = fit(self.client) if self.client else on_default_cluster(fit)
+        self.n_iter_, self.alpha_ = self.model_.iterations, self.model_.alpha
+
+    def _predictions(self, X: Any, type: str = "response", **values: Any) -> Predictions:
         check_is_fitted(self)
-        found = self.model_.predict(self._features_as_fitted(X), type)
-        for warning in found.warnings:
-            warnings.warn(warning, stacklevel=3)
-        return found
+        return self.model_._predict(self._features_as_fitted(X), type, values, stacklevel=4)
 
     def _features_as_fitted(self, X: Any) -> Any:
         is_frame = hasattr(X, "columns")
@@ -95,6 +103,21 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
     def _as_matrix(self, X: Any) -> Any:
         finite = True if self._missing == "error" else "allow-nan"
         return check_array(X, "csr", dtype=np.float64, ensure_all_finite=finite, estimator=self, input_name="X")
+
+
+def rows_of(X: Any) -> int:
+    return int(X.shape[0] if hasattr(X, "shape") else len(X))
+
+
+def checked_offset(offset: Any, X: Any) -> Floats | None:
+    """One offset for each row, from a number or a sequence."""
+    if offset is None:
+        return None
+    given = np.full(rows_of(X), offset) if np.isscalar(offset) else offset
+    values: Floats = check_array(given, ensure_2d=False, dtype=np.float64, input_name="offset")
+    if values.shape != (rows_of(X),):
+        raise InputError(f"offset needs one number for each of {rows_of(X):,} rows, and has the shape {values.shape}")
+    return values
 
 
 def checked_weights(sample_weight: Any, X: Any) -> Floats | None:

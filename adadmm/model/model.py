@@ -5,13 +5,16 @@ from __future__ import annotations
 import copy
 import json
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from adadmm.errors import OptionError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
 from adadmm.model.versions import check_not_newer
+from adadmm.model.wording import Wording
 from adadmm.spec import Spec, WarmStart
+from adadmm.spec.reader import names_files
 from adadmm.status import FitStatus
 from adadmm.text.output import StrPath, replacing
 from adadmm.text.table import Table
@@ -144,9 +147,9 @@ class Model:
 
         `type` is response (the mean, or the class), rate (the mean at an exposure of 1) or link (the linear
         predictor). The options are `y`, `weights`, `offset` and `exposure` as values, for data in memory, and the file
-        options of `Spec`, such as `separator`.
+        options of `Spec`, such as `separator`. The result's warnings are raised as `AdadmmWarning` too.
         """
-        return self._predictor(type).gather(data, options)
+        return self._predict(data, type, options, stacklevel=3)
 
     def at_alpha(self, alpha: float) -> Self:
         """The fit at one of the path's alphas."""
@@ -209,6 +212,13 @@ class Model:
 
     def _repr_html_(self) -> str:
         return summary.summary_html(self._content)
+
+    def _predict(self, data: Any, kind: str, options: Mapping[str, Any], *, stacklevel: int) -> Predictions:
+        wording = Wording() if names_files(data) else Wording.of_rows(data)
+        with wording.errors():
+            found = self._predictor(kind).gather(data, options)
+        wording.warn(found.warnings, stacklevel=stacklevel)
+        return found
 
     def _predictor(self, kind: str) -> Predictor:
         from adadmm.model.predictor import Predictor  # which imports NumPy and Arrow

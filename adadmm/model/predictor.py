@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.data.batches import Batch, file_batches, memory_batch
+from adadmm.data.batches import NAMED_LEVELS, Batch, file_batches, memory_batch
 from adadmm.data.sources.files import DataFile, local_files, partition_of, with_columns
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
@@ -43,6 +43,7 @@ class Predictor:
         self.rows = 0
         self._rows_missing = 0
         self._unseen: Counter[str] = Counter()
+        self._new_levels: dict[str, list[str]] = {}
 
     def gather(self, data: Any, options: Mapping[str, Any]) -> Predictions:
         """All the predictions, in memory."""
@@ -72,7 +73,11 @@ class Predictor:
             elif self._encoding.sparse:
                 yield f"in {rows}, features that the fit never saw were ignored"
             else:
-                yield f"in {rows}, column {shown(name)} has a level that the fit never saw, which was ignored"
+                yield (
+                    f"in {rows}, column {shown(name)} has a level that the fit never saw, which was ignored: "
+                    + ", ".join(map(shown, self._new_levels[name][:NAMED_LEVELS]))
+                    + ", ..." * (len(self._new_levels[name]) > NAMED_LEVELS)
+                )
 
     def _check(self, model: ModelFile) -> None:
         is_linear = self._loss.traits.form is not Form.PLUG_IN
@@ -117,6 +122,8 @@ class Predictor:
         self.rows += len(rows)
         self._rows_missing += int(np.count_nonzero(~batch.usable))
         self._unseen.update(batch.unseen)
+        for name, levels in batch.new_levels.items():
+            self._new_levels[name] = [*dict.fromkeys([*self._new_levels.get(name, ()), *levels])][: NAMED_LEVELS + 1]
         if rows.target is not None and self._is_scored:
             weights = np.ones(len(rows)) if rows.weights is None else rows.weights
             self.scores.add(rows.target[scored], z[scored], weights[scored])

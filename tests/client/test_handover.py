@@ -78,7 +78,7 @@ def test_a_cancelled_job_keeps_its_rows_on_disk_until_it_is_resumed(cluster, row
 
 def test_deleting_a_failed_job_removes_its_rows(cluster, rows):
     job = cluster.submit(rows, "no such column", **EXACT)
-    with pytest.raises(InputError, match=r"data\.parquet has no column"):
+    with pytest.raises(InputError, match=r"the data has no column"):
         job.result(PATIENCE)
     name = job.info().data[0].removeprefix("memory://")
     eventually(lambda: not holders(cluster))

@@ -1,12 +1,15 @@
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import statsmodels.api as sm
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.datasets import load_iris
@@ -17,7 +20,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from adadmm import AdadmmError, Client, InputError
+from adadmm import AdadmmError, Client, InputError, Model
 from adadmm.estimators import GLMClassifier, GLMRegressor, SparsePCA
 from adadmm.estimators.default_cluster import default_cluster
 
@@ -137,7 +140,8 @@ def test_estimators_share_one_cluster_which_is_replaced_if_it_dies():
     ("estimator", "cause"),
     [
         (GLMRegressor("logistic"), "loss: must be one of squared"),
-        (GLMRegressor(alpha=1), "l1_ratio: is required"),
+        (GLMRegressor(scoring="d3"), "scoring: must be"),
+        (GLMRegressor("huber", scoring="d2"), "scoring: cannot be"),
         (GLMRegressor(options={"alpha": 1}), "alpha is set by a parameter"),
         (GLMClassifier("hinge"), "Only binary classification"),
     ],
@@ -155,3 +159,69 @@ def test_an_address_is_no_client():
 def test_the_models_warnings_are_passed_on():
     with pytest.warns(UserWarning, match="outweighs its variance"):
         assert not SparsePCA(alpha=1e6).fit(X).components_.any()
+
+
+def test_alpha_alone_is_ridge_and_the_score_may_be_the_deviance_explained():
+    theirs = PoissonRegressor(alpha=0.1, solver="newton-cholesky", tol=1e-12).fit(X, SPECIES)
+    ours = GLMRegressor("poisson", alpha=0.1, tol=1e-12, scoring="d2").fit(X, SPECIES)
+    assert ours.coef_ == pytest.approx(theirs.coef_, abs=1e-5)
+    assert ours.score(X, SPECIES, X[:, 0]) == pytest.approx(theirs.score(X, SPECIES, X[:, 0]), abs=1e-5)
+    residual = ((SPECIES - theirs.predict(X)) ** 2).mean()
+    del ours.scoring  # as in a pickle of release 1
+    assert ours.score(X, SPECIES) == pytest.approx(1 - residual / SPECIES.var(), abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, pd.DataFrame, sparse.csr_array])
+def test_an_offset(kind):
+    rows, offset, design = kind(X[:, :2]), np.log(X[:, 3]), sm.add_constant(X[:, :2])
+    theirs = sm.GLM(SPECIES, design, sm.families.Poisson(), offset=offset).fit()
+    ours = GLMRegressor("poisson", tol=1e-12).fit(rows, SPECIES, offset=offset)
+    assert ours.predict(rows, offset) == pytest.approx(theirs.fittedvalues, rel=1e-4)
+    assert ours.predict(rows) == pytest.approx(theirs.predict(design), rel=1e-4)
+    theirs = sm.GLM(SPECIES == 1, design, sm.families.Binomial(), offset=offset).fit()
+    ours = GLMClassifier(tol=1e-12).fit(rows, SPECIES == 1, offset=offset)
+    assert ours.predict_proba(rows, offset)[:, 1] == pytest.approx(theirs.fittedvalues, abs=1e-4)
+
+
+def test_the_coefficients_are_named(frame):
+    target = frame.pop("years")
+    assert list(GLMRegressor().fit(frame, target).get_feature_names_out()) == ["age", "region=west"]
+    for form in (np.array, sparse.csr_array):
+        fitted = GLMRegressor().fit(form(X[:, :2]), SPECIES)
+        assert list(fitted.get_feature_names_out()) == ["x0", "x1"]
+        assert list(fitted.get_feature_names_out(["a", "b"])) == ["a", "b"]
+
+
+@pytest.mark.parametrize("labels", [["no", "yes"], ["10", "9", "NA"], [-1.0, 3.0], [False, True], [7, 20, 30]])
+def test_a_saved_classifier_knows_its_labels(tmp_path, labels):
+    table = pd.DataFrame(X, columns=list("abcd"))
+    target = pd.Series(np.array(labels)[SPECIES % len(labels)], name="kind")
+    fitted = GLMClassifier(alpha=0.01).fit(table, target)
+    fitted.save(tmp_path / "model.json")
+    table.assign(kind=target).to_csv(tmp_path / "rows.csv", index=False)
+    found = Model.load(tmp_path / "model.json").predict(tmp_path / "rows.csv")
+    assert list(found.values) == list(fitted.predict(table))
+    assert found.scores["accuracy"] == pytest.approx(fitted.score(table, target))
+
+
+SEARCH = """
+import psutil
+from joblib import Parallel, delayed
+from adadmm.estimators import GLMRegressor
+from adadmm.estimators.default_cluster import default_cluster
+
+def fit(_):
+    GLMRegressor().fit([[1], [2], [4]], [1, 2, 3])
+    return default_cluster().address
+
+addresses = {*Parallel(n_jobs=2)(map(delayed(fit), range(6))), fit(0)}
+[master] = [each for each in psutil.Process().children(recursive=True) if "master_service" in each.cmdline()]
+assert len(addresses) == 1
+master.kill()
+assert fit(0) not in addresses
+"""
+
+
+@pytest.mark.slow
+def test_joblibs_processes_share_one_cluster_and_replace_it():
+    subprocess.run([sys.executable, "-c", SEARCH], check=True)

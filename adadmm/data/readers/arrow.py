@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from typing import IO, Any, cast
 
@@ -12,6 +13,7 @@ from pyarrow import csv
 
 from adadmm.arrays import Floats
 from adadmm.data.readers.cells import Cells, Texts
+from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError
 from adadmm.text.names import shown
 
@@ -84,6 +86,17 @@ def unreadable(source: str, name: str, kind: object) -> InputError:
         f"{source}: column {shown(name)} is of type {kind}, which is neither numbers nor text; "
         "turn it into columns of those, or leave it out with --drop"
     )
+
+
+def said_by_pandas(schema: pa.Schema) -> tuple[frozenset[str], frozenset[str]]:
+    """The columns that were the frame's index, and its categories. Metadata of another shape says nothing."""
+    try:
+        said = json.loads((schema.metadata or {})[b"pandas"])
+        index = frozenset(tidy(name) for name in said["index_columns"] if isinstance(name, str))
+        categories = (each["field_name"] for each in said["columns"] if each["pandas_type"] == "categorical")
+        return index, frozenset(map(tidy, categories))
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return frozenset(), frozenset()
 
 
 def is_string(kind: pa.DataType) -> bool:

@@ -28,6 +28,11 @@ from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import counted
 
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t!#-/:-@|])"?[ ,;]*(?:\r\n?|\n)', re.IGNORECASE)  # as Excel writes it
+# Nothing but marks and what `str.strip` removes. Looking ahead spares most rows the alternatives.
+_BLANK_ROW = (
+    rb"(?=[\t-\x20\xc2-\xe3%(marks)s])(?:[ \t\v\f\x1c-\x1f%(marks)s]|\xc2[\x85\xa0]|\xe1\x9a\x80"
+    rb"|\xe2\x80[\x80-\x8a\xa8\xa9\xaf]|\xe2\x81\x9f|\xe3\x80\x80)++(?:\n|\Z)"
+)
 _FAILED_COLUMN = re.compile(r"In CSV column #(\d+)")
 _MOST_RETRIES = 8  # each finds one more column of words; after that, reading all as text is quicker
 _TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -157,7 +162,7 @@ class DelimitedReader(Reader):
             data = _single_spaced(data)
         elif separator == b" " or (quoted and b" " + quote in data):
             return None
-        blank = rb"(?:[ \t%s]|\xc2\xa0)++(?:\n|\Z)" % re.escape(separator + quote)
+        blank = _BLANK_ROW % {b"marks": re.escape(separator + quote)}
         return None if re.match(blank, data) or re.search(b"\n" + blank, data) else data
 
     def _rewritten(self, block: Block) -> bytes:

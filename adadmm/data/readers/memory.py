@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -34,6 +35,9 @@ class MemoryReader(Reader):
         self._matrix: Any = None
         if _is_table(data):
             self._table = _table(data)
+            if isinstance(data, pa.Table):
+                self.row_labels, categories = arrow.said_by_pandas(data.schema)
+                self._table = _with_categories(self._table, categories)
             self.rows, own = self._table.num_rows, tuple(self._table.column_names)
         else:
             self._matrix = data if self.sparse else _matrix(data)
@@ -48,6 +52,7 @@ class MemoryReader(Reader):
         self.columns = distinct_names((*own, *("y" if field == "target" else field for field in values)))
         self.options.update(zip(values, self.columns[len(own) :], strict=True))
         self._vectors = {self.options[field]: _vector(field, value, self.rows) for field, value in values.items()}
+        self._categories = {self.options[field] for field, value in values.items() if _is_category(value)}
 
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         if share.of(self.rows):
@@ -61,7 +66,9 @@ class MemoryReader(Reader):
 
     def pack(self, *, in_place: bool, column_major: bool = False) -> Packing:
         """Unless it is to be used `in_place`, the file keeps each run of rows together, to be fetched in one piece."""
-        contents = Contents(self.rows, self.columns, self.numbered, tuple(self._vectors))
+        contents = Contents(
+            self.rows, self.columns, self.numbered, tuple(self._vectors), row_labels=sorted(self.row_labels)
+        )
         if self._table is not None:
             return _packed_table(contents, self._with_vectors(self._table), in_place)
         contents = replace(contents, strings=[name for name, each in self._vectors.items() if each.dtype.kind == "U"])
@@ -95,8 +102,9 @@ class MemoryReader(Reader):
             if pa.types.is_dictionary(column.type):  # Parquet remembers that a column is categorical only if it is text
                 text = column.cast(column.type.value_type).cast(pa.string()).dictionary_encode()
                 table = table.set_column(j, table.column_names[j], text)
+        index = {"index_columns": sorted(self.row_labels), "columns": []}
         try:
-            table = table.replace_schema_metadata({NUMBERED: str(self.numbered)})
+            table = table.replace_schema_metadata({NUMBERED: str(self.numbered), b"pandas": json.dumps(index)})
             parquet.write_table(table, path, row_group_size=_GROUP_ROWS)
         except pa.ArrowNotImplementedError as error:
             raise InputError(f"the data has a column that is neither numbers nor text: {first_line(error)}") from None
@@ -104,7 +112,8 @@ class MemoryReader(Reader):
 
     def _with_vectors(self, table: pa.Table) -> pa.Table:
         for name, vector in self._vectors.items():
-            table = table.append_column(name, pa.array(vector))
+            is_listed = name in self._categories and vector.dtype.kind == "U"
+            table = table.append_column(name, pa.array(vector).dictionary_encode() if is_listed else pa.array(vector))
         return table
 
     def _cells(self, name: str, run: slice, as_text: bool) -> Cells:
@@ -128,6 +137,18 @@ def _packed_table(contents: Contents, table: pa.Table, in_place: bool) -> Packin
     contents = replace(contents, in_matrix=plain, piece_rows=step, categorical=categorical, strings=strings)
     contents = replace(contents, columns=[name for name in columns if not name.startswith("__index_level_")])
     return Packing(contents, arrays, column_major=True)
+
+
+def _with_categories(table: pa.Table, names: frozenset[str]) -> pa.Table:
+    """A category of numbers comes back from Parquet as plain numbers."""
+    for j, field in enumerate(table.schema):
+        if field.name in names and pa.types.is_primitive(field.type):
+            table = table.set_column(j, field.name, table.column(j).dictionary_encode())
+    return table
+
+
+def _is_category(values: Any) -> bool:
+    return str(getattr(values, "dtype", "")).startswith(("category", "Categorical", "Enum"))
 
 
 def _is_table(data: Any) -> bool:

@@ -40,6 +40,7 @@ class PackedReader(Reader):
             self.columns, self.numbered = tuple(contents.columns), contents.numbered
             self.sparse, self.given = contents.sparse_width is not None, frozenset(contents.given)
             self.categorical, self.strings = frozenset(contents.categorical), frozenset(contents.strings)
+            self.row_labels = frozenset(contents.row_labels)
             check_columns(self.name, len(self.columns) - (0 if contents.piece_rows else len(self.given)))
             if (contents.sparse_width or 0) > MAX_SPARSE_COLUMNS:
                 raise InputError(f"{self.name} has over {MAX_SPARSE_COLUMNS:,} columns, which is the limit")

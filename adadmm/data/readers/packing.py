@@ -41,6 +41,7 @@ class Contents:
     piece_rows: int | None = None  # of a table: the rows of each Arrow stream, which hold its other columns
     categorical: Sequence[str] = ()
     strings: Sequence[str] = ()
+    row_labels: Sequence[str] = ()
     sections: Mapping[str, Section] = field(default_factory=dict)
 
 

@@ -1,9 +1,7 @@
 """What the formats with an Arrow schema share: Parquet, ORC and Arrow's own."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pyarrow as pa
 
@@ -28,7 +26,7 @@ class TypedReader(Reader):
         if len({tidy(name) for name in schema.names}) < len(schema):
             raise InputError(f"{self.name}: two columns have the same name")
         fields = {tidy(field.name): field for field in schema if not field.name.startswith(_UNNAMED_INDEX)}
-        self.row_labels, categories = _said_by_pandas(schema)
+        self.row_labels, categories = arrow.said_by_pandas(schema)
         self.stored = {name: field.name for name, field in fields.items()}
         self.columns = tuple(fields)
         self.categorical = categories | {name for name, field in fields.items() if pa.types.is_dictionary(field.type)}
@@ -48,14 +46,3 @@ class TypedReader(Reader):
             if isinstance(error, MemoryError):
                 raise
             raise damaged(self.name, self.format, error) from None
-
-
-def _said_by_pandas(schema: pa.Schema) -> tuple[frozenset[str], frozenset[str]]:
-    """The columns that were the frame's index, and its categories. Metadata of another shape says nothing."""
-    try:
-        said: Any = json.loads((schema.metadata or {})[b"pandas"])
-        index = frozenset(tidy(name) for name in said["index_columns"] if isinstance(name, str))
-        categories = (each["field_name"] for each in said["columns"] if each["pandas_type"] == "categorical")
-        return index, frozenset(map(tidy, categories))
-    except (KeyError, TypeError, ValueError, AttributeError):
-        return frozenset(), frozenset()

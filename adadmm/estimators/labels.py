@@ -1,0 +1,38 @@
+"""A classifier's job knows each class by its position. A model that is saved must know it by its label."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+from adadmm.data.readers.spelling import number_text, plain_level
+from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.spellings import has_missing_word
+from adadmm.model.file import ModelFile
+from adadmm.model.model import Model
+from adadmm.model.versions import stamped
+
+
+def labelled(model: Model, classes: Sequence[Any] | None, target: str | None) -> Model:
+    """With these classes in place of its own, and with this name for its target, unless a feature has it."""
+    content = json.loads(model.to_json())
+    encoding = Encoding.from_json(content["encoding"])
+    if classes is not None:
+        encoding = _with_classes(encoding, classes)
+        content["classes"] = list(encoding.classes)
+    taken = (*(column.name for column in encoding.columns), encoding.weights, encoding.offset, encoding.exposure)
+    if target is not None and target not in taken:
+        encoding, content["spec"]["target"] = replace(encoding, target=target), target
+    unstamped = {key: value for key, value in content.items() if key not in ("format_version", "needs")}
+    return Model(cast(ModelFile, stamped({**unstamped, "encoding": encoding.to_json()})))
+
+
+def _with_classes(encoding: Encoding, classes: Sequence[Any]) -> Encoding:
+    if all(isinstance(label, bool) for label in classes):
+        return replace(encoding, labels=tuple(map(str, classes)), label_type="boolean")
+    if all(isinstance(label, int | float) for label in classes):
+        labels = tuple(number_text(label) if isinstance(label, float) else str(label) for label in classes)
+        return replace(encoding, labels=labels, label_type="number")
+    labels = tuple(map(str, classes))
+    as_written = has_missing_word(labels) or tuple(map(plain_level, labels)) != labels
+    return replace(encoding, labels=labels, label_type="text", labels_as_written=as_written)
