@@ -69,7 +69,6 @@ class History:
         self.max_staleness = max(self.max_staleness, row.staleness)
         self.wait_seconds += row.wait_seconds
         self.compute_seconds += row.compute_seconds
-        self.add_work(((visit.worker, visit.end - visit.start) for visit in visits), updates=1)
         self.visits += visits[: MOST_ROWS - len(self.visits)]
         if (row.iteration - 1) % self.stride == 0:
             self.trace.append(row)

@@ -76,6 +76,7 @@ class LocalProblem:
     pooled_curvature: Curvature | None = None  # w·G, which stands in for what the shard cannot see
     stand_in: StandIn | None = None  # a worker of release 1 ignores it, and f_i is as good a stand-in as any
     border: Border | None = None  # the Hessian is to be bordered, and not dense
+    rounding: float = 0.0  # the width in z over which a kink is rounded off, if the master sets it
 
 
 @dataclass(frozen=True, eq=False)

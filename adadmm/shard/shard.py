@@ -14,6 +14,7 @@ from adadmm.maths.design.design import Design
 from adadmm.maths.design.survey import Summary, survey
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.maths.losses.plugged import PluggedLoss, shard_data
+from adadmm.maths.losses.rounded import Rounded
 from adadmm.shard.crowds import crowded
 from adadmm.shard.folds import held_out
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, StandIn
@@ -45,7 +46,7 @@ class Shard:
         is_same = self._is_posed and _is_same_objective(problem, self.problem)
         if not is_same:
             objective = self.objective_of(problem, self.weights(problem, training=True))
-            if self._is_posed and problem.holdout == self.problem.holdout:
+            if self._is_posed and problem.holdout == self.problem.holdout and not self.problem.rounding:
                 objective.go_on_from(self.objective)
             self.objective = objective
         if not (is_same and _is_same_stand_in(problem.stand_in, self.problem.stand_in)):
@@ -127,6 +128,7 @@ class Shard:
 
         if isinstance(loss, RowLoss):
             assert rows.target is not None
+            loss = Rounded(loss, problem.rounding) if problem.rounding and isinstance(loss, KinkedLoss) else loss
             kind = Smoothed if isinstance(loss, KinkedLoss) else LinearObjective
             crossed = Crossed(rows, problem.border, intercept=intercept, shift=shift) if problem.border else None
             return kind(loss, design_on(None), rows.target, rows.offset, weights, self.meter, design_on, crossed)
@@ -139,7 +141,7 @@ def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
     same_columns = np.array_equal(first.columns, second.columns)  # type: ignore[arg-type]
     return (
         same_columns
-        and (first.holdout, first.border) == (second.holdout, second.border)
+        and (first.holdout, first.border, first.rounding) == (second.holdout, second.border, second.rounding)
         and np.array_equal(first.shift, second.shift)
     )
 

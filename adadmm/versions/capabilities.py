@@ -14,7 +14,8 @@ from adadmm.versions import __version__, release_1
 
 # What cannot be found by comparing: a new task, call, or combination of old options, or a choice that no list holds.
 STRUCTURED_CURVATURE = "structured curvature"
-NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE})
+NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
+NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON})
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them
 

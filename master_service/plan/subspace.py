@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.losses.base import RowLoss
+from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.maths.metric import Curvature
 from adadmm.shard.layers import Holdout, LocalProblem, StandIn
 from adadmm.shard.support import Support
@@ -22,6 +22,7 @@ class Subspace:
     holdout: Holdout | None = None
     columns: Ints | None = None  # the features that have unknowns, if not all; the others' coefficients are 0
     stand_in: StandIn | None = None
+    rounding: float = 0.0  # of a kink
 
     @property
     def width(self) -> int:
@@ -51,6 +52,20 @@ class Subspace:
             and self.metric.is_dense
             and self.size > PLAIN
         )
+
+    @property
+    def suits_newton(self) -> bool:
+        """Whether Newton's method can take over from ADMM: it needs a convex problem, and the check's step."""
+        plan = self.plan
+        return plan.is_linear and self.is_narrow and not (self.metric.is_scalar or plan.recorded.penalty)
+
+    @property
+    def may_start_with_newton(self) -> bool:
+        """A shard's model of a kink is soon out of date, so ADMM comes first only if delay is asked for."""
+        spec = self.plan.recorded
+        wants_delay = spec.tau != 1 and spec.min_arrivals not in (None, spec.shards)
+        is_kinked = isinstance(self.plan.loss, KinkedLoss)
+        return is_kinked and self.suits_newton and self.metric.is_dense and not wants_delay
 
     def support(self, features: Ints | None) -> Support:
         return Support(self.width, self.plan.unknowns.outputs, self.plan.unknowns.intercept, features)
@@ -88,5 +103,11 @@ class Subspace:
             columns = self.columns if own is None else own if self.columns is None else self.columns[own]
             curvature = None if pooled_curvature is None else support.own(pooled_curvature)
             yield LocalProblem(
-                self.plan.unknowns.shift, columns, self.holdout, curvature, self.stand_in, self.metric.border
+                self.plan.unknowns.shift,
+                columns,
+                self.holdout,
+                curvature,
+                self.stand_in,
+                self.metric.border,
+                self.rounding,
             )

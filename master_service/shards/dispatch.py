@@ -43,6 +43,7 @@ class Dispatcher:
         self.workers: dict[str, balance.Pace] = {}
         self.lagging = 0  # shards on stragglers, as of the last tick
         self.costs = Costs(0.0, math.inf)
+        self.gathered: list[Ticket] = []  # by the last `gather`
         self._job, self._incarnation = job, incarnation
         self._clock, self._emit, self._history = clock, emit, history
         self._numbers = itertools.count(1)
@@ -85,7 +86,7 @@ class Dispatcher:
         """Give each shard in turn a task, and wait for all. No shard owes anything afterwards."""
         tickets, began = [self.assign(shard, task) for shard, task in enumerate(tasks)], self._clock()
         yield from self.drain()
-        self.costs = costs_of(tickets, began, self.costs)
+        self.gathered, self.costs = tickets, costs_of(tickets, began, self.costs)
         if self.slots[0].rows is not None:
             self._history.add_work((ticket.worker, ticket.seconds) for ticket in tickets)
             self._history.add_hold_up(*hold_up(tickets, began))

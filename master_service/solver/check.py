@@ -43,6 +43,7 @@ class Checker:
         journal, net = self.runtime.journal, self.penalty.with_conjugate
         journal.phase = Phase.CHECKING
         verdict = yield from self._judge(x, quick, wanted)
+        verdict = replace(verdict, rounding=self.subspace.rounding)
         is_midway = quick and self.tol < verdict.excess < VANISHING
         if net and not is_midway and may_run_away(self.subspace, net, verdict):
             verdict = replace(verdict, runaway=(yield from self._runaway(net, verdict)))
@@ -94,12 +95,12 @@ class Checker:
             return verdict
 
         def bounded_by(point: DualPoint) -> Verdict:
-            gap, descent = objective, verdict.descent  # no loss or penalty is negative
+            gap, descent = math.inf, verdict.descent
             if point.slack is not None:
-                gap, descent = min(gap, duality_gap(model, net, after, -point.gradient, point.slack)), -point.gradient
-            optimality = (max(0.0, gap) + ROUNDING * objective) / scale
+                gap, descent = duality_gap(model, net, after, -point.gradient, point.slack), -point.gradient
+            optimality = (max(0.0, min(objective, gap)) + ROUNDING * objective) / scale  # no objective is negative
             excess = verdict.excess if features is None else optimality
-            return replace(verdict, optimality=optimality, excess=excess, descent=descent)
+            return replace(verdict, optimality=optimality, excess=excess, descent=descent, gap=gap / scale)
 
         if features is None and (bounded := bounded_by(self._from_sums(found, step))).optimality <= self.tol:
             return bounded

@@ -42,6 +42,7 @@ class FewPasses:
         self._dampings = [self._method.damping if sampling.sample_share else 0.0] * len(runtime.shards)
         self._pooled: Curvature | None = None
         self._iterates: list[Iterate] = []  # at `_x`, for the stand-ins that the shards hold
+        self._objective = math.inf  # at `_x`, if this fit has taken a pass there
         self._successor: Solver | None = None
 
     def position(self) -> Position:
@@ -49,7 +50,11 @@ class FewPasses:
 
     def fit(self, penalty: Penalty, tol: float) -> Script[Fit]:
         if self._successor is None:
-            if fit := (yield from self._fit(Checker(self._runtime, self._subspace, penalty, tol))):
+            checker, start = Checker(self._runtime, self._subspace, penalty, tol), self._x
+            fit = yield from self._fit(checker)
+            if not (fit and checker.status_of(fit.verdict)):
+                fit = yield from self._no_worse_than(start, fit, checker)
+            if fit:
                 return fit
             self._runtime.journal.fell_back("visits to all the rows")
             self._successor = Solver(self._runtime, self._subspace, Position(self._x))
@@ -57,6 +62,7 @@ class FewPasses:
 
     def _fit(self, checker: Checker) -> Script[Fit | None]:
         start, is_first, lowest = self._x, not self._iterates, math.inf
+        self._objective = math.inf
         if is_first:
             x, stopped_by = yield from self._first_guess(checker.penalty)
             step = SAMPLE_ERROR * (x - self._cold_start)
@@ -77,6 +83,17 @@ class FewPasses:
             x, stopped_by = yield from self._minimise(checker.penalty, THOROUGH * checker.tol)
             # Along a path, the last pass of one fit must bear a move like this fit's whole one.
             step = x - (self._x if is_first else start)
+        return None
+
+    def _no_worse_than(self, start: Floats, fit: Fit | None, checker: Checker) -> Script[Fit | None]:
+        """A stand-in that was cut short, or that misled, may have led uphill."""
+        found = yield from self._runtime.shards.ask(Evaluate(start), self._subspace.supports)
+        if self._objective <= found.value + checker.penalty.value(start):
+            return fit
+        self._x = start
+        if fit:
+            self._anchor_at(verdict := (yield from self._pass(checker, start, fit.verdict.x - start, quick=False)))
+            return Fit(fit.status, verdict)
         return None
 
     @property
@@ -131,5 +148,6 @@ class FewPasses:
 
     def _anchor_at(self, verdict: Verdict) -> None:
         assert self._pooled is not None
+        self._objective = verdict.objective
         shares = zip(verdict.shares, self._dampings, strict=True)
         self._x, self._iterates = verdict.x, [iterate_at(verdict.x, each, self._pooled, own) for each, own in shares]

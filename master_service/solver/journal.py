@@ -1,9 +1,10 @@
 """Note what the solver does, for the model's history and for those who watch. Nothing here decides anything."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from adadmm.arrays import Floats
 from adadmm.progress import Phase
 from master_service.admm.admm import Admm, Step
 from master_service.events import Instruction, Noted, NoteKind, Stepped
@@ -26,18 +27,32 @@ class Journal:
 
     def stepped(self, admm: Admm, step: Step, arrived: Mapping[int, Ticket], began: float, waited: float) -> None:
         history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
-        ends = {shard: seconds - (now - ticket.answered_at) for shard, ticket in arrived.items()}
-        visits = [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in arrived.items()]
+        visits = _visits(arrived, seconds - now)
         staleness, standing = step
         residuals = math.sqrt(standing.disagreement), math.sqrt(max(0.0, standing.movement))
         counts = history.iterations + 1, seconds, len(arrived), max(staleness)
         history.add_step(TraceRow(*counts, *residuals, standing.lagrangian, waited, now - began), visits)
+        history.add_work(((each.worker, each.seconds) for each in arrived.values()), updates=1)
         history.min_arrivals = min(history.min_arrivals or history.shards, admm.delay.min_arrivals)
         # A wait for just anybody is nobody's fault.
         if staleness[-1] == admm.delay.tau - 1 or len(arrived) == history.shards:
             history.add_hold_up(*hold_up(arrived.values(), began - waited))
         workers = tuple(visit.worker for visit in visits)
         self.emit(Stepped(tuple(arrived), staleness, workers, waited, now - began, admm.consensus.x0))
+
+    def stepped_together(self, tickets: Sequence[Ticket], verdict: Verdict, x: Floats, began: float) -> None:
+        """From the verdict's point to x, with no x_i to disagree. The tickets' seconds have been counted."""
+        history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
+        shards, workers = tuple(range(len(tickets))), tuple(each.worker for each in tickets)
+        counts, length = (
+            (history.iterations + 1, seconds, len(shards), 0),
+            math.sqrt(2 * verdict.excess * verdict.scale),
+        )
+        row = TraceRow(*counts, 0.0, length, verdict.objective, now - began, 0.0)
+        history.add_step(row, _visits(dict(enumerate(tickets)), seconds - now))
+        history.add_work(((worker, 0.0) for worker in workers), updates=1)
+        self.swept(verdict.objective, verdict.excess)
+        self.emit(Stepped(shards, (0,) * len(shards), workers, now - began, 0.0, x))
 
     def swept(self, objective: float, residual: float) -> None:
         is_plausible = math.isfinite(objective) and (objective >= 0 or not self.plan.is_linear)
@@ -54,3 +69,9 @@ class Journal:
         if name not in self.budget.history.fallbacks:
             self.budget.history.fallbacks.append(name)
         self.emit(Noted(NoteKind.FALLBACK, f"progress has stalled; falling back to {name}"))
+
+
+def _visits(tickets: Mapping[int, Ticket], lag: float) -> list[VisitRow]:
+    """`lag` turns the clock's time into the seconds spent solving."""
+    ends = {shard: ticket.answered_at + lag for shard, ticket in tickets.items()}
+    return [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in tickets.items()]

@@ -2,6 +2,7 @@
 
 import math
 
+from adadmm.arrays import Floats
 from master_service.solver.verdict import Verdict
 
 FAIR_GAIN = 1e-3  # of the objective
@@ -16,6 +17,11 @@ class StallWatch:
         self.best: Verdict | None = None
         self._mark: Verdict | None = None  # the last check that counted as progress
         self._marked_at = sweeps
+
+    def begin_at(self, x: Floats, objective: float) -> None:
+        """The start has had no check, but the fit must not end above it."""
+        if self.best is None and math.isfinite(objective):
+            self.best = Verdict(x, math.nan, objective)
 
     def see(self, verdict: Verdict, sweeps: float) -> None:
         if not math.isfinite(verdict.objective):

@@ -35,6 +35,8 @@ class Verdict:
     descent: Floats | None = None  # the negative gradient of the loss after that step, to first order
     runaway: Floats | None = None  # a direction along which the objective falls for ever
     shares: Sequence[Evaluation] = ()  # what each shard found at x
+    gap: float = math.inf  # like the optimality, but from the dual point alone, and infinite if there is none
+    rounding: float = 0.0  # of the kink, for the step and the dual point
 
 
 class Fit(NamedTuple):

@@ -31,6 +31,7 @@ class WorkingSet:
         self._runtime, self._subspace, self._x = runtime, subspace, start.x0
         self._columns: Ints | None = None
         self._inner_tol = 1.0
+        self._rounding = 0.0  # of a kink, as the last set left it
         self._successor = Solver(runtime, subspace, start) if start.iterates else None
 
     def position(self) -> Position:
@@ -41,7 +42,7 @@ class WorkingSet:
         checker = Checker(self._runtime, subspace, penalty, tol)
         assert checker.net
         while self._successor is None:
-            shards.pose(subspace.local_problems())
+            shards.pose(replace(subspace, rounding=self._rounding).local_problems())
             verdict = yield from checker.check(self._x, wanted=self._columns)
             if status := checker.status_of(verdict) or status or budget.limit(2 * len(shards)):
                 return Fit(status, verdict)
@@ -62,7 +63,7 @@ class WorkingSet:
         self._runtime.budget.charge_sweep()
         solver = Solver(self._runtime, inner, Position(self._x[inner.within_plan]))
         status, verdict = yield from solver.fit(penalty.on(inner.within_plan), self._inner_tol)
-        self._x = np.zeros(len(self._x))
+        self._x, self._rounding = np.zeros(len(self._x)), verdict.rounding
         self._x[inner.within_plan] = verdict.x
         return None if status in (FitStatus.CONVERGED, FitStatus.OBJECTIVE_REACHED) else status
 

@@ -10,6 +10,7 @@ from adadmm_simulator import Machine
 from master_service import history
 from master_service.events import Noted
 from master_service.plan import plan
+from master_service.plan.subspace import Subspace
 from tests.oracle import plain_case
 from worker_service import holdings
 
@@ -41,7 +42,20 @@ def test_stopping_at_an_objective(case):
     assert 0.997 * target < case.objective_of(model) <= target
 
 
-def test_the_ladder_stops_at_the_first_rung_that_works(case, monkeypatch):
+@pytest.fixture
+def no_newton(monkeypatch):
+    """As for a plug-in, a wide problem or a worker of release 1."""
+    monkeypatch.setattr(Subspace, "suits_newton", False)
+
+
+def test_newtons_method_takes_over_from_shards_that_agree_on_the_wrong_point(case, monkeypatch):
+    bias_visits(monkeypatch, lambda tuning: True)
+    model = case.fit()
+    assert (model["status"], model["fallbacks"]) == ("converged", ["Newton's method"])
+    assert model["objective"] == pytest.approx(case.optimum(), rel=2e-8)
+
+
+def test_the_ladder_stops_at_the_first_rung_that_works(case, monkeypatch, no_newton):
     bias_visits(monkeypatch, lambda tuning: tuning.relaxation > 1)
     cluster = case.cluster()
     notes = []
@@ -62,7 +76,7 @@ def bias_visits(monkeypatch, applies):
     monkeypatch.setattr(holdings, "update", biased)
 
 
-def test_the_last_rung_is_classical_admm(case, monkeypatch):
+def test_the_last_rung_is_classical_admm(case, monkeypatch, no_newton):
     bias_visits(monkeypatch, lambda tuning: not tuning.exact)
     model = case.fit(tau=4)
     assert (model["status"], model["fallbacks"]) == ("converged", LADDER)
@@ -70,14 +84,14 @@ def test_the_last_rung_is_classical_admm(case, monkeypatch):
     assert model["objective"] == pytest.approx(case.optimum(), rel=2e-8)
 
 
-def test_shards_that_agree_on_the_wrong_point_have_stalled(case, monkeypatch):
+def test_shards_that_agree_on_the_wrong_point_have_stalled(case, monkeypatch, no_newton):
     bias_visits(monkeypatch, lambda tuning: True)
     model = case.fit()
     assert (model["status"], model["fallbacks"]) == ("stalled", LADDER)
     assert model["optimality"] >= 1 - case.optimum() / case.objective_of(model) > 1e-4
 
 
-def test_a_run_that_blows_up_has_diverged(monkeypatch):
+def test_a_run_that_blows_up_has_diverged(monkeypatch, no_newton):
     rungs = plan.rungs
     monkeypatch.setattr(plan, "rungs", lambda *args: [replace(rungs(*args)[0], tuning=Tuning(Refresh.HESSIAN, 1e9))])
     model = plain_case("squared").fit()

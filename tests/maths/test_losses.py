@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, special
 
 from adadmm.maths.catalogue import loss_of
+from adadmm.maths.losses.rounded import Rounded
 from adadmm.spec.losses import LinkKind
 from adadmm.spec.spec import LossOptions
 from tests.oracle import CONVEX_LOSSES, draw_target, row_losses
@@ -153,6 +154,19 @@ def test_the_best_constant_from_pooled_sums_is_stationary(name):
     offset = {"logistic": np.full(ROWS, 0.4), "multinomial": np.zeros_like(z)}.get(name, z)
     sums = sum(loss.target_sums(y[k::2], weights[k::2], offset[k::2]) for k in range(2))
     np.testing.assert_allclose(weights @ loss.derivatives(y, offset + loss.best_constant(sums)).first, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("width", [1e-4, 0.3, 5.0])
+@pytest.mark.parametrize("name", ["huber", "hinge"])
+def test_a_rounded_kink_is_convex_near_the_loss_and_gives_a_dual_point(name, width):
+    loss, rounded = LOSSES[name], Rounded(LOSSES[name], width)
+    y, z, _ = sample(loss)
+    value, first, second = rounded.derivatives(y, z)
+    np.testing.assert_array_equal(value, loss.value(y, z))
+    np.testing.assert_allclose(second, central_difference(lambda z: rounded.slope(y, z), z, 1), atol=1e-7)
+    slack = rounded.slack(y, z, np.zeros(ROWS))
+    np.testing.assert_allclose(slack, loss.slack(y, z, first - loss.slope(y, z)))
+    assert (second >= 0).all() and (slack >= 0).all() and slack.mean() < width / 2
 
 
 @pytest.mark.parametrize("name", ["huber", "hinge"])

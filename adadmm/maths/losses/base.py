@@ -72,6 +72,9 @@ class RowLoss(Loss, ABC):
     def value(self, y: Floats, z: Floats) -> Floats:
         return self.derivatives(y, z).value
 
+    def slope(self, y: Floats, z: Floats) -> Floats:
+        return self.derivatives(y, z).first
+
     @abstractmethod
     def derivatives(self, y: Floats, z: Floats) -> Derivatives: ...
 
@@ -113,7 +116,19 @@ class RowLoss(Loss, ABC):
 
 
 class KinkedLoss(RowLoss):
-    """A loss that Newton's method needs smoothed."""
+    """A loss that Newton's method needs smoothed: by the master, for all rows alike, or around each row's anchor."""
+
+    @abstractmethod
+    def rounded(self, y: Floats, z: Floats, width: float) -> tuple[Floats, Floats]:
+        """ℓ′ and ℓ″ of a convex loss that differs from this one mainly within `width` of the kink."""
+
+    def reach(self, value: float) -> float:
+        """About how far z lies from the kink where the loss has this value."""
+        return value
+
+    def is_sharp(self, value: float) -> bool:
+        """Whether rows with this mean loss see a kink, and not a curve."""
+        return True
 
     @abstractmethod
     def smoothed(self, y: Floats, z: Floats, anchor: Floats, sharpness: float) -> Derivatives:
@@ -122,6 +137,14 @@ class KinkedLoss(RowLoss):
     def sharpness(self, y: Floats, z: Floats, at_unit_scale: float) -> float:
         """The σ that suits these residuals, or 0 if they need no smoothing."""
         return at_unit_scale
+
+
+def rounded_ramp(u: Floats, width: float) -> tuple[Floats, Floats]:
+    """The derivatives of max(0, u) with |u| as √(u² + width²). The first keeps its digits as it nears 0."""
+    size = np.sqrt(u**2 + width**2)
+    bend = width**2 / (2 * size)
+    tail = bend / (size + np.abs(u))
+    return np.where(u > 0, 1 - tail, tail), bend / size**2
 
 
 def most_entropy(ratio: float) -> float:

@@ -3,7 +3,10 @@
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.losses.base import Derivatives, KinkedLoss, RowLoss
+from adadmm.maths.losses.base import Derivatives, KinkedLoss, RowLoss, rounded_ramp
+
+# Beyond the margin by this much, a rounded hinge is flat. Otherwise it would push separated rows on for ever.
+FAR = 10.0
 
 
 class _OfMargin(RowLoss):
@@ -38,6 +41,12 @@ class Hinge(_OfMargin, KinkedLoss):
     def derivatives(self, y: Floats, z: Floats) -> Derivatives:
         value = self.value(y, z)
         return Derivatives(value, (1 - 2 * y) * (value > 0), np.zeros(len(y)))
+
+    def rounded(self, y: Floats, z: Floats, width: float) -> tuple[Floats, Floats]:
+        sign = 2 * y - 1
+        shortfall = 1 - sign * z
+        (first, second), least = rounded_ramp(shortfall, width), rounded_ramp(np.array(-FAR), width)[0]
+        return -sign * np.maximum(0, first - least), second * (shortfall > -FAR)
 
     def smoothed(self, y: Floats, z: Floats, anchor: Floats, sharpness: float) -> Derivatives:
         """The largest b·(1 − s·z) − (b − |anchor|)² / 2σ."""

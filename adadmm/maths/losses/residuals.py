@@ -1,11 +1,14 @@
 """Losses of the residual y − z."""
 
+import math
+
 import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.maths.losses.base import Derivatives, KinkedLoss, Likelihood, RowLoss
 
 SAMPLE = 1_000  # rows, which are plenty for a median
+SHARP = 3  # thresholds; with a larger mean residual, most rows have no curvature
 
 
 class Squared(RowLoss):
@@ -46,6 +49,19 @@ class Huber(KinkedLoss):
         residual = z - y
         first = np.clip(residual, -self.threshold, self.threshold)
         return Derivatives(first * (residual - first / 2), first, (first == residual).astype(float))
+
+    def rounded(self, y: Floats, z: Floats, width: float) -> tuple[Floats, Floats]:
+        """The loss of √(r² + width²)."""
+        size = np.sqrt((z - y) ** 2 + width**2)
+        share = np.minimum(1, self.threshold / size)
+        first = np.clip(share * (z - y), -self.threshold, self.threshold)
+        return first, np.where(share < 1, share * (width / size) ** 2, 1.0)
+
+    def reach(self, value: float) -> float:
+        return max(value / self.threshold, math.sqrt(value))
+
+    def is_sharp(self, value: float) -> bool:
+        return self.reach(value) > SHARP * self.threshold
 
     def smoothed(self, y: Floats, z: Floats, anchor: Floats, sharpness: float) -> Derivatives:
         """The largest b·(z − y) − b²/2 − (b − anchor)² / 2σ for |b| ≤ t. Without the last term it is the loss."""

@@ -83,6 +83,18 @@ class ElasticNet(Penalty):
         x[rest] = of_rest
         return Minimum(x, is_exact)
 
+    def slope(self, x: Floats, direction: Floats) -> float:
+        """The rate at which h rises on arriving at x along the direction."""
+        return float((self.l1 * np.sign(np.where(x == 0, -direction, x)) + self.l2 * x) @ direction)
+
+    def nearest(self, x: Floats) -> Floats:
+        """The nearest point within the bounds."""
+        return np.clip(x, self.lower, self.upper)
+
+    def is_pinned(self, x: Floats) -> Mask:
+        """The entries that lie at zero or on a bound."""
+        return np.asarray((x == 0) | (x == self.lower) | (x == self.upper))
+
     def prox(self, descent: Floats, metric: Floats | float) -> Floats:
         """argmin  h(x) − descent·x + ½ metric·x², entry by entry. An entry with no minimum goes as near 0 as it may."""
         excess = descent - np.clip(descent, -self.l1, self.l1)

@@ -33,6 +33,12 @@ class GroupLasso(ElasticNet):
     def value(self, x: Floats) -> float:
         return super().value(x) + float(np.sqrt(np.bincount(self.group, (self.scale * x[self.members]) ** 2)).sum())
 
+    def slope(self, x: Floats, direction: Floats) -> float:
+        scaled = np.where(self._lengths(x) > 0, x[self.members], -direction[self.members]) * self.scale
+        lengths = np.sqrt(self._sums(scaled**2))
+        normal = np.divide(scaled, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+        return super().slope(x, direction) + float(normal @ (self.scale * direction[self.members]))
+
     def violation(self, descent: Floats) -> Floats:
         violation = super().violation(descent)
         violation[self.members] = np.sqrt(self._sums((self._allowed(descent)[self.members] / self.scale) ** 2))
