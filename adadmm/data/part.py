@@ -114,8 +114,9 @@ def part_of(
         found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
         features = {form[0]: found[form] for form in gatherer.features}
         target = found.get((roles.target or "", False))
-        # Both look at the rows as they were read, which gathering may overwrite.
-        counters, totals = list(row_numbers(features)), TotalSearch(target, features)
+        # Both look at the rows as they were read, which gathering may overwrite. Among classes, a total is a new class.
+        counters = list(row_numbers(features))
+        totals = TotalSearch(target, {} if order.rule.has_classes else features, held.rows or 0)
         columns = gatherer.gather(held, found, overwrite=is_spare())
     signs: defaultdict[str, list[Sign]] = defaultdict(list)
     for name, sign in (*counters, *copies_of_target(columns), *((name, Sign.RENAMED) for name in first.renamed)):

@@ -26,6 +26,11 @@ def test_a_frames_index_and_categories(load, tmp_path, format):
     assert load(tmp_path / "a", target="y", select=("policy",)).features == {"policy": [7, 9, 4]}
 
 
+def test_a_category_that_partitions_a_frame(load, tmp_path):
+    pd.DataFrame({"r": pd.Categorical(["NA", "EU"]), "y": [1, 2]}).to_parquet(tmp_path, partition_cols=["r"])
+    assert load(tmp_path, target="y").features == {"r=EU": [1, 0], "r=NA": [0, 1]}
+
+
 def test_na_is_predicted_as_the_fit_took_it(load, write):
     frame = pd.DataFrame({"c": ["NA", "EU"], "y": [1, 2]})
     as_category = load(write(frame.astype({"c": "category"}).to_parquet()), target="y")

@@ -133,6 +133,12 @@ def test_a_comma_in_a_cell_of_text_is_not_guessed_at(load, tmp_path):
     assert load(path, target="y", decimal=",").features == {"a": [1.234, 2.5, 1.5]}
 
 
+@pytest.mark.parametrize("text", ["1,500.5", "1500,5", "1.500,50"])
+def test_text_that_proves_its_decimal_mark_is_a_number(load, tmp_path, text):
+    path = workbook(tmp_path / "a.xlsx", s=[["a", "y"], [1.234, 1], [text, 3]])
+    assert load(path, target="y").features == {"a": [1.234, 1500.5]}
+
+
 def test_sheets(load, tmp_path):
     path = workbook(tmp_path / "a.xlsx", Cover=[["Notes"]], Old=[["a", "y"], [1, 2]], New=[["a", "y"], [3, 4]])
     assert "sheet 'Old', and not 'New'; --sheet" in load(path, target="y").said
@@ -188,6 +194,12 @@ def test_a_json_key_that_comes_late_is_warned_of(load, write):
 def test_one_json_document_is_refused(load, write, orient):
     with pytest.raises(InputError, match="one JSON document"):
         load(write(FRAME.to_json(orient=orient)), target="Y")
+
+
+def test_json_lines_with_old_line_ends_or_a_comment(load, write):
+    assert load(write('{"a": 1, "y": 2}\r{"a": 3, "y": 4}\r'), target="y").features == {"a": [1, 3]}
+    with pytest.raises(InputError, match="JSON below a line"):
+        load(write('# export\n{"a": 1, "y": 2}\n'), target="y")
 
 
 def test_value_labels(load, tmp_path):

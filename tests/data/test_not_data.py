@@ -44,7 +44,9 @@ def test_a_last_group_called_total_is_data(load, write):
     assert len(loaded.matrix) == 253 and not warned(loaded)
 
 
-@pytest.mark.parametrize("label", ["{} Total", "Total {}", "{} Ergebnis", "Subtotal", "Somme", "{} 汇总", ""])
+@pytest.mark.parametrize(
+    "label", ["{} Total", "Total {}", "{} Ergebnis", "Subtotal", "Somme", "{} 汇总", "Jumlah {}", ""]
+)
 @pytest.mark.parametrize("parts", [1, 2])
 def test_subtotals_are_named(load, write, label, parts):
     groups = (
@@ -65,9 +67,31 @@ def test_a_total_without_a_label_is_named_in_any_format(load, write, parts, is_f
     assert places[parts > 1] in warned(loaded)
 
 
+def test_subtotals_above_their_groups_are_named(load, write):
+    groups = (
+        f"{name},{rows.x.sum():.1f},{rows.y.sum():.3f}\n{rows.to_csv(index=False, header=False)}"
+        for name, rows in TABLE.groupby("g")
+    )
+    assert "line 2 looks like a total" in warned(load(write("g,x,y\n" + "".join(groups)), target="y"))
+
+
+@pytest.mark.parametrize("last", [f"{TABLE.x.sum():.0f},{TABLE.y.sum():.0f}", f"{TABLE.x.sum():.3f},3"])
+def test_a_total_that_is_rounded_or_has_a_mean_for_its_target_is_named(load, write, last):
+    assert "looks like a total" in warned(load(write(f"{BODY}Overall,{last}\n"), target="y", parts=2))
+
+
+def test_every_nameless_level_of_an_index_is_left_out(load, write):
+    loaded = load(write(TABLE.set_index([TABLE.index // 10, TABLE.index % 10]).to_csv()), target="y", drop=("g",))
+    assert list(loaded.features) == ["x"] and "left out '2'" in loaded.said
+
+
 def test_a_private_total_is_named_without_any_value_leaving(load, write):
     loaded = load(write(f"{BODY}c,{SUMS}\n"), target="y", privacy=PrivacyRules())
     assert "line 62 looks like a total" in warned(loaded) and not loaded.parts[0].profile.sums
+
+
+def test_columns_in_proportion_do_not_vouch_for_each_other(load, write):
+    assert not warned(load(write("net,y\n" + "".join(f"{2 * y},{y}\n" for y in (9, 7, 11, 13, 31, 8, 5))), target="y"))
 
 
 def test_honest_rows_are_not_called_totals(load, write):

@@ -85,7 +85,7 @@ def _stray_word(parts: Sequence[ColumnProfile]) -> InputError:
     found = CONTENT if first.first_word else "a word"
     return ContentError(
         f"{first.first_word_at}: column {shown(first.name)} holds numbers, but here has {found}; "
-        f"{way_to_number(first.first_word)}, or make the column --categorical",
+        f"{way_to_number(first.first_word)}; or make the column --categorical",
         shown(first.first_word),
     )
 

@@ -11,7 +11,7 @@ from adadmm.spec.data_options import ColumnOptions
 from adadmm.text.names import Names, listed, shown
 
 # What pandas, Arrow, readr and R's database drivers call the nameless first column when they read it.
-_SAVED_INDEX = re.compile(r"Unnamed: 0(?:\.\d+)*(?:_[xy])?|Unnamed\.\.0|__index_level_\d+__|\.\.\.1|row[._]?names")
+_SAVED_INDEX = re.compile(r"(?i:unnamed)[:_. ]{1,2}0(?:[._]\d+)*(?:_[xy])?|__index_level_\d+__|\.\.\.1|row[._]?names")
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ PLAIN_DATE = re.compile(
     r"|[A-Za-z]{3,9} \d\d?, \d{4})(?:[ T]\d.*)?|\d\d?:\d\d:\d\d.*"
 )
 DATE = re.compile(
-    rf"(?:[^\W\d_][^\s\d,]{{1,14}},? )?(?:den |le )?(?:"  # after any weekday
+    rf"(?:[^\W\d_][^\s\d,]{{1,14}},? )?(?:den |le |{_CLOCK}(?::\d\d)? )?(?:"  # after any weekday
     rf"{_YEAR}(?:[-/._]|\. ){_NUMBERED_MONTH}(?:[-/._]|\. ){_DAY}\.?"
-    rf"|{_DAY}(?:[-/. ]|\. ){_DAY}(?:[-/. ]|\. ){_YEAR}\.?|{_DAY}[-/]{_DAY}[-/]\d\d|[0-3]\d\.[01]\d\.\d\d"
+    rf"|{_DAY}(?:[-/._ ]|\. ){_DAY}(?:[-/._ ]|\. ){_YEAR}\.?|{_DAY}[-/]{_DAY}[-/]\d\d|[0-3]\d\.[01]\d\.\d\d"
     rf"|{_ORDINAL}(?: de | of |[-/ ]){_MONTH}(?: de |, |[-/ ]){_YEAR}|{_DAY}[-/]{_MONTH}[-/]\d\d"
     rf"|{_DAY} ?{_ENGLISH_MONTH} ?\d\d(?:\d\d)?|{_MONTH}[-/ ]{_ORDINAL}(?:,? |[-/]){_YEAR}"
     rf"|{_YEAR}(?:[-/ ]|\. ){_MONTH}[-/ ]{_DAY}\.?|{_ENGLISH_MONTH} +{_DAY} {_CLOCK}.*"
+    rf"|{_ENGLISH_MONTH}[-/ ]{_DAY}(?:,? |[-/])\d\d|{_YEAR}{_ENGLISH_MONTH}{_DAY}|{_YEAR}-W\d\d-\d"
     rf"|\w{{0,2}}\d{{1,4}} ?[年년] ?\d\d? ?[月월] ?\d\d? ?[日일]|{_YEAR}[01]\d[0-3]\d[T _]\d.*|/Date\(\d+.*"
     rf")(?:[ ,T:_].*)?",
     re.IGNORECASE,
@@ -28,7 +29,7 @@ DATE = re.compile(
 PERIOD = re.compile(
     rf"{_YEAR}[-/ ]?(?:[QWM]\d\d?|{_ENGLISH_MONTH})|{_YEAR}[-/](?:0[1-9]|1[0-2])|{_NUMBERED_MONTH}[-/]{_YEAR}"
     rf"|Q[1-4][-/ ]?(?:\d\d|{_YEAR})|{_ENGLISH_MONTH}[-/ ']{{0,2}}(?:\d\d?|{_YEAR})|{_DAY}[-/ ]{_ENGLISH_MONTH}"
-    rf"|{_YEAR}[年년] ?\d\d?[月월]|{_CLOCK}(?: ?[ap]\.?m\.?)?",
+    rf"|{_YEAR}[年년] ?\d\d?[月월]|{_DAY}/{_DAY}|{_CLOCK}(?: ?[ap]\.?m\.?)?",
     re.IGNORECASE,
 )
 
@@ -39,9 +40,11 @@ MARKED_AMOUNT = re.compile(rf"[-−+(]?(?:[A-Z]{{0,3}}[{_SIGNS}])? ?{_NUMBER}(?:
 _CURRENCIES = (
     "AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR ISK JPY KES KRW LKR MAD "
     "MXN MYR NGN NOK NZD PEN PHP PKR PLN QAR RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR "
-    "Rs Rp RM Fr SFr kr Kr KSh Ksh Tk zł Kč Ft lei руб S/"
+    "DZD ETB IQD IRR JOD KWD KZT NPR OMR RSD TND TZS UGX UYU XAF XOF "
+    "Bs TL Nu د.إ ر.س грн лв Rs Rp RM Fr SFr kr Kr KSh Ksh Tk zł Kč Ft lei руб S/"
 )
+_CURRENCY_WORD = r"(?i:(?:\w+ )?(?:dollar|euro|pound|rupee|peso|franc|yen|yuan)s?)"
 NAMED_AMOUNT = re.compile(
-    rf"[-−+(]?(?:{'|'.join(_CURRENCIES.split())}|R(?= |\d+[.,]))\.? ?{_NUMBER}(?:[-–)]|/-)?"
-    rf"|[-−+(~≈]?(?:[A-Z]{{0,3}}[{_SIGNS}] ?)?{_NUMBER}[^\d\s]{{1,8}}(?: ?[{_SIGNS}])?"
+    rf"[-−+(]?(?:{'|'.join(map(re.escape, _CURRENCIES.split()))}|R(?= |\d+[.,]))\.? ?{_NUMBER}(?:[-–)]|/-)?"
+    rf"|[-−+(~≈]?(?:[A-Z]{{0,3}}[{_SIGNS}] ?)?{_NUMBER}(?:[^\d\s]{{1,8}}|{_CURRENCY_WORD})(?: ?[{_SIGNS}])?"
 )

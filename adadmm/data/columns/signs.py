@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.profile import Sign
 from adadmm.data.readers.spelling import Spelling
 
 # What pandas, Spark, polars, R and SAS call row numbers. Data may have these names too, so the values must agree.
-_INDEX = re.compile(r"index|level_\d|row[ _.]?(?:id|index|n[or]|num(?:ber)?)|_n_?|_dataobs_", re.IGNORECASE)
+_INDEX = re.compile(
+    r"index|level_\d|row[ _.]?(?:id|index|n[or]|num(?:ber)?)|_n_?|_dataobs_|unnamed\W*\d+", re.IGNORECASE
+)
 _COUNTER = re.compile(r"X(?:\.\d)?|V1|_c0|C1|Var1|VAR1|(?i:column[ _]?[01]|obs|id|row|#|n[or]\.?)")
 _SAMPLED_ROWS = 1_000
 _FIRST_ROWS = (8, 512)  # compared before all are, which leaves next to no honest column to read whole
@@ -39,10 +42,18 @@ def copies_of_target(columns: Columns) -> Iterator[tuple[str, Sign]]:
     for rows in _FIRST_ROWS:
         if (target := _target(columns, rows)) is None or not len(candidates):
             return
-        candidates = candidates[(columns.numeric[:rows, candidates] == target[:, None]).all(axis=0)]
+        candidates = candidates[_are_equal(columns.numeric[:rows, candidates], target[:, None]).all(axis=0)]
     for j in candidates.tolist():
-        if (whole := _target(columns, len(columns))) is not None and np.array_equal(columns.numeric[:, j], whole):
+        if (whole := _target(columns, len(columns))) is not None and _are_equal(columns.numeric[:, j], whole).all():
             yield columns.numeric_names[j], Sign.TARGET
+
+
+def _are_equal(values: Floats, target: Floats) -> Mask:
+    """Either may have been stored as 32-bit floats."""
+    with np.errstate(all="ignore"):
+        return cast(
+            Mask, (values == target) | (values == target.astype(np.float32)) | (values.astype(np.float32) == target)
+        )
 
 
 def _target(columns: Columns, rows: int) -> Floats | None:

@@ -37,6 +37,13 @@ class _Evidence:
         return bool(self.points or self.commas)
 
 
+def proven_mark(texts: list[str]) -> str | None:
+    """The decimal mark that some of these texts need, and none contradicts."""
+    evidence = _Evidence()
+    evidence.count([Record(texts, 0, 0)])
+    return None if bool(evidence.points) == bool(evidence.commas) else "." if evidence.points else ","
+
+
 class DecimalMark:
     """Any part that meets a mark which the sample left open reads the file from its top, so that all parts agree."""
 

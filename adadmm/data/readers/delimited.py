@@ -81,7 +81,7 @@ class DelimitedReader(Reader):
         self._discrete = {j for j, cells in enumerate(by_column) if len(set(cells)) <= FEW_VALUES // 2}
         self.columns = tuple(self._positions)
         self.numbered = 0 if heading.has_header else self._width
-        self.renamed = heading.renamed
+        self.renamed, self.row_labels = heading.renamed, heading.row_labels
         self._nameless = [j for j, name in enumerate(heading.names) if j and name is None]
         self._digits = _digits_of_codes(self._sample, self._width)
         self._mark = DecimalMark(self.name, self._sample, self._dialect, options, self._whole_body)

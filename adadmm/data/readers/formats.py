@@ -38,6 +38,7 @@ _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which is never read; save it as Parquet",
     rb"(?s:.{257})ustar[\0 ]": "a tar archive; unpack it",
     rb'\s*+(?:\[\s*+)?\{\s*+"': "one JSON document; save it with an object on each line, or as CSV",
+    rb'(?:#|//|```)[^\r\n]*+\s++\{"': "JSON below a line that is not; remove that line",
     rb"(?i:\s*+<(?:\?xml|!doctype|html))": "HTML or XML, not a table",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
@@ -146,5 +147,8 @@ class _Partitioned(Reader):
         own = {name: as_text for name, as_text in wanted.items() if name not in self._constants}
         for chunk in self._inner.chunks(share, own):
             self.spelling = self._inner.spelling
-            constants = {key: Texts([value], np.zeros(chunk.rows, np.int32)) for key, value in self._constants.items()}
+            codes = np.zeros(chunk.rows, np.int32)
+            constants = {
+                key: Texts([value], codes, categories=key in self.categorical) for key, value in self._constants.items()
+            }
             yield replace(chunk, cells={**chunk.cells, **constants})

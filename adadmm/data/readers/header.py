@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from adadmm.data.readers.base import distinct_names, numbered_names
 from adadmm.data.readers.dialect import Record
@@ -23,6 +24,7 @@ class Heading:
     title_lines: int  # how many lines stand above it
     body_line: int  # how many lines precede its first row
     renamed: frozenset[str] = frozenset()  # the names that were made for columns which repeat a name
+    row_labels: frozenset[str] = frozenset()  # the nameless columns that follow a nameless first one
 
 
 def recognise_heading(
@@ -48,7 +50,9 @@ def recognise_heading(
     written = _names(top, rows, table.width, set_off)
     distinct = iter(distinct_names(filter(None, written)))
     names = tuple(next(distinct) if name else None for name in written)
-    return Heading(names, True, top.line, top.end, frozenset(filter(None, names)) - set(written))
+    nameless = len(list(takewhile(lambda cell: not tidy(cell), top.cells)))
+    renamed, labels = frozenset(filter(None, names)) - set(written), frozenset(filter(None, names[:nameless]))
+    return Heading(names, True, top.line, top.end, renamed, labels)
 
 
 class _Sample:

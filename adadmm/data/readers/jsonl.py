@@ -25,9 +25,9 @@ _ARROW_TYPES: dict[type, pa.DataType] = {str: pa.string(), bool: pa.bool_(), int
 
 def is_json_lines(head: bytes) -> bool:
     """A lone object of nothing but lists or objects is a whole table in another layout."""
-    first, _, rest = head.lstrip().partition(b"\n")
+    first, *rest = head.strip().splitlines()
     row = _object(first)
-    return row is not None and (bool(rest.strip()) or not any(isinstance(each, list | dict) for each in row.values()))
+    return row is not None and (bool(rest) or not any(isinstance(each, list | dict) for each in row.values()))
 
 
 class JsonLinesReader(Reader):

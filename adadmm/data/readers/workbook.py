@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 from adadmm.data.limits import MAX_SHEET_CELLS, check_expansion
 from adadmm.data.readers.archive import ZIP_FAILURES
 from adadmm.data.readers.base import Reader
+from adadmm.data.readers.decimals import proven_mark
 from adadmm.data.readers.delimited import DelimitedReader
+from adadmm.data.readers.layout import SAMPLE_RECORDS
 from adadmm.data.readers.spelling import number_text
 from adadmm.data.readers.text import TextFile
 from adadmm.data.sources.files import DataFile
@@ -33,11 +35,16 @@ def sheet_reader(file: DataFile, options: FileOptions, expected: Sequence[str], 
     with _opened(file) as book:
         sheet, others = _chosen(file.name, book, options.sheet)
         name = f"{file.name}, sheet {shown(sheet.name)}" if others else file.name
-        content = _as_text(sheet, options.decimal or ".")
+        rows = sheet.to_python()
+    # The cells that hold numbers do not tell what a comma in a text means.
+    decimal = options.decimal or proven_mark(
+        [cell for row in rows[:SAMPLE_RECORDS] for cell in row if isinstance(cell, str)]
+    )
+    content = _as_text(rows, (sheet.start or (0, 0))[0], decimal or ".")
     text = TextFile(DataFile(name, len(content), file.stamp, lambda: io.BytesIO(content)), "utf-8")
-    layout = replace(options, separator="tab", quote='"', decimal=options.decimal or ".")
+    layout = replace(options, separator="tab", quote='"', decimal=decimal or ".")
     reader = DelimitedReader(text, layout, expected, keep_empty=keep_empty, called="a workbook")
-    if options.decimal is None:  # the cells that hold numbers do not tell what a comma in a text means
+    if decimal is None:
         reader.spelling = replace(reader.spelling, grouped=False)
     if others and options.sheet is None:
         reader.warn(f"read only {name}, and not {listed(others)}; --sheet chooses one")
@@ -104,12 +111,12 @@ def _chosen(name: str, book: "CalamineWorkbook", asked: str | None) -> tuple["Ca
     return filled[0], [each.name for each in filled[1:]]
 
 
-def _as_text(sheet: "CalamineSheet", decimal: str) -> bytes:
-    """Empty rows above the table stay, so that a line's number is its row's."""
-    text = io.StringIO("\n" * (sheet.start or (0, 0))[0])
-    text.seek(0, io.SEEK_END)
-    rows = ([_cell(value, decimal) for value in row] for row in sheet.to_python())
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+def _as_text(rows: Sequence[Sequence[Any]], margin: int, decimal: str) -> bytes:
+    """The `margin` of empty rows above the table stays, so that a line's number is its row's."""
+    text = io.StringIO()
+    text.write("\n" * margin)
+    cells = ([_cell(value, decimal) for value in row] for row in rows)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells)
     return text.getvalue().encode()
 
 

@@ -17,7 +17,7 @@ def doubts(
     profiles: Sequence[Profile], columns: Mapping[str, Sequence[ColumnProfile]], encoding: Encoding
 ) -> Iterator[str]:
     """`columns` has each column's profiles."""
-    if end := summing_end([profile.sums for profile in profiles], encoding.target or ""):
+    if end := summing_end([profile.sums for profile in profiles]):
         yield looks_like_total(f"the {end} row")
 
     def signed(sign: Sign, *, everywhere: bool) -> list[str]:
