@@ -1,6 +1,5 @@
 """The calls of the job service, in our own types. Every call is idempotent, so any can be repeated after an outage."""
 
-import json
 import time
 from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import suppress
@@ -124,20 +123,23 @@ class Connection:
         listing = self._ask(self._stub.ListWorkers, messages.ListWorkersRequest())
         return [decode(worker, WorkerInfo) for worker in listing.workers]
 
-    def result(self, job_id: str) -> Any:
-        """The content of the model file."""
+    def result(self, job_id: str) -> str:
+        """The text of the model file."""
         request = messages.GetResultRequest(job_id=job_id, checks_format=True)
 
         def attempt() -> str:
             return "".join(piece.json for piece in self._stub.GetResult(request, metadata=self._metadata))
 
-        return json.loads(self._persist(attempt))
+        return self._persist(attempt)
 
-    def watch(self, job_id: str, timeout: float | None) -> Iterator[JobInfo]:
-        """The job as it changes, up to a final state. During an outage it is shown as waiting for the master."""
+    def watch(self, job_id: str, timeout: float | None, *, with_model: bool = False) -> Iterator[tuple[JobInfo, str]]:
+        """The job as it changes, up to a final state. During an outage it is shown as waiting for the master.
+
+        Beside it is the text of its model, if that was asked for and came along.
+        """
         self._greet()
         deadline = None if timeout is None else time.monotonic() + timeout
-        request = messages.WatchJobRequest(job_id=job_id)
+        request = messages.WatchJobRequest(job_id=job_id, with_model=with_model)
         latest: JobInfo | None = None
         outage_began: float | None = None
         while latest is None or not latest.state.is_final:
@@ -148,7 +150,7 @@ class Connection:
             try:
                 for response in stream:
                     latest, outage_began = decode(response.job, JobInfo), None
-                    yield latest
+                    yield latest, response.model
             except grpc.RpcError as error:
                 if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED and deadline is not None:
                     continue
@@ -156,7 +158,7 @@ class Connection:
                 self._ride_out(error, outage_began + self._options.reconnect_timeout)
                 if is_news and latest is not None:
                     absent = f"the master at {self._options.master}"
-                    yield replace(latest, progress=replace(latest.progress, phase="waiting", waiting_for=absent))
+                    yield replace(latest, progress=replace(latest.progress, phase="waiting", waiting_for=absent)), ""
             finally:
                 stream.cancel()
 

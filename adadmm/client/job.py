@@ -1,5 +1,6 @@
 """A handle on one job."""
 
+import json
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -35,7 +36,7 @@ class Job:
 
     def watch(self, timeout: float | None = None) -> Iterator[JobInfo]:
         """Its state now and at each change, until it ends. A restart of the master does not interrupt this."""
-        return self._connection.watch(self.id, timeout)
+        return (info for info, _ in self._connection.watch(self.id, timeout))
 
     def result(self, timeout: float | None = None, *, on_progress: Callable[[Progress], None] | None = None) -> Model:
         """Wait for the model. Raises the job's own error if it fails, and `TimeoutError` if it runs on too long.
@@ -64,12 +65,12 @@ class Job:
         unconverged: type[Warning] = AdadmmWarning,
         stacklevel: int = 3,
     ) -> Model:
-        for info in self.watch(timeout):
+        for info, text in self._connection.watch(self.id, timeout, with_model=True):  # noqa: B007, the last is used below
             if on_progress is not None and not info.state.is_final:
                 on_progress(_progress_of(info))
         with self._wording.errors():
             _check_succeeded(info)
-        model = Model(self._connection.result(self.id))
+        model = Model(json.loads(text or self._connection.result(self.id)))
         if model.converged:
             self._wording.warn(model.warnings, stacklevel=stacklevel)
         else:

@@ -3,7 +3,6 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Sequence
-from dataclasses import astuple
 from weakref import WeakValueDictionary
 
 from adadmm.data.columns.held import HeldColumns
@@ -28,7 +27,7 @@ class PartCache:
 
     def read(self, files: Sequence[DataFile], order: PartOrder) -> Part:
         """As `read_part`. A file that has changed is listed with another stamp, so list the files anew each time."""
-        key = (tuple(files), order.index, order.count, astuple(order.options.of_files()), order.privacy)
+        key = (tuple(files), order.index, order.count, order.options.of_files(), order.privacy)
         with self._lock:
             turn = self._turns.setdefault(key, threading.Lock())
         with turn:

@@ -19,6 +19,7 @@ _Options = list[tuple[str, int]]
 def open_channel(address: str, security: Security) -> grpc.Channel:
     """A blocking channel to a master. Pass `security.metadata` with each call."""
     target, credentials, options = _dialling(address, security)
+    options.append(("SingleThreadedUnaryStream", 1))  # or each stream starts a thread, and hands every message across
     if credentials is None:
         return grpc.insecure_channel(target, options)
     return grpc.secure_channel(target, credentials, options)

@@ -8,7 +8,7 @@ from grpc import StatusCode
 
 from adadmm.errors import InputError, OptionError
 from adadmm.spec import Spec
-from adadmm.status import JobInfo
+from adadmm.status import JobInfo, JobState
 from adadmm.v1 import job_service_pb2 as pb
 from adadmm.v1 import status_pb2
 from adadmm.v1.job_service_pb2_grpc import JobServiceServicer
@@ -48,7 +48,8 @@ class JobServicer(JobServiceServicer):
     async def WatchJob(self, request: pb.WatchJobRequest, context: Context) -> AsyncIterator[pb.WatchJobResponse]:
         async with refusing(context, request):
             async for info in self._jobs.entry(request.job_id).watch():
-                yield pb.WatchJobResponse(job=_encoded(info))
+                model = await self._jobs.model(info.id) if request.with_model and info.state is JobState.DONE else ""
+                yield pb.WatchJobResponse(job=_encoded(info), model=model if len(model) <= _PIECE_LENGTH else "")
 
     async def CancelJob(self, request: pb.CancelJobRequest, context: Context) -> pb.CancelJobResponse:
         async with refusing(context, request):

@@ -10,14 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from adadmm.errors import AdadmmError, InputError
-from adadmm.spec.spec import MAX_SHARDS, Spec
+from adadmm.spec.spec import MAX_SHARDS
 from adadmm.status import JobFailure, JobState
 from adadmm.v1.worker_service_pb2 import JoinResponse
 from adadmm.wire.errors import ProtocolError
 from master_service.events import TICK_SECONDS, Answered, Event, Failed, Finished, Noted, Send, Stepped, Tick
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
-from master_service.shards.loading import Residence
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
@@ -106,10 +105,10 @@ class Runner:
 
     async def _work(self) -> tuple[RunningJob, _Outcome]:
         job_id = self._entry.info.id
-        spec, saved = await self._store.spec(job_id), await self._store.checkpoint(job_id)
         info = self._entry.with_changes(state=JobState.RUNNING, started_at=self._entry.info.started_at or time.time())
-        incarnation = await self._store.begin_run(info)
-        job = await self._in_thread(_restore, job_id, spec, incarnation, saved, self._entry.residence)
+        spec, saved, incarnation = await self._store.begin_run(info)
+        restored = None if saved is None else await self._in_thread(checkpoint.loads, saved)
+        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, self._entry.residence)
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
         self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
@@ -188,7 +187,8 @@ class Runner:
             model_status=None if outcome.model is None else outcome.model["status"],
         )
         if outcome.model is not None:
-            await self._store.save(info, model=(await self._in_thread(json.dumps, outcome.model)).encode())
+            text = json.dumps(outcome.model) if job.is_light else await self._in_thread(json.dumps, outcome.model)
+            await self._store.save(info, model=text.encode())
         elif (snapshot := job.checkpoint()) is not None:
             await self._store.save(info, checkpoint=await self._in_thread(checkpoint.dumps, snapshot))
         else:
@@ -212,11 +212,6 @@ class Runner:
 
     async def _in_thread(self, work: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
-
-
-def _restore(job_id: str, spec: Spec, incarnation: int, saved: bytes | None, residence: Residence | None) -> RunningJob:
-    restored = None if saved is None else checkpoint.loads(saved)
-    return RunningJob(job_id, spec, incarnation, time.monotonic, restored, residence)
 
 
 def _handle(job: RunningJob, events: list[Event]) -> list[_Letter | Stepped | Noted | Finished | Failed]:

@@ -129,11 +129,12 @@ class Store:
         return number
 
     @_transaction
-    def begin_run(self, info: JobInfo) -> int:
-        """Returns an incarnation that no run has had."""
+    def begin_run(self, info: JobInfo) -> tuple[Spec, bytes | None, int]:
+        """Returns the job's spec and checkpoint, and an incarnation that no run has had."""
+        spec, checkpoint = self._spec(info.id), self._read(info.id, "checkpoint") or None
         self._update(info)
         self._database.execute("UPDATE master SET incarnation = incarnation + 1")
-        return int(self._database.execute("SELECT incarnation FROM master").fetchone()[0])
+        return spec, checkpoint, int(self._database.execute("SELECT incarnation FROM master").fetchone()[0])
 
     @_transaction
     def save(self, info: JobInfo, *, checkpoint: bytes | None = None, model: bytes | None = None) -> None:
@@ -156,13 +157,7 @@ class Store:
 
     @_transaction
     def spec(self, job_id: str) -> Spec:
-        if objection := ourselves("the master").objection(set(self._read(job_id, "needs").decode().split())):
-            raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
-        return decode(spec_pb2.Spec.FromString(self._require(job_id, "spec")), Spec)
-
-    @_transaction
-    def checkpoint(self, job_id: str) -> bytes | None:
-        return self._read(job_id, "checkpoint") or None
+        return self._spec(job_id)
 
     @_transaction
     def model(self, job_id: str) -> bytes:
@@ -200,6 +195,9 @@ class Store:
 
         # The default rollback journal, unlike a write-ahead log, works on network file systems.
         self._database.execute(f"PRAGMA synchronous = {'FULL' if folder.is_durable else 'OFF'}")
+        if not folder.is_durable:  # nothing will recover it or share it, so neither a journal file nor locks are of use
+            self._database.execute("PRAGMA journal_mode = MEMORY")
+            self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
         self._database.execute("PRAGMA foreign_keys = ON")
         if ask("schema_version") == 0:
             self._database.execute("PRAGMA auto_vacuum = FULL")  # so that deleting jobs gives the disk back
@@ -210,6 +208,11 @@ class Store:
             raise AdadmmError(f"{folder.path} has format version {version}, which needs a newer master")
         if (finding := ask("quick_check(1)")) != "ok":
             raise storage_damaged(" ".join(finding.split()))
+
+    def _spec(self, job_id: str) -> Spec:
+        if objection := ourselves("the master").objection(set(self._read(job_id, "needs").decode().split())):
+            raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
+        return decode(spec_pb2.Spec.FromString(self._require(job_id, "spec")), Spec)
 
     def _mark_format(self) -> None:
         has_needs = self._database.execute("SELECT 1 FROM documents WHERE kind = 'needs'").fetchone()

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from adadmm.arrays import Floats, Mask
+from adadmm.arrays import Floats
 from adadmm.data.columns.column import NO_GAPS, Column, Glossary
 from adadmm.data.columns.columns import SparseRows
 from adadmm.data.columns.growing import GrowingColumns
 from adadmm.data.columns.tally import Tally
 from adadmm.data.limits import MAX_LEVELS
 from adadmm.data.readers.base import Chunk, Reader, SparseCells
-from adadmm.data.readers.cells import FEW_VALUES, Cells, Levels, Texts, as_levels, as_numbers
+from adadmm.data.readers.cells import FEW_VALUES, Cells, Levels, Texts, as_levels, as_numbers, as_texts
 from adadmm.data.readers.spelling import MISSING_LEVEL, Spelling
 
 _LARGEST_PLAIN = 1e6  # a whole number below this is written alike, whatever type it is stored in
@@ -35,16 +35,14 @@ class ColumnBuilder:
         """Gives back the numbers, unless it holds the column as levels, so that all numbers can share one matrix."""
         cells = chunk.cells[self.tally.name]
         numbers = as_numbers(cells, reader.spelling)
-        absent = np.isnan(numbers.values)
+        absent = np.isnan(numbers.entries)
         self.tally.add(reader.name, chunk, numbers, absent)
         self._gloss(cells, reader.spelling)
         self.is_text |= not self._rows and self.tally.words > self.tally.numbers
         if self.is_text:
-            missing = self._add_levels(as_levels(cells, reader.spelling), chunk.rows_to_come)
-        else:
-            missing = absent if numbers.words is None else absent & ~numbers.words
-        if missing.any():
-            self._gaps.append(self._rows + np.flatnonzero(missing))
+            self._add_levels(as_texts(cells), reader.spelling, chunk.rows_to_come)
+        elif numbers.count(missing := absent if numbers.words is None else absent & ~numbers.words):
+            self._gaps.append(self._rows + np.flatnonzero(numbers.by_row(missing)))
         self._rows += chunk.rows
         return None if self.is_text else numbers.values
 
@@ -56,17 +54,20 @@ class ColumnBuilder:
         levels = Levels(tuple(self._index), self._codes.finish()[:, 0]).in_order()
         return Column(self.tally, levels, gaps, glossary=self._glossary)
 
-    def _add_levels(self, levels: Levels, rows_to_come: int) -> Mask:
+    def _add_levels(self, texts: Texts, spelling: Spelling, rows_to_come: int) -> None:
         """Beyond the limit, at which no job may use the column, it stops growing."""
-        if len(self._index) <= MAX_LEVELS:
-            own = [0] * len(levels.values)
-            for code in levels.occurring():
-                level = levels.values[code] or MISSING_LEVEL
-                own[code] = self._index.setdefault(level, len(self._index))
-                self.tally.longest_level = max(self.tally.longest_level, len(level))
-            self.tally.levels = len(self._index)
-            self._codes.append([levels.recoded(own)], len(levels.codes), rows_to_come)
-        return levels.missing
+        if len(self._index) > MAX_LEVELS:
+            return
+        levels, occurring = as_levels(texts, spelling), np.flatnonzero(texts.counts).tolist()
+        own = [0] * len(levels.values)
+        for code in sorted(occurring, key=levels.values.__getitem__):  # so that most columns need no sorting later
+            level = levels.values[code] or MISSING_LEVEL
+            own[code] = self._index.setdefault(level, len(self._index))
+            self.tally.longest_level = max(self.tally.longest_level, len(level))
+        self.tally.levels = len(self._index)
+        self._codes.append([levels.recoded(own)], len(levels.codes), rows_to_come)
+        if not all(levels.values[code] for code in occurring):
+            self._gaps.append(self._rows + np.flatnonzero(levels.missing))
 
     def _gloss(self, cells: Cells, spelling: Spelling) -> None:
         """A few whole numbers that come as text may be wanted as classes by one job, and as numbers by the next."""

@@ -28,18 +28,16 @@ class Tally:
         self._infinite_place: Callable[[], str] | None = None
 
     def add(self, file: str, chunk: Chunk, numbers: Numbers, absent: Mask) -> None:
-        """`absent` marks the cells that are not numbers."""
-        self.numbers += chunk.rows - int(np.count_nonzero(absent))
-        if self._infinite_place is None and (infinite := np.isinf(numbers.values)).any():
-            self._infinite_place = cache(partial(chunk.place, int(infinite.argmax())))
+        """`absent` marks the entries that are not numbers."""
+        self.numbers += chunk.rows - numbers.count(absent)
+        if self._infinite_place is None and (row := numbers.first(np.isinf(numbers.entries))) is not None:
+            self._infinite_place = cache(partial(chunk.place, row))
         if isinstance(cells := chunk.cells[self.name], Texts):
             self._examine(cells)
-        if numbers.words is not None:
-            if not self.words:
-                row = int(numbers.words.argmax())
-                self.first_word, self._first_word_file = text_at(chunk.cells[self.name], row)[:_WORD_LENGTH], file
-                self.first_word_place = cache(partial(chunk.place, row))
-            self.words += int(np.count_nonzero(numbers.words))
+        if not self.words and (row := numbers.first(numbers.words)) is not None:
+            self.first_word, self._first_word_file = text_at(chunk.cells[self.name], row)[:_WORD_LENGTH], file
+            self.first_word_place = cache(partial(chunk.place, row))
+        self.words += numbers.count(numbers.words)
 
     def _examine(self, cells: Texts) -> None:
         self.typed |= cells.typed

@@ -29,12 +29,12 @@ class ChunkValues:
 
     def numbers(self, name: str) -> Floats:
         numbers = as_numbers(self.chunk.cells[name], self.spelling)
-        if numbers.words is not None:
-            row = int(numbers.words.argmax())
+        if (row := numbers.first(numbers.words)) is not None:
             raise not_a_number(self.chunk.place(row), name, text_at(self.chunk.cells[name], row))
-        self._refuse(name, np.isinf(numbers.values), "is not finite; correct it, or name it with --missing-value")
-        self.missing[name] = np.isnan(numbers.values)
-        return numbers.values
+        values = numbers.values
+        self._refuse(name, np.isinf(values), "is not finite; correct it, or name it with --missing-value")
+        self.missing[name] = np.isnan(values)
+        return values
 
     def weights(self, name: str) -> Floats:
         weights = self.numbers(name)
@@ -46,12 +46,13 @@ class ChunkValues:
         offset = None if roles.offset is None else self.numbers(roles.offset)
         if roles.exposure is None:
             return offset
-        exposure = np.where(counted, self.numbers(roles.exposure), 1.0)
+        exposure = self.numbers(roles.exposure)
+        exposure = exposure if counted is True else np.where(counted, exposure, 1.0)
         self._refuse(
             roles.exposure, exposure < 0 if zero_too else exposure <= 0, "is not above 0, as an exposure must be"
         )
         with np.errstate(divide="ignore"):
-            return np.log(exposure) + (0.0 if offset is None else offset)
+            return np.log(exposure) if offset is None else np.log(exposure) + offset
 
     def check_target(self, name: str, target: Floats, rule: TargetRule, counted: Mask | bool) -> None:
         if rule.lowest is not None:

@@ -8,7 +8,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from pyarrow import csv
 
 from adadmm.arrays import Floats
@@ -16,6 +16,10 @@ from adadmm.data.readers.cells import Cells, Texts
 from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError
 from adadmm.text.names import shown
+
+_INDEX_TYPES = {
+    pa.from_numpy_dtype(kind): kind for size in "1248" for kind in (np.dtype(f"i{size}"), np.dtype(f"u{size}"))
+}
 
 
 def parse_text(data: bytes, names: list[str], parse: csv.ParseOptions, convert: csv.ConvertOptions) -> pa.Table:
@@ -31,13 +35,13 @@ def to_stream(table: pa.Table) -> NDArray[np.uint8]:
     return np.frombuffer(memoryview(sink.getvalue()), np.uint8)
 
 
-def of_stream(data: NDArray[np.uint8]) -> pa.Table:
+def of_stream(data: NDArray[np.uint8], *, is_trusted: bool) -> pa.Table:
     """Raises `ValueError` or `OSError` if it is damaged."""
     try:
         table = pa.ipc.open_stream(pa.py_buffer(data.data)).read_all()
     except pa.ArrowNotImplementedError as error:
         raise ValueError(error) from None
-    table.validate(full=True)  # Arrow trusts the offsets and indices that it is given
+    table.validate(full=not is_trusted)  # Arrow itself never checks the offsets and indices that it is given
     return table
 
 
@@ -60,9 +64,11 @@ def texts(array: pa.Array[Any]) -> Texts:
     """A dictionary of any type, with the empty text for null. Only its distinct values are turned into text."""
     assert isinstance(array, pa.DictionaryArray)
     written = array.dictionary if is_string(array.dictionary.type) else array.dictionary.cast(pa.large_string())
-    indices = array.indices if array.indices.type == pa.int32() else array.indices.cast(pa.int32())
     values = [value or "" for value in written.to_pylist()]
-    return Texts([*values, ""], unpacked(indices, np.int32, len(values)))
+    return Texts(
+        [*values, ""],
+        unpacked(array.indices, _INDEX_TYPES[array.indices.type], np.intp(len(values))).astype(np.intp, copy=False),
+    )
 
 
 def cells(source: str, name: str, array: pa.Array[Any], *, as_text: bool) -> Cells:
@@ -105,14 +111,14 @@ def is_string(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
-def unpacked(array: pa.Array[Any], dtype: type[np.generic], null: float) -> NDArray[Any]:
+def unpacked(array: pa.Array[Any], dtype: DTypeLike, null: float | np.intp) -> NDArray[Any]:
     """Straight from the buffers, because Arrow's own conversions import pandas wherever it is installed."""
     validity, data = array.buffers()
     if data is None or not len(array):
-        return np.full(len(array), null, dtype)
+        return np.full(len(array), null, np.result_type(dtype, null))
     run = slice(array.offset, array.offset + len(array))
     values = np.frombuffer(memoryview(data), dtype, run.stop)[run]
     if validity is None or not array.null_count:
         return values
     valid = np.unpackbits(np.frombuffer(memoryview(validity), np.uint8), count=run.stop, bitorder="little")[run]
-    return np.where(valid, values, np.array(null, dtype))
+    return np.where(valid, values, null)

@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -34,16 +35,39 @@ class Texts:
         values, codes = distinct(array)
         return cls(["" if value != value else str(value) for value in values], codes, typed=array.dtype.kind == "U")
 
+    @cached_property
+    def counts(self) -> Ints:
+        """How many cells have each value."""
+        return np.bincount(self.codes, minlength=len(self.values))
+
 
 Cells = Floats | Texts  # NaN is a missing number
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """Cells read as numbers."""
+    """Cells read as numbers. There is an entry for each cell or, if they were texts, for each distinct text."""
 
-    values: Floats  # NaN where a cell is missing or a word
-    words: Mask | None = None  # None if there are none
+    entries: Floats  # NaN for one that is missing or a word
+    words: Mask | None = None  # of the entries, if they were texts
+    texts: Texts | None = None
+
+    @property
+    def values(self) -> Floats:
+        return self.by_row(self.entries)
+
+    def by_row(self, of_entries: NDArray[Any]) -> NDArray[Any]:
+        return of_entries if self.texts is None else of_entries.take(self.texts.codes)
+
+    def count(self, marked: Mask | None) -> int:
+        """How many cells have one of these entries."""
+        if marked is None:
+            return 0
+        return int(np.count_nonzero(marked) if self.texts is None else self.texts.counts[marked].sum())
+
+    def first(self, marked: Mask | None) -> int | None:
+        """The first row that has one of these entries."""
+        return int(self.by_row(marked).argmax()) if marked is not None and self.count(marked) else None
 
 
 @dataclass(frozen=True)
@@ -59,10 +83,6 @@ class Levels:
         for code in (code for code, value in enumerate(self.values) if not value):
             missing |= self.codes == code
         return missing
-
-    def occurring(self) -> list[int]:
-        """The codes that some row has."""
-        return np.flatnonzero(np.bincount(self.codes)).tolist()
 
     def in_order(self) -> "Levels":
         """With the values sorted, which must be distinct."""
@@ -80,7 +100,7 @@ class Levels:
     def of_rows(self, kept: Mask) -> "Levels":
         """Without the values that none of these rows has."""
         rest = Levels(self.values, self.codes[kept])
-        rank = {old: code for code, old in enumerate(rest.occurring())}
+        rank = {old: code for code, old in enumerate(np.flatnonzero(np.bincount(rest.codes)).tolist())}
         codes = rest.recoded([rank.get(old, 0) for old in range(len(self.values))])
         return Levels(tuple(self.values[old] for old in rank), codes)
 
@@ -111,14 +131,16 @@ def as_numbers(cells: Cells, spelling: Spelling) -> Numbers:
             cells = np.where(cells == number, np.nan, cells)
         return Numbers(cells)
     numbers = [spelling.number(text) for text in cells.values]
-    values = np.array(numbers, dtype=np.float64)[cells.codes]
-    words = np.array([number is None for number in numbers], dtype=bool)[cells.codes]
-    return Numbers(values, words if words.any() else None)
+    return Numbers(np.array(numbers, np.float64), np.array([number is None for number in numbers], bool), cells)
+
+
+def as_texts(cells: Cells) -> Texts:
+    return cells if isinstance(cells, Texts) else Texts.of_array(cells)
 
 
 def as_levels(cells: Cells, spelling: Spelling, literal: Container[str] | None = None) -> Levels:
     """`literal` are the words such as NA that are levels. Unless they are given, all of a category's are."""
-    texts = cells if isinstance(cells, Texts) else Texts.of_array(cells)
+    texts = as_texts(cells)
     if literal is None:
         literal = USUAL_MISSING if texts.categories else ()
     levels = (spelling.level(text, typed=texts.typed, literal=literal) for text in texts.values)

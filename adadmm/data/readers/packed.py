@@ -92,7 +92,8 @@ class PackedReader(Reader):
         if others := [name for name in wanted if name not in arrays]:
             piece, first = divmod(run.start, self._contents.piece_rows or 1)
             section = self._contents.sections[f"arrow {piece}"]
-            table = arrow.of_stream(self._bytes(self._body + section.offset, nbytes(section)))[first : first + len(run)]
+            stream = self._bytes(self._body + section.offset, nbytes(section))
+            table = arrow.of_stream(stream, is_trusted=self._mapped is not None)[first : first + len(run)]
             if len(table) != len(run):
                 raise ValueError("an array is shorter than the others need")
             arrays |= {name: arrow.column(table, name) for name in others}

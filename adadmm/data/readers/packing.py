@@ -7,7 +7,7 @@ of ALIGNMENT, counted from the first such multiple after the header.
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 MAGIC = b"\x93ADM"
 ALIGNMENT = 64  # a cache line, which suits every vector instruction
-_PIECE_BYTES = 4 << 20  # large enough to repay a call, and small enough to share evenly among threads
+_PIECE_BYTES = 2 << 20  # large enough to repay a call, and small enough to stay in the cache
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Packing:
             else:
                 section = Section(end, array.dtype.str, array.shape, "F" if column_major and array.ndim > 1 else "C")
                 self._pieces += _pieces(section, array)
-            sections[key], end = asdict(section), aligned(end + nbytes(section))
+            sections[key], end = vars(section), aligned(end + nbytes(section))
         header = json.dumps({**vars(contents), "sections": sections}).encode()
         head = MAGIC + len(header).to_bytes(8, "little") + header
         self._head = head.ljust(aligned(len(head)), b"\0")

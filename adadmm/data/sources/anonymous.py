@@ -7,19 +7,22 @@ import ctypes
 import hashlib
 import mmap
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.lib.array_utils import byte_bounds
 from numpy.typing import NDArray
 
 from adadmm.cpus import available_cpus
 from adadmm.data.sources.files import DataFile
 
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 Copies = Callable[[NDArray[np.uint8]], Iterable[tuple[NDArray[Any], NDArray[Any]]]]
 
 _HUGE_PAGE = 2 << 20
@@ -56,17 +59,25 @@ def fill(descriptor: int, size: int, copies: Copies) -> NDArray[np.uint8]:
     """Give an empty file its content, and return it. `copies` pairs each destination in the file with its source."""
     os.ftruncate(descriptor, size)
     content = _mapped(descriptor, size, mmap.PROT_READ | mmap.PROT_WRITE)
-    with _threads(size) as each:
-        each(partial(_make_huge, content), range(0, size - _HUGE_PAGE + 1, _HUGE_PAGE))
-        each(lambda pair: np.copyto(*pair), copies(content))
+    start, untouched = content.ctypes.data, dict.fromkeys(range(size // _HUGE_PAGE), True)
+
+    def copy(pair: tuple[NDArray[Any], NDArray[Any]]) -> None:
+        """A page is made just before it is written to, while it is still in the cache."""
+        low, high = byte_bounds(pair[0])
+        for page in range((low - start) // _HUGE_PAGE, (high - start) // _HUGE_PAGE + 1):
+            if untouched.pop(page, False):
+                _make_huge(content, page * _HUGE_PAGE)
+        np.copyto(*pair)
+
+    _in_threads(copy, list(copies(content)), size)
     return content
 
 
 def sha256_of(content: NDArray[np.uint8]) -> bytes:
     """The hash of its pieces' hashes, which several threads can find."""
-    pieces = (content[start : start + _BYTES_A_THREAD] for start in range(0, len(content), _BYTES_A_THREAD))
-    with _threads(len(content)) as each:
-        return hashlib.sha256(b"".join(each(lambda piece: hashlib.sha256(piece).digest(), pieces))).digest()
+    pieces = [content[start : start + _HUGE_PAGE] for start in range(0, len(content), _HUGE_PAGE)]
+    hashes = _in_threads(lambda piece: hashlib.sha256(piece.data).digest(), pieces, len(content))
+    return hashlib.sha256(b"".join(hashes)).digest()
 
 
 def mapped_file(path: Path, name: str) -> DataFile:
@@ -88,18 +99,19 @@ def _mapped(descriptor: int, size: int, protection: int) -> NDArray[np.uint8]:
 
 def _make_huge(content: NDArray[np.uint8], offset: int) -> None:
     """Small pages make writing, mapping and freeing several times slower. A kernel that declines leaves them small."""
-    content[offset] = 0  # a stretch with no page at all is declined
+    content.item(offset)  # which makes a small page, since a stretch with none at all is declined
     _libc().madvise(content.ctypes.data + offset, _HUGE_PAGE, _MADV_COLLAPSE)
 
 
-@contextmanager
-def _threads(size: int) -> Iterator[Callable[[Callable[[Any], object], Iterable[Any]], list[Any]]]:
-    """Gives a way to call a function on each of some items, and collect the results."""
+def _in_threads(work: Callable[[Item], Made], items: Sequence[Item], size: int) -> list[Made]:
+    """Each thread, this one among them, takes a run of the items, which hold `size` bytes in all."""
     if size < 2 * _BYTES_A_THREAD:
-        yield lambda work, items: list(map(work, items))
-        return
-    with ThreadPoolExecutor(min(size // _BYTES_A_THREAD, available_cpus(), _MOST_THREADS)) as pool:
-        yield lambda work, items: list(pool.map(work, items))
+        return list(map(work, items))
+    count = min(size // _BYTES_A_THREAD, available_cpus(), _MOST_THREADS)
+    first, *rest = (map(work, items[len(items) * k // count : len(items) * (k + 1) // count]) for k in range(count))
+    with ThreadPoolExecutor(count) as pool:
+        others = [pool.submit(list, run) for run in rest]
+        return [*first, *(made for run in others for made in run.result())]
 
 
 @cache

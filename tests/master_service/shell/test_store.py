@@ -34,16 +34,20 @@ def store(folder):
         yield store
 
 
+def checkpoint_of(store):
+    return run(store.begin_run(INFO))[1]
+
+
 def test_the_next_master_finds_the_job_its_spec_and_its_checkpoint(store):
     assert run(store.jobs()) == [(1, INFO)]
-    assert (run(store.spec("a")), run(store.checkpoint("a"))) == (SPEC, b"first checkpoint")
+    assert (run(store.spec("a")), checkpoint_of(store)) == (SPEC, b"first checkpoint")
 
 
 def test_an_incarnation_never_repeats(folder):
     seen = []
     for _ in range(2):
         with closing(Store(folder)) as store:
-            seen += [run(store.begin_run(INFO)), run(store.begin_run(INFO))]
+            seen += [run(store.begin_run(INFO))[2], run(store.begin_run(INFO))[2]]
     assert seen == [1, 2, 3, 4]
 
 
@@ -51,9 +55,9 @@ def test_a_checkpoint_replaces_all_the_pieces_of_the_last_and_a_model_replaces_i
     monkeypatch.setattr(store_module, "_PIECE_BYTES", 3)
     for content in (b"0123456789", b"abcd"):
         run(store.save(INFO, checkpoint=content))
-        assert run(store.checkpoint("a")) == content
+        assert checkpoint_of(store) == content
     run(store.save(INFO, model=b"{}"))
-    assert (run(store.checkpoint("a")), run(store.model("a"))) == (None, b"{}")
+    assert (checkpoint_of(store), run(store.model("a"))) == (None, b"{}")
 
 
 def test_deleting_a_job_frees_its_disk_and_its_id_but_not_its_number(store, folder):
@@ -61,7 +65,7 @@ def test_deleting_a_job_frees_its_disk_and_its_id_but_not_its_number(store, fold
     run(store.delete(["a"]))
     assert folder.database.stat().st_size < 100_000
     assert run(store.add(INFO, SPEC)) == 2
-    assert run(store.checkpoint("a")) is None
+    assert checkpoint_of(store) is None
 
 
 def test_a_full_disk_refuses_the_write_and_keeps_what_was_there(store):
@@ -69,13 +73,13 @@ def test_a_full_disk_refuses_the_write_and_keeps_what_was_there(store):
     with pytest.raises(StorageError, match="is full") as raised:
         run(store.save(replace(INFO, state=JobState.FAILED), checkpoint=bytes(1_000_000)))
     assert (raised.value.code, store.errors) == (StatusCode.RESOURCE_EXHAUSTED, 1)
-    assert (run(store.jobs()), run(store.checkpoint("a"))) == ([(1, INFO)], b"first checkpoint")
+    assert (run(store.jobs()), checkpoint_of(store)) == ([(1, INFO)], b"first checkpoint")
 
 
 def test_a_changed_byte_in_a_checkpoint_is_noticed(folder):
     folder.database.write_bytes(folder.database.read_bytes().replace(b"first checkpoint", b"First checkpoint"))
     with closing(Store(folder)) as store, pytest.raises(StorageError, match="checkpoint of job a fails its checksum"):
-        run(store.checkpoint("a"))
+        checkpoint_of(store)
 
 
 @pytest.mark.parametrize(
