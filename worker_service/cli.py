@@ -33,6 +33,8 @@ def worker(given: Given, supervised: Supervised = False) -> None:
 
     from worker_service.shell.connection import serve
 
+    socket = ""
     if supervised and options.master == "-":  # asked for after the imports, which so overlap the master's own
-        options = replace(options, master=sys.stdin.readline().strip())
-    asyncio.run(serve(replace(options, name=name, threads=threads), supervised))
+        master, _, socket = sys.stdin.readline().strip().partition(" ")
+        options = replace(options, master=master)
+    asyncio.run(serve(replace(options, name=name, threads=threads), supervised, socket))

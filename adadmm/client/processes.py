@@ -30,7 +30,7 @@ class _Child:
     def tell(self, line: str) -> None:
         assert self.process.stdin is not None
         with suppress(BrokenPipeError):  # its death is reported by whoever next needs it
-            self.process.stdin.write(f"{line}\n".encode())
+            self.process.stdin.write(os.fsencode(f"{line}\n"))
 
     def obituary(self) -> str:
         status = self.process.wait()
@@ -81,7 +81,7 @@ class Processes:
             raise AdadmmError(f"the local cluster did not start: {self._master.obituary()}")
         announced = json.loads(line)
         for worker in self._workers:
-            worker.tell(announced["address"])
+            worker.tell(f"{announced['address']} {announced['socket'] or ''}")
         threading.Thread(target=self._end_master_after_workers, name="adadmm-supervisor", daemon=True).start()
         return announced["address"], announced["metrics_address"] or None
 

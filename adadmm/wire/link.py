@@ -23,7 +23,7 @@ FRAGMENT_BYTES = 256 << 10  # each is a sign of life, so even a slow link must c
 MAX_JOINED_BYTES = 3 << 29  # protobuf itself stops at 2 GiB
 MAX_UNSENT = 100_000
 _GOODBYE_SECONDS = 1.0
-_BROKEN = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError)
+_BROKEN = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError, ConnectionError)
 
 
 class Stream(Protocol):

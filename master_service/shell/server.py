@@ -19,7 +19,7 @@ from adadmm.wire.security import Security, read_token
 from master_service.shell.access import TokenCheck
 from master_service.shell.admission import Admission
 from master_service.shell.anonymous import AnonymousFiles
-from master_service.shell.folder import hold_folder
+from master_service.shell.folder import StateFolder, hold_folder
 from master_service.shell.job_servicer import JobServicer
 from master_service.shell.jobs import Jobs
 from master_service.shell.metrics import LiveState, Metrics
@@ -66,7 +66,8 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         await server.start()
         await stack.enter_async_context(probes.own_port(options.address("health_listen")))
         await _report(probes, serving=True)
-        _announce(address, metrics_address, options, supervised)
+        socket = await _open_socket(workers, folder, stack) if supervised and not folder.is_durable else None
+        _announce(address, metrics_address, socket, options, supervised)
 
         await _tidy_until(stop, jobs)
         log.info("shutting down")
@@ -88,14 +89,29 @@ def _guarded_server(options: MasterSettings) -> tuple[grpc.aio.Server, Address]:
     return server, listen(server, address, security)
 
 
+async def _open_socket(workers: WorkerServicer, folder: StateFolder, stack: AsyncExitStack) -> str | None:
+    """For a local cluster's workers, in a temporary folder that only its user can enter. None if that fails."""
+    path = str(folder.path / "workers")
+    try:
+        stack.callback((await asyncio.start_unix_server(workers.join_by_socket, path)).close)
+    except OSError:  # most likely, the path is longer than a socket's may be
+        return None
+    return path
+
+
 async def _report(probes: health.Health, *, serving: bool) -> None:
     for service in (health.WHOLE_PROCESS, *_SERVICES):
         await probes.report(service, serving=serving)
 
 
-def _announce(address: Address, metrics: Address | None, options: MasterSettings, supervised: bool) -> None:
+def _announce(
+    address: Address, metrics: Address | None, socket: str | None, options: MasterSettings, supervised: bool
+) -> None:
     if supervised:
-        print(json.dumps({"address": str(address), "metrics_address": metrics and str(metrics)}), flush=True)
+        print(
+            json.dumps({"address": str(address), "metrics_address": metrics and str(metrics), "socket": socket}),
+            flush=True,
+        )
     elif not options.state_dir:
         log.warning("there is no --state-dir, so jobs and models will be lost when this process ends")
     if metrics is not None:

@@ -3,19 +3,23 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
+from contextlib import closing, suppress
 from functools import partial
 from urllib.parse import unquote
 
 import grpc
+from google.protobuf.message import DecodeError
 
+from adadmm.errors import AdadmmError
 from adadmm.status import WorkerInfo
 from adadmm.tasks import Answer
 from adadmm.v1 import worker_service_pb2 as pb
 from adadmm.v1.worker_service_pb2_grpc import WorkerServiceServicer
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import ProtocolError
-from adadmm.wire.link import Ending, Link
+from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.names import check_name
+from adadmm.wire.sockets import SocketStream
 from master_service.shell.access import check_certified
 from master_service.shell.refusals import Context, refusing
 from master_service.shell.roster import Roster
@@ -36,21 +40,32 @@ class WorkerServicer(WorkerServiceServicer):
     async def Join(self, _: AsyncIterator[pb.JoinRequest], context: Context) -> None:  # type: ignore[override]
         async with refusing(context, None):  # a newer worker may say more about itself
             hello = await self._hello(context)
-            link = Link(context, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
-            session = Session(_info(hello, context), hello.instance, link, frozenset(hello.capabilities))
-            await self._roster.admit(session)
-            welcome = pb.Welcome(
-                timeout_seconds=self._timeout, keep=self._roster.keep, anonymous_folder=self._anonymous_folder
-            )
-            try:
-                # Not through the link, which might bundle it with a request before the worker has a link to read that.
-                await context.write(pb.JoinResponse(welcome=welcome))
-                await link.run(partial(self._receive, session))
-            finally:
-                link.end(Ending.BROKEN)
-                self._roster.remove(session)
-            if link.ending is Ending.BREACH:
-                raise ProtocolError(link.epitaph)
+            check_certified(context, hello.name)
+            await self._serve(context, hello, unquote(context.peer()).partition(":")[2])  # gRPC writes "ipv4:HOST:PORT"
+
+    async def join_by_socket(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """A socket has no status, so a worker that is refused here learns why by calling `Join`."""
+        stream = SocketStream(reader, writer, pb.JoinRequest)
+        with closing(stream), suppress(AdadmmError, DecodeError, ConnectionError):
+            await self._serve(stream, await self._hello(stream), "local")
+
+    async def _serve(self, stream: Stream, hello: pb.Hello, address: str) -> None:
+        link = Link(stream, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
+        info = WorkerInfo(hello.name, address, hello.version, hello.threads, tuple(hello.schemes), time.time())
+        session = Session(info, hello.instance, link, frozenset(hello.capabilities))
+        await self._roster.admit(session)
+        welcome = pb.Welcome(
+            timeout_seconds=self._timeout, keep=self._roster.keep, anonymous_folder=self._anonymous_folder
+        )
+        try:
+            # Not through the link, which might bundle it with a request before the worker has a link to read that.
+            await stream.write(pb.JoinResponse(welcome=welcome))
+            await link.run(partial(self._receive, session))
+        finally:
+            link.end(Ending.BROKEN)
+            self._roster.remove(session)
+        if link.ending is Ending.BREACH:
+            raise ProtocolError(link.epitaph)
 
     async def ListUpload(self, request: pb.ListUploadRequest, context: Context) -> pb.ListUploadResponse:
         async with refusing(context, request):
@@ -67,24 +82,18 @@ class WorkerServicer(WorkerServiceServicer):
                 yield pb.FetchUploadResponse(data=data)
                 offset += len(data)
 
-    async def _hello(self, context: Context) -> pb.Hello:
+    async def _hello(self, stream: Stream) -> pb.Hello:
         try:
-            first = await asyncio.wait_for(context.read(), self._timeout)
+            first = await asyncio.wait_for(stream.read(), self._timeout)
         except TimeoutError:
             first = grpc.aio.EOF
         if first is grpc.aio.EOF or not first.hello.instance:
             raise ProtocolError("a worker must begin with `hello`, which gives its name and instance")
         hello: pb.Hello = first.hello
         check_name("name", hello.name)
-        check_certified(context, hello.name)
         return hello
 
     def _receive(self, session: Session, message: pb.JoinRequest) -> None:
         if not message.HasField("answer"):
             raise ProtocolError(f"expected an answer, not {message.WhichOneof('body')}")
         self._roster.deliver(session, decode(message.answer, Answer))
-
-
-def _info(hello: pb.Hello, context: Context) -> WorkerInfo:
-    address = unquote(context.peer()).partition(":")[2]  # gRPC writes "ipv4:HOST:PORT"
-    return WorkerInfo(hello.name, address, hello.version, hello.threads, tuple(hello.schemes), joined_at=time.time())

@@ -1,6 +1,7 @@
 import os
 import signal
 import stat
+import tempfile
 
 import psutil
 import pytest
@@ -33,6 +34,15 @@ def test_a_fit_fails_at_once_when_nothing_is_left_to_run_it(rows, victim):
         os.kill(cluster.pids[victim], signal.SIGKILL)
         with pytest.raises(AdadmmError, match=f"{victim} was killed by signal 9"):
             job.result()
+
+
+def test_workers_join_by_a_socket_unless_its_path_is_too_long(cluster, rows, tmp_path, monkeypatch):
+    assert {worker.address for worker in cluster.workers()} == {"local"}
+    (deep := tmp_path / ("deep " * 30).strip()).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    with LocalCluster(1) as other:
+        assert other.workers()[0].address.startswith("127.0.0.1:")
+        assert other.fit(rows, "y", loss="squared").converged
 
 
 def test_a_service_that_cannot_start_is_quoted(tmp_path):

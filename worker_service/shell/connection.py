@@ -19,6 +19,7 @@ from adadmm.wire.errors import UnreachableError
 from adadmm.wire.failures import explain
 from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.security import Security, read_token
+from adadmm.wire.sockets import SocketStream
 from worker_service.shell.assignments import Assignments
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
@@ -32,10 +33,13 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 _MISHAPS = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)  # how a proxy's reset or a dying master can look
 
 
-async def serve(options: WorkerSettings, supervised: bool) -> None:
-    """Work until told to stop. Raises if the master refuses us, since dialling again would not help."""
+async def serve(options: WorkerSettings, supervised: bool, socket: str = "") -> None:
+    """Work until told to stop. Raises if the master refuses us, since dialling again would not help.
+
+    `socket` is the path at which the master of a local cluster can be joined without gRPC.
+    """
     stop, health = stop_event(supervised), Health()
-    dialler = _Dialler(options, health, is_embedded=supervised)
+    dialler = _Dialler(options, health, socket, is_embedded=supervised)
     await health.report(CONNECTED, serving=False)
     async with health.own_port(options.address("health_listen")):
         working, stopping = asyncio.create_task(dialler.run()), asyncio.create_task(stop.wait())
@@ -49,8 +53,8 @@ async def serve(options: WorkerSettings, supervised: bool) -> None:
 
 
 class _Dialler:
-    def __init__(self, options: WorkerSettings, health: Health, *, is_embedded: bool) -> None:
-        self._master = options.master
+    def __init__(self, options: WorkerSettings, health: Health, socket: str, *, is_embedded: bool) -> None:
+        self._master, self._socket = options.master, socket
         self._health = health
         self._throttle = Throttle(options.throttle, options.jitter)
         token = read_token(options.token_file)
@@ -80,7 +84,8 @@ class _Dialler:
         pause, complaint = _FIRST_PAUSE, ""
         while True:
             try:
-                await self._connect()
+                if not (self._socket and await self._connect_by_socket()):
+                    await self._connect()
                 pause, complaint = _FIRST_PAUSE, ""
             except UnreachableError as error:
                 if str(error) != complaint:
@@ -89,6 +94,19 @@ class _Dialler:
             if self._is_leaving:
                 return
             await asyncio.sleep(pause * random.uniform(0.5, 1.0))  # so that workers do not return in step
+
+    async def _connect_by_socket(self) -> bool:
+        """False if we were not welcomed, for which only a call can give the reason."""
+        try:
+            stream = SocketStream(*await asyncio.open_unix_connection(self._socket), JoinResponse)
+        except OSError:
+            return False
+        with closing(stream):
+            with suppress(ConnectionError):  # which the read finds too
+                await stream.write(JoinRequest(hello=self._hello))
+            if is_welcome := isinstance(first := await stream.read(), JoinResponse):
+                await self._work(stream, first.welcome)
+        return is_welcome
 
     async def _connect(self) -> None:
         """Each attempt has a new channel, since the last one's connection may have been cut without a word."""
