@@ -13,6 +13,7 @@ from adadmm.shard.shard import Shard
 from adadmm.shard.task import are_finite, is_finite
 
 STANDSTILL = 1e-6  # of the terms that make up a row's change; below this, they cancel
+CLEAR = 30  # times that, for a row to count as falling; near twins leave every row a change of about the same size
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Probe(Query[Recession]):
         costs, pays = objective.loss.drift(objective.y, objective.times(self.direction))
         largest = np.abs(self.direction).reshape(-1, objective.loss.outputs).max(axis=1)
         noise = STANDSTILL * objective.read().magnitudes(largest)
-        return Recession(int((costs > noise).sum()), int((pays > noise).sum()))
+        return Recession(int((costs > noise).sum()), int((pays > CLEAR * noise).sum()))
 
     def is_sound(self, answer: Recession, rows: ShardRows) -> bool:
         return min(answer.rising, answer.falling) >= 0

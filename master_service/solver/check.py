@@ -18,7 +18,7 @@ from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.gap import QuadraticModel, duality_gap
 from master_service.solver.runtime import Runtime
-from master_service.solver.separation import find_runaway, may_run_away
+from master_service.solver.separation import find_flat_runaway, find_runaway, may_run_away
 from master_service.solver.verdict import Measure, Verdict
 
 FLOOR = 1e-13  # of the curvature's diagonal: directions flatter than this count as collinear
@@ -47,6 +47,9 @@ class Checker:
         is_midway = quick and self.tol < verdict.excess < VANISHING
         if net and not is_midway and may_run_away(self.subspace, net, verdict):
             verdict = replace(verdict, runaway=(yield from self._runaway(net, verdict)))
+        if net and verdict.runaway is None and verdict.excess <= self.tol:
+            runaway = yield from find_flat_runaway(self.runtime.shards, self.subspace, net, verdict)
+            verdict = replace(verdict, runaway=runaway)
         journal.phase = Phase.SOLVING
         if self.subspace.columns is None:
             journal.checked(verdict)

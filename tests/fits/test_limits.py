@@ -1,6 +1,7 @@
 """Fits that end short of the optimum say why, and fall back before they give up."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -106,3 +107,19 @@ def test_the_trace_is_thinned_evenly_to_stay_bounded(case, monkeypatch):
     assert 10 < len(iterations) <= 20 == len(model["visits"]["shard"])
     assert len(set(np.diff(iterations))) == 1
     assert iterations[-1] > 0.9 * model["iterations"]
+
+
+@pytest.mark.parametrize("rows", [300, 12_000], ids=["all rows", "few passes"])
+def test_a_fit_that_is_stopped_is_no_worse_than_its_start(rows, monkeypatch):
+    monkeypatch.setattr(holdings, "update", partial(pushed, holdings.update))
+    case = plain_case("logistic", rows, alpha=0.01, l1_ratio=0.0)
+    model, share = case.fit(max_sweeps=3), case.target.mean()
+    assert model["status"] == "sweep_limit"
+    assert model["objective"] == pytest.approx(case.objective_of(model), rel=1e-12)
+    assert model["objective"] <= case.objective(np.zeros(5), np.log(share / (1 - share))) * (1 + 1e-12)
+
+
+def pushed(update, shard, visit):
+    """An answer that sends x0 far off."""
+    answer = update(shard, visit)
+    return replace(answer, x=answer.x + 30)

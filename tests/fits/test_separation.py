@@ -69,3 +69,19 @@ def test_preschool_in_the_adult_data(real_data):
     assert model["status"] == "no_finite_optimum"
     assert "4=Preschool" in model["separated"]
     assert len(model["separated"]) < 10
+
+
+def test_a_level_that_the_first_steps_leave_far_behind_beside_bounds():
+    case = with_pure_level("poisson", intercept=False, bounds=(-np.inf, 0))
+    model = Case(case.features, 1e6 * case.target, case.options).fit(1)
+    assert (model["status"], model["separated"]) == ("no_finite_optimum", ["6"])
+
+
+@pytest.mark.parametrize("bounds", [(-np.inf, 0), (0, np.inf)], ids=str)
+@pytest.mark.parametrize("is_reference", [False, True])
+def test_classes_can_be_separated_within_any_one_sided_bound(bounds, is_reference):
+    case = with_pure_level("multinomial", bounds=bounds)
+    case.features[:, 5] = np.abs(is_reference - case.features[:, 5])
+    model = case.fit()
+    assert case.is_separated()
+    assert (model["status"], model["separated"]) == ("no_finite_optimum", ["6"])
