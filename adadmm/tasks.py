@@ -8,6 +8,7 @@ from adadmm.queries.evidence import Bound, DualPoint, Probe, Recession
 from adadmm.queries.held_out import HeldOutLoss, Score
 from adadmm.queries.information import Inform, Information
 from adadmm.queries.moments import Describe, Moments
+from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, Evaluations, HessianRows
 from adadmm.queries.slopes import Search, Slopes
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.shard.visit import Visit
@@ -18,8 +19,23 @@ class Load:
     """Read the part, before it is cut into shards. The result is its `Profile`."""
 
 
-AnyTask = Load | Describe | Evaluate | Visit | Bound | Probe | Score | Inform | Search
-Result = Profile | Moments | Evaluation | Iterate | DualPoint | Recession | HeldOutLoss | Information | Slopes
+AnyTask = (
+    Load | Describe | Evaluate | Visit | Bound | Probe | Score | Inform | Search | EvaluateEach | Cross | BoundEach
+)
+Result = (
+    Profile
+    | Moments
+    | Evaluation
+    | Iterate
+    | DualPoint
+    | Recession
+    | HeldOutLoss
+    | Information
+    | Slopes
+    | Evaluations
+    | HessianRows
+    | DualPoints
+)
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,13 @@ class Query(Task, Generic[A]):
         return replace(self, **own)  # type: ignore[type-var]
 
     def combine(self, answers: Sequence[A], supports: Sequence[Support]) -> A:
-        """The sum, field by field. What any shard lacks is None."""
-        sums = {name: _sum([getattr(each, name) for each in answers], supports) for name in vars(answers[0])}
-        return type(answers[0])(**sums)
+        return summed(answers, supports)
+
+
+def summed(answers: Sequence[A], supports: Sequence[Support]) -> A:
+    """Field by field. What any shard lacks is None."""
+    sums = {name: _sum([getattr(each, name) for each in answers], supports) for name in vars(answers[0])}
+    return type(answers[0])(**sums)
 
 
 def _sum(shares: Sequence[Any], supports: Sequence[Support]) -> Any:

@@ -25,6 +25,8 @@ from adadmm.shard.objectives.smoothed import Smoothed
 from adadmm.shard.objectives.stand_in import Widen, anchored, sample
 from adadmm.shard.objectives.variance import NegativeVariance
 
+NARROWED_KEPT = 2  # a working set, and the features in it that have no penalty
+
 
 class Shard:
     problem: LocalProblem
@@ -39,6 +41,7 @@ class Shard:
         self._asked: Point | None = None  # f_i at the last other x
         self._stand_in: Objective | None = None
         self._build: Callable[[], Objective] | None = None  # the stand-in, from the pass at its anchor
+        self._narrowed: dict[bytes, LinearObjective] = {}  # by their columns, the last used last
         self._is_posed = False
 
     def pose(self, problem: LocalProblem) -> None:
@@ -48,7 +51,7 @@ class Shard:
             objective = self.objective_of(problem, self.weights(problem, training=True))
             if self._is_posed and problem.holdout == self.problem.holdout and not self.problem.rounding:
                 objective.go_on_from(self.objective)
-            self.objective = objective
+            self.objective, self._narrowed = objective, {}
         if not (is_same and _is_same_stand_in(problem.stand_in, self.problem.stand_in)):
             self._visited = self._asked = self._stand_in = self._build = None
         self.problem, self._is_posed = problem, True
@@ -103,6 +106,17 @@ class Shard:
         point = self.point(x)
         assert isinstance(point, LinearPoint)
         return point
+
+    def narrowed(self, columns: Ints | None) -> LinearObjective:
+        """f_i on these features alone. The last few are kept, since picking sparse columns costs several passes."""
+        whole = self.objective
+        assert isinstance(whole, LinearObjective)
+        if columns is None:
+            return whole
+        key = columns.astype(int).tobytes()
+        found = self._narrowed.pop(key) if key in self._narrowed else whole.on(columns)
+        self._narrowed = dict([*self._narrowed.items(), (key, found)][-NARROWED_KEPT:])
+        return found
 
     def advance(self, point: Point, iterate: Iterate) -> None:
         """End a visit, which may have changed a smoothed f_i."""

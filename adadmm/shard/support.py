@@ -40,8 +40,9 @@ class Support:
         """Its support in a fit of these features alone, and the positions of the same ones among its own."""
         if self.features is None:
             return replace(self, width=len(features)), features
-        _, theirs, own = np.intersect1d(features, self.features, assume_unique=True, return_indices=True)
-        return replace(self, width=len(features), features=theirs), own
+        places = np.searchsorted(self.features, features)
+        theirs = np.flatnonzero(places < np.searchsorted(self.features, features, side="right"))
+        return replace(self, width=len(features), features=theirs), places[theirs]
 
 
 def pooled(shares: Iterable[tuple[C, Support]]) -> C:

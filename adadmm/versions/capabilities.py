@@ -13,9 +13,10 @@ from adadmm.spec.spec import REMOTE_SCHEMES, Spec, scheme_of
 from adadmm.versions import __version__, release_1
 
 # What cannot be found by comparing: a new task, call, or combination of old options, or a choice that no list holds.
+NARROWED_TASKS = "narrowed tasks"
 STRUCTURED_CURVATURE = "structured curvature"
 NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
-NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON})
+NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS})
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them
 

@@ -7,18 +7,20 @@ from enum import StrEnum
 
 import numpy as np
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Ints
 from adadmm.maths.penalties.base import Penalty
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.query import A, Query
 from adadmm.shard.layers import Holdout
 from adadmm.status import FitStatus
+from adadmm.versions.capabilities import NARROWED_TASKS
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.direct import Direct
 from master_service.solver.few_passes import FewPasses
 from master_service.solver.fit import Solver
+from master_service.solver.lasso.path import LassoPath
 from master_service.solver.opening import leading_component
 from master_service.solver.position import Position
 from master_service.solver.runtime import Runtime
@@ -57,9 +59,24 @@ class Outcome:
     runaway: Floats | None = None
     score: float = 0.0  # a fold's mean loss on the rows that it left out
     key: FitKey | None = None  # none in a checkpoint of format 1
+    nonzero: Ints | None = None  # if this is given, x has only these entries
+    size: int = 0  # of so many
+
+    def compact(self) -> "Outcome":
+        """For keeping, since a path has many fits and most of a lasso's entries are zero."""
+        if self.nonzero is not None or 2 * np.count_nonzero(self.x) >= len(self.x):
+            return self
+        return replace(self, x=self.x[self.x != 0], nonzero=np.flatnonzero(self.x), size=len(self.x))
+
+    def whole(self) -> "Outcome":
+        if self.nonzero is None:
+            return self
+        x = np.zeros(self.size)
+        x[self.nonzero] = self.x
+        return replace(self, x=x, nonzero=None, size=0)
 
 
-AnySolver = Solver | WorkingSet | FewPasses | Direct | Trial
+AnySolver = Solver | WorkingSet | FewPasses | Direct | Trial | LassoPath
 Amendment = Callable[[Outcome, Verdict], Script[Outcome]]
 
 
@@ -67,7 +84,7 @@ class Fits:
     def __init__(self, runtime: Runtime, plan: Plan, done: Iterable[Outcome], saved: Position | None) -> None:
         """`saved` is where the first fit that is not done had got to."""
         self.runtime, self.plan, self.subspace = runtime, plan, Subspace(plan, plan.metric)
-        self.done = {outcome.key: outcome for outcome in done}
+        self.done = {outcome.key: outcome.compact() for outcome in done}
         self._saved = saved
         self._start: Position | None = None
         self._solver: AnySolver | None = None
@@ -85,23 +102,40 @@ class Fits:
     def ask(self, query: Query[A]) -> Script[A]:
         return self.runtime.shards.ask(query, self.subspace.supports)
 
-    def next(self, purpose: Purpose, alpha: float, penalty: Penalty, amend: Amendment | None = None) -> Script[Outcome]:
-        """`amend` may add to the outcome before it is kept, while the shards still hold the fit."""
+    def next(
+        self,
+        purpose: Purpose,
+        alpha: float,
+        penalty: Penalty,
+        amend: Amendment | None = None,
+        ahead: Iterable[Penalty] = (),
+    ) -> Script[Outcome]:
+        """`amend` may add to the outcome before it is kept, while the shards still hold the fit.
+
+        `ahead` are the penalties of the fits that will follow.
+        """
         budget, holdout = self.runtime.budget, self.subspace.holdout
         if (key := FitKey(purpose, alpha, None if holdout is None else holdout.fold)) not in self.done:
-            self._solver = self._solver or (yield from self._new_solver())
-            status, verdict = yield from self._solver.fit(penalty, budget.limits.tol)
+            solver = self._solver = self._solver or (yield from self._new_solver())
+            if isinstance(solver, LassoPath):
+                solver.ahead = ahead
+            status, verdict = yield from solver.fit(penalty, budget.limits.tol)
             outcome = replace(outcome_of(alpha, status, verdict, budget.fit_sweeps), key=key)
-            self.done[key] = outcome if amend is None else (yield from amend(outcome, verdict))
+            self.done[key] = (outcome if amend is None else (yield from amend(outcome, verdict))).compact()
             budget.begin_fit()
-        return self.done[key]
+        return self.done[key].whole()
 
     def _new_solver(self) -> Script[AnySolver]:
         start, self._saved = self._saved or self._start or Position((yield from self._first_start())), None
+        if self.plan.is_screened and self.runtime.shards.require(NARROWED_TASKS):
+            return LassoPath(self.runtime, self.subspace, Position(start.x0), self._visiting_solver)
         if self.subspace.is_direct or self.plan.metric.is_on_trial:
             return (Direct if self.subspace.is_direct else Trial)(self.runtime, self.subspace, start)
         if self.plan.sampling:
             return FewPasses(self.runtime, self.subspace, start, self.plan.sampling)
+        return self._visiting_solver(start)
+
+    def _visiting_solver(self, start: Position) -> Solver | WorkingSet:
         uses_working_set = self.plan.is_lasso and self.plan.metric.is_diagonal and not self.subspace.is_narrow
         return (WorkingSet if uses_working_set else Solver)(self.runtime, self.subspace, start)
 

@@ -99,7 +99,8 @@ def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: 
     if selection.chosen.status is FitStatus.NO_FINITE_OPTIMUM:
         cause = f"the coefficients of {listed(runaways)} grow" if runaways else "the intercept grows"
         warnings.append(f"there is no finite optimum: {cause} without limit; add a penalty with --alpha")
-    unconverged = sum(each.status is not FitStatus.CONVERGED for each in selection.path if each is not selection.chosen)
+    others = [each for each in selection.path if each.key != selection.chosen.key]
+    unconverged = sum(each.status is not FitStatus.CONVERGED for each in others)
     if unconverged := unconverged + (selection.validation.unconverged if selection.validation else 0):
         warnings.append(f"{counted(unconverged, 'fit')} of the path or its folds did not converge")
     if selection.validation and len(selection.path) > 1 and selection.validation.least == len(selection.path) - 1:
@@ -160,7 +161,7 @@ def _history(budget: Budget) -> Json:
 def _path(plan: Plan, path: Sequence[Outcome]) -> Json:
     coefficients, intercepts = [], []
     for outcome in path:
-        user = plan.to_user(outcome.x)
+        user = plan.to_user(outcome.whole().x)
         flat = user[:-1].T.ravel()
         coefficients.append({"indices": np.flatnonzero(flat).tolist(), "values": _numbers(flat[flat != 0])})
         intercepts.append(_split(plan, user[-1:])[1])

@@ -38,26 +38,27 @@ class FoldScores:
 @dataclass(frozen=True, eq=False)
 class Selection:
     chosen: Outcome
-    path: tuple[Outcome, ...] = ()
+    path: tuple[Outcome, ...] = ()  # each is compact
     validation: FoldScores | None = None
 
 
 def select(fits: Fits) -> Script[Selection]:
     plan, wanted = fits.plan, fits.plan.path
     if wanted is None:
-        return Selection((yield from _path(fits, [plan.alpha], plan.moments.weight))[0])
+        return Selection((yield from _path(fits, [plan.alpha], plan.moments.weight))[0].whole())
 
     alphas = wanted.alphas or (yield from _alphas(fits, wanted))
     path = yield from _path(fits, alphas, plan.moments.weight)
     # A coefficient that a fold's rows leave open stays where it starts, so the start must not have seen the others.
     # A plug-in's loss may have several minima, and its folds should find the same one.
-    start = plan.cold_start() if plan.is_linear else path[0].x
+    start = plan.cold_start() if plan.is_linear else path[0].whole().x
     validation = (yield from _cross_validate(fits, alphas, wanted, start)) if wanted.folds else None
     if len(path) < len(alphas) or (wanted.folds and validation is None):
-        return Selection(replace(path[-1], status=FitStatus.TIME_LIMIT), path)
+        return Selection(replace(path[-1].whole(), status=FitStatus.TIME_LIMIT), path)
     if validation is None:
-        return Selection(path[-1], path)
-    return Selection(path[validation.least if wanted.takes_least else validation.within_one_error], path, validation)
+        return Selection(path[-1].whole(), path)
+    chosen = path[validation.least if wanted.takes_least else validation.within_one_error]
+    return Selection(chosen.whole(), path, validation)
 
 
 def _alphas(fits: Fits, wanted: PathPlan) -> Script[Sequence[float]]:
@@ -78,10 +79,13 @@ def _alphas(fits: Fits, wanted: PathPlan) -> Script[Sequence[float]]:
 def _path(
     fits: Fits, alphas: Sequence[float], weight: float, amend: Amendment | None = None
 ) -> Script[tuple[Outcome, ...]]:
-    """It is cut short only by the time limit."""
+    """Its outcomes are compact. It is cut short only by the time limit."""
     path: list[Outcome] = []
-    for alpha in alphas:
-        path.append((yield from fits.next(Purpose.MODEL, alpha, fits.plan.penalties.at(alpha * weight), amend)))
+    for k, alpha in enumerate(alphas):
+        # A repeated alpha is fitted once.
+        ahead = (fits.plan.penalties.at(each * weight) for each in dict.fromkeys(alphas[k:]) if each != alpha)
+        outcome = yield from fits.next(Purpose.MODEL, alpha, fits.plan.penalties.at(alpha * weight), amend, ahead)
+        path.append(outcome.compact())
         if path[-1].status is FitStatus.TIME_LIMIT:
             break
     return tuple(path)

@@ -25,8 +25,8 @@ def resumed(saved: Checkpoint, spec: Spec, plan: Plan) -> tuple[Sequence[Outcome
         return plan.unknowns.reshifted(x, shift)
 
     fits = [
-        replace(each, x=moved(each.x), runaway=None if each.runaway is None else moved(each.runaway))
-        for each in saved.fits
+        replace(each, x=moved(each.x), runaway=None if each.runaway is None else moved(each.runaway)).compact()
+        for each in map(Outcome.whole, saved.fits)
     ]
     sizes = [len(position.x0[support.unknowns]) for support in Subspace(plan, plan.metric).supports]
     is_alike = saved.metric == plan.metric.name and np.allclose(shift, plan.unknowns.shift, rtol=1e-12, atol=0)

@@ -11,7 +11,7 @@ from adadmm.arrays import Floats, Ints
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
-from adadmm.maths.losses.base import Loss, RowLoss
+from adadmm.maths.losses.base import KinkedLoss, Loss, RowLoss
 from adadmm.queries.moments import Describe, Moments
 from adadmm.shard.support import Support
 from adadmm.spec.losses import Form
@@ -31,6 +31,8 @@ PATH_COUNT = 50
 TALL_PATH_RATIO, WIDE_PATH_RATIO = 1e-4, 1e-2  # as in glmnet; with few rows, smaller alphas only interpolate
 MOST_WITH_ERRORS = 5_000  # unknowns; the master then holds about ten matrices of 200 MB
 MOST_WITH_COVARIANCE = 1_500  # unknowns, at which it is 50 MB of the model file
+SCREENED_FIT, SCREENED_PATH = 300, 100  # unknowns; with fewer, whole Hessians cost less than the passes that they spare
+MOST_UNPENALISED = 200  # unknowns, since each pass over a working set takes their Hessian
 SMALLEST = 1e-100  # squares of anything smaller come too near to underflowing
 
 
@@ -78,6 +80,7 @@ class Plan:
     path: PathPlan | None
     errors: ErrorPlan | None
     sampling: Sampling | None  # if the fits are to take few passes
+    is_screened: bool = False  # whether they are to go by passes over a working set, and not by visits
 
     @property
     def is_linear(self) -> bool:
@@ -152,9 +155,24 @@ def plan_of(
     path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
     errors = _errors(spec, unknowns.size) if spec.standard_errors else None
     recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
-    return Plan(
+    plan = Plan(
         recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors, sampling
     )
+    return replace(plan, is_screened=_is_screened(spec, plan))
+
+
+def _is_screened(spec: Spec, plan: Plan) -> bool:
+    """One who sets any option of Algorithm 1 is given Algorithm 1."""
+    loss = plan.loss
+    if not plan.is_lasso or spec.penalty or not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss):
+        return False
+    if spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric:
+        return False
+    if plan.penalties.is_free.sum() * loss.outputs > MOST_UNPENALISED:
+        return False
+    if plan.path is None:
+        return plan.unknowns.size > SCREENED_FIT
+    return plan.unknowns.size > SCREENED_PATH or (loss.is_quadratic and plan.sampling is not None)
 
 
 def _limits(spec: Spec, metric: MetricKind, rows: int, weight: float) -> Limits:

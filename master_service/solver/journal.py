@@ -54,6 +54,18 @@ class Journal:
         self.swept(verdict.objective, verdict.excess)
         self.emit(Stepped(shards, (0,) * len(shards), workers, now - began, 0.0, x))
 
+    def passed(self, tickets: Sequence[Ticket], asked_at: float, computed: float, x: Floats, loss: float) -> None:
+        """A pass that all the shards made at x, and perhaps at other points. It counts as a step, and has no residuals."""
+        history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
+        ends = [seconds - (now - ticket.answered_at) for ticket in tickets]
+        visits = [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in enumerate(tickets)]
+        counts = history.iterations + 1, seconds, len(tickets), 0
+        history.add_step(TraceRow(*counts, 0.0, 0.0, loss, now - asked_at, computed), visits)
+        history.add_hold_up(*hold_up(tickets, asked_at))
+        order = sorted(range(len(tickets)), key=ends.__getitem__)
+        workers = tuple(tickets[i].worker for i in order)
+        self.emit(Stepped(tuple(order), (0,) * len(order), workers, now - asked_at, computed, x))
+
     def swept(self, objective: float, residual: float) -> None:
         is_plausible = math.isfinite(objective) and (objective >= 0 or not self.plan.is_linear)
         self.objective = objective / self.plan.moments.weight if is_plausible else None

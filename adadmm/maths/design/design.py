@@ -21,6 +21,7 @@ TEMPORARIES = 12  # the numbers that a loss holds for each row, beside the block
 # Each block returns a whole Gram matrix. Its rows should do this many products for each entry of that matrix.
 PRODUCTS_PER_ENTRY = 3000
 ROW_OVERHEAD = 2000  # what any row costs, however few its entries, in products
+WEIGHTED_CELLS = 1 << 18  # of the columns that some rows of a Gram matrix are for, copied at a time
 
 # The kernel uses one thread, and BLAS may use several. These say where BLAS is the faster.
 WIDEST_GRAM = 1536  # numeric columns; divide by the threads
@@ -51,6 +52,11 @@ class Design:
         design._describe(storage.rows, storage.features, storage.intercept, lambda: storage)
         return design
 
+    @property
+    def entries(self) -> int:
+        """How many numbers and codes a pass reads."""
+        return round(self.rows * (self._storage.numerics_per_row + len(self._storage.codes)))
+
     def times(self, x: Floats) -> Floats:
         """A·x"""
         return self._for(x).times(x)
@@ -70,6 +76,21 @@ class Design:
     def gram(self, w: Floats) -> Floats:
         """Aᵀ·diag(w)·A, exactly symmetric."""
         return self._for_grams.gram(w)
+
+    def gram_rows(self, w: Floats, features: Ints) -> Floats:
+        """The rows of `gram` for these features and the intercept."""
+        storage = self._storage
+        if storage.codes or not isinstance(storage.numeric, np.ndarray) or 2 * len(features) >= self.features:
+            return self.gram(w)[np.append(features, self.features) if self.intercept else features]
+        stored = features if storage.picked is None else storage.picked[features]
+        total = np.zeros((self.width, len(features) + self.intercept))
+        length = max(1, WEIGHTED_CELLS // max(1, len(features)))
+        for run in (slice(start, start + length) for start in range(0, self.rows, length)):
+            weighted = np.ones((len(w[run]), total.shape[1]), order="F")
+            np.subtract(storage.numeric[run, stored], storage.shift[features], out=weighted[:, : len(features)])
+            weighted *= w[run, None]
+            total += self._on(storage.between(run)).transposed_times(weighted)
+        return total.T
 
     def sums(self, v: Floats, w: Floats) -> tuple[Floats, Floats]:
         """Aᵀ·v and Aᵀ·diag(w)·A together."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.maths.curvature.bordered import Bordered
 from adadmm.maths.curvature.structured import Structured
+from adadmm.maths.faces import MatrixFaces
 from adadmm.maths.metric import Curvature, plus_diagonal, solver
 from adadmm.maths.penalties import active_set
 from adadmm.maths.penalties.active_set import Minimum
@@ -61,7 +63,7 @@ class ElasticNet(Penalty):
         if isinstance(matrix, Structured):
             return self._structured_step(matrix, gradient, start)
         if self.l1.any() or np.isfinite(self.lower).any() or np.isfinite(self.upper).any():
-            return active_set.minimise(matrix, gradient, start, self.l1, self.lower, self.upper)
+            return active_set.minimise(MatrixFaces(matrix), gradient, start, self.l1, self.lower, self.upper)
         return Minimum(start - solver(matrix)(gradient))
 
     def _structured_step(self, matrix: Structured, gradient: Floats, start: Floats) -> Minimum:
@@ -119,6 +121,11 @@ class ElasticNet(Penalty):
     @property
     def unpenalised(self) -> Mask:
         return np.asarray((self.l1 == 0) & (self.l2 == 0))
+
+    @cached_property
+    def is_open(self) -> Mask:
+        """The entries that neither a penalty nor a pair of bounds holds."""
+        return self.unpenalised & (np.isinf(self.lower) | np.isinf(self.upper))
 
     def recedes(self, direction: Floats) -> Mask:
         """The entries that may follow the direction for ever at no cost."""

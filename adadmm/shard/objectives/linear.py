@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -56,6 +56,11 @@ class LinearObjective(Objective):
         self.meter.rows += len(rows)
         return taken if factors is None else replace(taken, weights=taken.weighted(factors))
 
+    def on(self, features: Ints) -> LinearObjective:
+        """With all the other features at zero."""
+        assert self.design_on is not None
+        return LinearObjective(self.loss, self.design_on(features), self.y, self.offset, self.weights, self.meter)
+
     def _of_rows(self, rows: Ints | slice, design: Design, meter: Meter) -> LinearObjective:
         offset, weights = (None if each is None else each[rows] for each in (self.offset, self.weights))
         return LinearObjective(self.loss, design, self.y[rows], offset, weights, meter)
@@ -82,6 +87,13 @@ class LinearObjective(Objective):
         """Aᵀ·(w·v), as a vector of unknowns."""
         return self.read().transposed_times(self.weighted(by_row)).ravel()
 
+    def transposed_times_each(self, vectors: Sequence[Floats]) -> list[Floats]:
+        """`transposed_times` of each, in one pass."""
+        if len(vectors) == 1:
+            return [self.transposed_times(vectors[0])]
+        products = self.read().transposed_times(self.weighted(np.vstack([each.T for each in vectors]).T))
+        return [each.ravel() for each in np.hsplit(products, len(vectors))]
+
     def sandwiched(self, design: Design, entry: Callable[[int, int], Floats]) -> Floats:
         """Σ_j (a_j·a_jᵀ) ⊗ E_j, where `entry(k, m)` gives each row's E_km."""
         outputs = self.loss.outputs
@@ -101,6 +113,17 @@ class LinearObjective(Objective):
 
     def at(self, x: Floats, *, curved: bool = False) -> LinearPoint:
         return self.summed(x) if curved and not self.crossed else LinearPoint(self, x, self.predictor(x))
+
+    def at_each(self, points: Sequence[Floats]) -> list[LinearPoint]:
+        """`at` each, in one pass."""
+        if len(points) == 1:
+            return [self.at(points[0])]
+        outputs = self.loss.outputs
+        z = self.read().times(np.hstack([x.reshape(-1, outputs) for x in points]))
+        z[self._weightless] = 0
+        parts = (each[:, 0] if outputs == 1 else each for each in np.hsplit(np.asfortranarray(z), len(points)))
+        offset = 0.0 if self.offset is None else self.offset
+        return [LinearPoint(self, x, part + offset) for x, part in zip(points, parts, strict=True)]
 
     def summed(self, x: Floats, look: Callable[[slice, LinearPoint], None] | None = None) -> LinearPoint:
         """The value, the gradient and the Hessian in one pass. `look` is shown each block on the way."""
@@ -146,7 +169,7 @@ class LinearPoint(Point):
         objective = self.objective
         return objective.total(objective.loss.value(objective.y, self.z)) if objective.sharpness else self.value
 
-    def _row_curvature(self, k: int, m: int) -> Floats:
+    def row_curvature(self, k: int, m: int) -> Floats:
         return self.objective.weighted(self.objective.loss.curvature(self.rows.second, k, m))
 
     @cached_property
@@ -157,10 +180,10 @@ class LinearPoint(Point):
     def hessian(self) -> Curvature:
         objective = self.objective
         if objective.loss.outputs > 1:
-            return objective.sandwiched(objective.read(), self._row_curvature)
+            return objective.sandwiched(objective.read(), self.row_curvature)
         if objective.fixed_hessian is not None:
             return objective.fixed_hessian
-        hessian = objective.gram(self._row_curvature(0, 0))
+        hessian = objective.gram(self.row_curvature(0, 0))
         objective.fixed_hessian = hessian if objective.loss.is_quadratic else None
         return hessian
 
@@ -168,13 +191,23 @@ class LinearPoint(Point):
     def shared(self) -> Kronecker:
         """Each row counts with its mean curvature over the differences between classes, which alone have any."""
         outputs = self.objective.loss.outputs
-        total = np.sum([self._row_curvature(k, k) for k in range(outputs)], axis=0)
+        total = np.sum([self.row_curvature(k, k) for k in range(outputs)], axis=0)
         return Kronecker(self.objective.read().gram(total / (outputs - 1)), outputs)
+
+    def hessian_rows(self, features: Ints) -> Floats:
+        """Those of these features and of the intercept."""
+        design, outputs = self.objective.read(), self.objective.loss.outputs
+        rows = np.empty(((len(features) + design.intercept) * outputs, design.width * outputs))
+        for k in range(outputs):
+            for m in range(k + 1):
+                part = design.gram_rows(self.row_curvature(k, m), features)
+                rows[k::outputs, m::outputs] = rows[m::outputs, k::outputs] = part
+        return rows
 
     @cached_property
     def diagonal(self) -> Floats:
         outputs = range(self.objective.loss.outputs)
-        return self.objective.read().squares(np.stack([self._row_curvature(k, k) for k in outputs], 1)).ravel()
+        return self.objective.read().squares(np.stack([self.row_curvature(k, k) for k in outputs], 1)).ravel()
 
     def times(self, v: Floats) -> Floats:
         objective = self.objective
@@ -185,7 +218,7 @@ class LinearPoint(Point):
             return self.shared if detail is Detail.SHARED else super().curvature(detail, None)
         assert self.objective.design_on is not None
         self.objective.read()
-        return self.objective.sandwiched(self.objective.design_on(columns), self._row_curvature)
+        return self.objective.sandwiched(self.objective.design_on(columns), self.row_curvature)
 
     def gram(self, curvature: Curvature | None) -> tuple[Curvature | None, float]:
         if curvature is None:
