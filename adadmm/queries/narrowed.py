@@ -79,29 +79,33 @@ class HessianRows:
 
 @dataclass(frozen=True, eq=False)
 class Cross(Query[HessianRows]):
-    """Some rows of the Hessian at x."""
+    """Some rows of a block of the Hessian at x."""
 
     ANSWER = HessianRows
 
     columns: Ints
     x: Floats
-    wanted: Ints  # the places in `columns` of the features whose rows these are, and then come the intercept's
+    block: Ints  # the places in `columns` of its features
+    wanted: Ints  # the places in `block` of the features whose rows these are, and then come the intercept's
 
     def of(self, shard: Shard) -> HessianRows:
-        return HessianRows(shard.narrowed(self.columns).at(self.x).hessian_rows(self.wanted))
+        point = shard.narrowed(self.columns).at(self.x)
+        return HessianRows(point.hessian_rows(shard.narrowed(self.columns[self.block]).design, self.wanted))
 
     def is_sound(self, answer: HessianRows, rows: ShardRows) -> bool:
-        count = rows.loss.traits.outputs(len(rows.encoding.labels)) * (len(self.wanted) + rows.loss.intercept)
-        return is_finite((count, len(self.x)), answer.rows)
+        outputs = rows.loss.traits.outputs(len(rows.encoding.labels))
+        shape = tuple(outputs * (len(each) + rows.loss.intercept) for each in (self.wanted, self.block))
+        return is_finite(shape, answer.rows)
 
     def on(self, support: Support) -> Self:
         within, own = support.among(self.columns)
-        return replace(self, columns=own, x=self.x[within.unknowns], wanted=within.among(self.wanted)[1])
+        across, block = within.among(self.block)
+        return replace(self, columns=own, x=self.x[within.unknowns], block=block, wanted=across.among(self.wanted)[1])
 
     def combine(self, answers: Sequence[HessianRows], supports: Sequence[Support]) -> HessianRows:
-        total = np.zeros((replace(supports[0], width=len(self.wanted)).size, len(self.x)))
+        total = np.zeros([replace(supports[0], width=len(each)).size for each in (self.wanted, self.block)])
         for answer, support in zip(answers, supports, strict=True):
-            within = support.among(self.columns)[0]
+            within = support.among(self.columns)[0].among(self.block)[0]
             down, across = within.among(self.wanted)[0].unknowns, within.unknowns
             total[down if isinstance(down, slice) else np.ix_(down, np.r_[across])] += answer.rows
         return HessianRows(total)

@@ -25,7 +25,7 @@ from adadmm.shard.objectives.smoothed import Smoothed
 from adadmm.shard.objectives.stand_in import Widen, anchored, sample
 from adadmm.shard.objectives.variance import NegativeVariance
 
-NARROWED_KEPT = 2  # a working set, and the features in it that have no penalty
+NARROWED_KEPT = 3  # a working set, its features with no penalty, and those that the master has curvature for
 
 
 class Shard:

@@ -55,7 +55,7 @@ class Journal:
         self.emit(Stepped(shards, (0,) * len(shards), workers, now - began, 0.0, x))
 
     def passed(self, tickets: Sequence[Ticket], asked_at: float, computed: float, x: Floats, loss: float) -> None:
-        """A pass that all the shards made at x, and perhaps at other points. It counts as a step, and has no residuals."""
+        """A pass that all the shards made at x. It counts as a step, and has no residuals."""
         history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
         ends = [seconds - (now - ticket.answered_at) for ticket in tickets]
         visits = [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in enumerate(tickets)]

@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.linear_model import enet_path
 
 from adadmm import Spec
+from adadmm.maths.design.design import Design
 from adadmm.tasks import Request
 from adadmm_simulator import Cluster, files
 from master_service.events import Send
@@ -90,6 +91,16 @@ def test_a_path_matches_scikit_learn_however_much_curvature_is_known(rows, l1_ra
         assert objective == pytest.approx(case.objective(peer, 0), rel=model["spec"]["tol"])
     assert (set(path["status"]), model["fallbacks"]) == ({"converged"}, [])
     assert path["nonzero"][-1] == np.count_nonzero(peers[:, -1]) > 100
+
+
+def test_no_shard_forms_more_of_the_hessian_than_the_block(monkeypatch):
+    sides, gram = [], Design.gram
+    monkeypatch.setattr(Design, "gram", lambda design, w: sides.append(design.width) or gram(design, w))
+    monkeypatch.setattr(curvature, "LARGEST_BLOCK", 60)
+    case = correlated("multinomial", 200, 120, alphas=(0.03, 0.01))
+    model = Case(sparse.csr_array(case.features), case.target, case.options).fit(tol=1e-5)
+    assert (model["status"], max(sides)) == ("converged", 20)
+    assert model["path"]["nonzero"][-1] > 100
 
 
 def test_least_squares_takes_fewer_passes_than_it_has_alphas():

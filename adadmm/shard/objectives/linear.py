@@ -194,9 +194,10 @@ class LinearPoint(Point):
         total = np.sum([self.row_curvature(k, k) for k in range(outputs)], axis=0)
         return Kronecker(self.objective.read().gram(total / (outputs - 1)), outputs)
 
-    def hessian_rows(self, features: Ints) -> Floats:
-        """Those of these features and of the intercept."""
-        design, outputs = self.objective.read(), self.objective.loss.outputs
+    def hessian_rows(self, design: Design, features: Ints) -> Floats:
+        """Of the Hessian on a design of the same rows: those of these of its features, and of the intercept."""
+        self.objective.read()
+        outputs = self.objective.loss.outputs
         rows = np.empty(((len(features) + design.intercept) * outputs, design.width * outputs))
         for k in range(outputs):
             for m in range(k + 1):

@@ -13,7 +13,7 @@ from adadmm.maths.secant import BlockAndDiagonal
 from adadmm.queries.narrowed import Cross
 from master_service.plan.prices import Prices
 from master_service.shards.dispatch import Dispatcher, Script
-from master_service.solver.lasso.feature_set import FeatureSet, unknowns_of
+from master_service.solver.lasso.feature_set import FeatureSet
 
 LARGEST_BLOCK = 5_000  # unknowns; with its factor and their copies, that is a gigabyte
 SLAB_CELLS = 30_000_000  # that the shards together send at a time
@@ -67,13 +67,16 @@ class KnownCurvature:
         outputs, lead = subspace.plan.loss.outputs, subspace.plan.unknowns.intercept
         anchor, matrix = chosen.padded(self._anchor)[chosen.order], np.empty((size, size))
         matrix[:side, :side] = self._block.matrix
+        block = np.sort(chosen.features[: size // outputs - lead])
         missing = chosen.features[max(0, side // outputs - lead) : size // outputs - lead]
-        slabs = 1 + len(shards) * len(missing) * outputs * len(anchor) // SLAB_CELLS
-        for features in np.array_split(missing, slabs):
-            query = Cross(chosen.columns, anchor, np.searchsorted(chosen.columns, np.sort(features)))
-            rows = (yield from shards.ask(query, subspace.supports)).rows.take(chosen.ranks[:size], axis=1)
-            theirs = unknowns_of(subspace, np.sort(features))
-            matrix[chosen.order[np.searchsorted(chosen.unknowns[chosen.order], theirs)]] = rows
+        across = np.argsort(chosen.places_of(block))
+        slabs = 1 + len(shards) * len(missing) * outputs * size // SLAB_CELLS
+        for features in map(np.sort, np.array_split(missing, slabs)):
+            query = Cross(
+                chosen.columns, anchor, np.searchsorted(chosen.columns, block), np.searchsorted(block, features)
+            )
+            found = yield from shards.ask(query, subspace.supports)
+            matrix[chosen.places_of(features)] = found.rows.take(across, axis=1)
         matrix[:side, side:] = matrix[side:, :side].T
         self._block.matrix = matrix
 

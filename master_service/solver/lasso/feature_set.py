@@ -34,7 +34,7 @@ class FeatureSet:
     @cached_property
     def unknowns(self) -> Ints:
         """Their places in the plan's x."""
-        own = unknowns_of(self.subspace, self.features)
+        own = _unknowns_of(self.subspace, self.features)
         return np.roll(own, len(own) - len(self.features) * self.subspace.plan.loss.outputs)
 
     @cached_property
@@ -49,7 +49,7 @@ class FeatureSet:
     @cached_property
     def block(self) -> Ints:
         """The places in the plan's x of the free features' unknowns, and of the intercept's."""
-        return unknowns_of(self.subspace, self.free)
+        return _unknowns_of(self.subspace, self.free)
 
     @cached_property
     def order(self) -> Ints:
@@ -60,6 +60,10 @@ class FeatureSet:
     def ranks(self) -> Ints:
         """And `theirs[ranks]` is as the master has it."""
         return np.argsort(self.order)
+
+    def places_of(self, features: Ints) -> Ints:
+        """Among its unknowns, of these features' and then of the intercept's."""
+        return self.order[np.searchsorted(self.unknowns[self.order], _unknowns_of(self.subspace, features))]
 
     def padded(self, x: Floats) -> Floats:
         """From an earlier set."""
@@ -86,7 +90,7 @@ class FeatureSet:
         return replace(self, features=np.concatenate([self.features, worst]))
 
 
-def unknowns_of(subspace: Subspace, features: Ints) -> Ints:
+def _unknowns_of(subspace: Subspace, features: Ints) -> Ints:
     """The places in the plan's x of theirs, and then of the intercept's."""
     unknowns = subspace.support(features).unknowns
     assert not isinstance(unknowns, slice)
