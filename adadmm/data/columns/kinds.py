@@ -90,5 +90,6 @@ def _stray_word(parts: Sequence[ColumnProfile]) -> InputError:
     )
 
 
-def _most_match(pattern: re.Pattern[str], words: Sequence[str]) -> bool:
+def _most_match(shape: str, words: Sequence[str]) -> bool:
+    pattern = re.compile(shape)
     return sum(pattern.fullmatch(word) is not None for word in words) > _MOST * len(words)

@@ -1,5 +1,6 @@
 """What one column's cells are, counted as they are read."""
 
+import re
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 
@@ -9,10 +10,11 @@ from adadmm.arrays import Mask
 from adadmm.data.columns.profile import ColumnProfile, Sign
 from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels, Numbers, Texts, text_at
-from adadmm.data.readers.spelling import USUAL_MISSING, is_padded
+from adadmm.data.readers.spelling import USUAL_MISSING
 
 _SURELY_TEXT = 1_000  # so many words and no number: finding the first one's line is not worth reading up to it
 _WORD_LENGTH = 100  # of the word that a profile quotes, which is more than a message shows
+_PADDED = re.compile(r"\n *0\d+ *\n")
 
 
 class Tally:
@@ -43,10 +45,8 @@ class Tally:
         self.typed |= cells.typed
         if cells.typed and not cells.categories and not USUAL_MISSING.isdisjoint(cells.values):
             self.signs.add(Sign.MISSING_WORD)
-        if self.numbers and Sign.CODE not in self.signs:
-            texts = [text for text in map(str.strip, cells.values) if text and text not in USUAL_MISSING]
-            if any(map(is_padded, texts)) or (cells.typed and texts and all(map(str.isdecimal, texts))):
-                self.signs.add(Sign.CODE)
+        if self.numbers and Sign.CODE not in self.signs and _are_codes(cells):
+            self.signs.add(Sign.CODE)
 
     def profile(
         self, levels: Levels | None, plain: Levels | None, declared: bool, signs: Iterable[Sign]
@@ -68,3 +68,10 @@ class Tally:
             typed=self.typed,
             signs=tuple(sorted(map(str, all_signs))),
         )
+
+
+def _are_codes(cells: Texts) -> bool:
+    if _PADDED.search("\n".join(("", *cells.values, ""))):
+        return True
+    present = (text for text in map(str.strip, cells.values) if text and text not in USUAL_MISSING)
+    return cells.typed and {*map(str.isdecimal, present)} == {True}

@@ -26,6 +26,8 @@ class _Evidence:
     def count(self, records: Iterable[Record]) -> None:
         marked = ((j, cell) for record in records for j, cell in enumerate(record.cells) if "." in cell or "," in cell)
         for j, cell in islice(marked, _COUNTED_CELLS):
+            if kind_of(cell) == "word":
+                continue
             point, comma = POINT.number(cell) is not None, COMMA.number(cell) is not None
             if point and comma and "." in cell and kind_of(cell) == "number" and len(self.doubtful) < _COUNTED_CELLS:
                 self.doubtful.append((j, tidy(cell)))
@@ -76,7 +78,8 @@ class DecimalMark:
 
     def changes_with(self, data: bytes) -> bool:
         """Whether these rows, which are about to be parsed, have made it think again."""
-        if not (self._is_open and (b"." in data or b"," in data) and self._marked.search(data)):
+        marks = (mark for mark in (b".", b",") if self._is_open and mark in data)
+        if not any(re.search(re.escape(mark) + self._decimals, data) for mark in marks):  # quicker than `_marked`
             return False
         self._settle()
         return True
@@ -112,7 +115,11 @@ class DecimalMark:
     @cached_property
     def _marked(self) -> re.Pattern[bytes]:
         """The end of a cell that may be a number with a mark."""
-        return re.compile(rb"[.,]\d++(?:[eE][-+]?\d++)?" + self._cell_end)
+        return re.compile(rb"[.,]" + self._decimals)
+
+    @property
+    def _decimals(self) -> bytes:
+        return rb"\d++(?:[eE][-+]?\d++)?" + self._cell_end
 
     @cached_property
     def _telling(self) -> re.Pattern[bytes]:

@@ -78,7 +78,7 @@ class DelimitedReader(Reader):
             j for record in self._sample[:3] for j, cell in enumerate(record.cells) if kind_of(cell) == "word"
         }
         by_column = zip(*(record.cells for record in self._sample if len(record.cells) >= self._width), strict=False)
-        self._discrete = {j for j, cells in enumerate(by_column) if len(set(cells)) <= FEW_VALUES // 2}
+        self._discrete = {j for j, cells in enumerate(by_column) if len(set(cells)) <= min(FEW_VALUES, len(cells)) // 2}
         self.columns = tuple(self._positions)
         self.numbered = 0 if heading.has_header else self._width
         self.renamed, self.row_labels = heading.renamed, heading.row_labels

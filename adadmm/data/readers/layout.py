@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 
 from adadmm.data.limits import MAX_COLUMNS, check_columns
@@ -12,6 +13,7 @@ from adadmm.spec.data_options import FileOptions
 
 SAMPLE_RECORDS = 200  # enough that rows outnumber any title
 _SCORED_CELLS = 500  # each is parsed in Python, for every file and on every worker
+_SHORT_CELL = 40  # characters; longer ones are not worth remembering
 _SEPARATORS = "\t;|, "  # of two that fit equally well, the earlier is less likely to be part of a cell
 _REGULAR = 0.5  # the share of records with one width, above which they are a table
 _HEADED = 0.5  # what a header of that width adds to a score, which outweighs a few more numbers
@@ -39,8 +41,17 @@ def recognise_dialect(name: str, head: bytes, options: FileOptions, stated: str 
     return Dialect(best if best and (named or scores[best]) else ";" if quote == "," else ",", quote)
 
 
+@lru_cache(maxsize=_SCORED_CELLS * 8)  # each guess asks about the same cells
+def _kind_of_short(cell: str) -> str:
+    return _kind_of(cell)
+
+
 def kind_of(cell: str) -> str:
     """ "number", "word" or "missing", whatever the decimal mark and the options are."""
+    return _kind_of_short(cell) if len(cell) <= _SHORT_CELL else _kind_of(cell)
+
+
+def _kind_of(cell: str) -> str:
     cell = tidy(cell)
     if not cell or cell in USUAL_MISSING or cell in NOT_A_NUMBER:
         return "missing"
