@@ -11,7 +11,7 @@ MAX_LEVEL_LENGTH = 1_000
 MAX_CLASSES = 1_000
 MAX_LINE_BYTES = 32 << 20
 MAX_QUOTED_BYTES = 1 << 20  # also how far a reader looks back to learn whether it starts inside quotes
-MAX_SHEET_CELLS = 100_000_000  # in the rectangle around a sheet's values
+MAX_SHEET_BYTES = 4 << 30  # of memory, to take a sheet out of a workbook
 MAX_EXPANSION = 500
 FREE_EXPANSION_BYTES = 64 << 20
 

@@ -141,7 +141,7 @@ def part_of(
         rows_dropped=dropped,
         digest=held.files.identity
         or plain.digest(lambda name: None if dropped or name in changed else features[name].checksum),
-        listing=listing_digest(held.files.files),
+        listing=listing_digest(held.files.read),
         notes=(*held.files.notes, *notes),
         warnings=(*held.files.warnings, *(() if total_row is None else [looks_like_total(held.place(total_row))])),
         sums=sums,

@@ -12,7 +12,7 @@ from deltalake import DeltaTable, write_deltalake
 from pyarrow import parquet
 
 from adadmm.client.upload import upload_names
-from adadmm.data.sources.files import confined_files, local_files, partition_of
+from adadmm.data.sources.files import confined_files, listing_digest, local_files, partition_of
 from adadmm.errors import InputError
 from adadmm.model.predictor import files_to_predict
 from adadmm.spec import Spec
@@ -118,6 +118,7 @@ def test_a_compressed_copy_counts_once(load, tmp_path):
         archive.writestr("a.csv", TEXT)
     loaded = load(tmp_path, target="y", parts=3)
     assert loaded.joined("target") == [2, 4] and "a.csv.gz, which is" in loaded.said
+    assert loaded.parts[0].profile.listing != listing_digest(local_files([tmp_path]))  # as release 1 would cut them
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def test_a_stray_cell_far_from_the_table_is_refused(load, tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1000000"] = "y", 1
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(InputError, match="spans over"):
+    with pytest.raises(InputError, match="far from the table"):
         load(tmp_path / "a.xlsx", target="y")
 
 

@@ -19,14 +19,14 @@ from adadmm.text.names import damaged, first_line
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-ZIP_FAILURES = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError, OSError)
+_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_FAILURES = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError, OSError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DOCUMENT = re.compile(
     r"(read.?me|licen[cs]e|citation|codebook|index$).*|.*[-_.]names(\.txt)?|.*\.(md|pdf|docx?|rtf|html?|png|jpe?g)",
     re.IGNORECASE,
 )
-_READ_BY_JUMPS = (b"PAR1", b"ORC", b"ARROW1", b"FEA1", *ZIP_MAGIC)  # each jump back would unpack it from its start
+_READ_BY_JUMPS = (b"PAR1", b"ORC", b"ARROW1", b"FEA1", *_MAGIC)  # each jump back would unpack it from its start
 _ENCRYPTED = 0x1
 
 
@@ -58,7 +58,7 @@ def only_member(file: DataFile) -> DataFile:
     if others:
         raise InputError(f"{file.name} is a zip archive of several files; unpack it, or end its name in .zip")
     with first.open() as source:
-        if source.read(4) in ZIP_MAGIC and zipped_format(first) is None:
+        if source.read(4) in _MAGIC and zipped_format(first) is None:
             raise InputError(f"{file.name} holds another zip archive; unpack it")
     return first
 
@@ -72,7 +72,7 @@ def _is_archive(file: DataFile) -> bool:
     if not file.name.lower().endswith(".zip"):
         return False
     with file.open() as source:
-        return source.read(4) in ZIP_MAGIC and zipped_format(file) is None
+        return source.read(4) in _MAGIC and zipped_format(file) is None
 
 
 def _order(entry: zipfile.ZipInfo) -> tuple[list[str], str]:
@@ -95,7 +95,7 @@ def _opened(file: DataFile) -> Iterator[zipfile.ZipFile]:
     with file.open() as source:
         try:
             archive = zipfile.ZipFile(source)
-        except ZIP_FAILURES as error:
+        except _FAILURES as error:
             raise damaged(file.name, "a zip archive, a workbook or an .npz file", error) from None
         with archive:
             yield archive
@@ -144,5 +144,5 @@ class _Member(io.RawIOBase):
 def _as_os_error() -> Iterator[None]:
     try:
         yield
-    except ZIP_FAILURES as error:
+    except _FAILURES as error:
         raise OSError(f"its archive is damaged: {first_line(error)}") from None

@@ -21,14 +21,15 @@ class FileSet:
     def __init__(self, files: Sequence[DataFile], share: Share, options: FileOptions, expected: Sequence[str]) -> None:
         """`expected` are names that a header would hold."""
         self.files, self.share, self.options, self.expected = files, share, options, expected
-        self._read, notes, warnings = without_copies(unpacked(files))
-        for file in self._read:
+        # Parts that differ in these, as those of release 1 may, would cut the rows differently.
+        self.read, notes, warnings = without_copies(unpacked(files))
+        for file in self.read:
             if file.size and not (reader := open_reader(file, options, expected)).is_blank:
                 self._first_file, self.first = file, reader
                 break
         else:
             raise all_empty(files)
-        if inside := [file.name for file in self._read if ".zip/" in file.name.lower()]:
+        if inside := [file.name for file in self.read if ".zip/" in file.name.lower()]:
             notes.append(f"unpacked {listed(inside)}")
         self.notes = dict.fromkeys((*self.first.notes, *notes))
         self.warnings = dict.fromkeys((*self.first.warnings, *warnings))
@@ -72,9 +73,9 @@ class FileSet:
 
     def _shares(self) -> Iterator[tuple[DataFile, Share]]:
         """The files are laid end to end and cut into stretches of equal size."""
-        stretch = self.share.of(sum(file.size for file in self._read))
+        stretch = self.share.of(sum(file.size for file in self.read))
         offset = 0
-        for file in self._read:
+        for file in self.read:
             start, stop = max(stretch.start - offset, 0), min(stretch.stop - offset, file.size)
             if start < stop:
                 yield file, Share(Fraction(start, file.size), Fraction(stop, file.size))
