@@ -9,6 +9,7 @@ from adadmm.queries.held_out import HeldOutLoss, Score
 from adadmm.queries.information import Inform, Information
 from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, Evaluations, HessianRows
+from adadmm.queries.overlap import Overlap, Overlaps
 from adadmm.queries.slopes import Search, Slopes
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.shard.visit import Visit
@@ -20,7 +21,19 @@ class Load:
 
 
 AnyTask = (
-    Load | Describe | Evaluate | Visit | Bound | Probe | Score | Inform | Search | EvaluateEach | Cross | BoundEach
+    Load
+    | Describe
+    | Evaluate
+    | Visit
+    | Bound
+    | Probe
+    | Score
+    | Inform
+    | Search
+    | EvaluateEach
+    | Cross
+    | BoundEach
+    | Overlap
 )
 Result = (
     Profile
@@ -35,6 +48,7 @@ Result = (
     | Evaluations
     | HessianRows
     | DualPoints
+    | Overlaps
 )
 
 

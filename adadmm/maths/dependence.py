@@ -9,8 +9,21 @@ import numpy as np
 
 from adadmm.arrays import Floats, Mask
 
+WEAK = 1e-8  # the strength below which an inverse has under eight digits
+SINGULAR = 1e-11  # and below which it has under five, and the floors of the metric and the check begin to hide it
 LIFTS = 1e-12, 1e-10, 1e-8  # of the diagonal, so that a singular matrix has a factor; the first is above its rounding
 NUMPY_SIZE = 128  # up to here, a general inverse costs less than importing SciPy
+
+
+def is_weak(gram: Floats) -> bool:
+    """Whether any combination is below `WEAK`, apart from columns of zeros. It costs one factorisation."""
+    balanced = _balanced(gram, 0.0)
+    np.fill_diagonal(balanced, 1 - WEAK)
+    try:
+        np.linalg.cholesky(balanced)
+    except np.linalg.LinAlgError:
+        return True
+    return False
 
 
 def weak_columns(gram: Floats, strength: float) -> Mask:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from adadmm.arrays import Floats, Ints
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.terms.encoding import Encoding
+from adadmm.maths.basis import Basis
 from adadmm.maths.curvature.bordered import Border
 from adadmm.maths.metric import Curvature
 from adadmm.spec.data_options import DataOptions
@@ -77,6 +78,7 @@ class LocalProblem:
     stand_in: StandIn | None = None  # a worker of release 1 ignores it, and f_i is as good a stand-in as any
     border: Border | None = None  # the Hessian is to be bordered, and not dense
     rounding: float = 0.0  # the width in z over which a kink is rounded off, if the master sets it
+    basis: Basis | None = None  # the unknowns are its coordinates
 
 
 @dataclass(frozen=True, eq=False)

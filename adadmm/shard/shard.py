@@ -1,16 +1,18 @@
 """One shard on a worker: its rows, its f_i and its iterate."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.data.rows import Rows
+from adadmm.maths.basis import Basis
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.design.crossed import Crossed
 from adadmm.maths.design.design import Design
+from adadmm.maths.design.rebased import RebasedDesign
 from adadmm.maths.design.survey import Summary, survey
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.maths.losses.plugged import PluggedLoss, shard_data
@@ -52,7 +54,7 @@ class Shard:
             if self._is_posed and problem.holdout == self.problem.holdout and not self.problem.rounding:
                 objective.go_on_from(self.objective)
             self.objective, self._narrowed = objective, {}
-        if not (is_same and _is_same_stand_in(problem.stand_in, self.problem.stand_in)):
+        if not (is_same and _are_same(problem.stand_in, self.problem.stand_in)):
             self._visited = self._asked = self._stand_in = self._build = None
         self.problem, self._is_posed = problem, True
 
@@ -145,7 +147,8 @@ class Shard:
             loss = Rounded(loss, problem.rounding) if problem.rounding and isinstance(loss, KinkedLoss) else loss
             kind = Smoothed if isinstance(loss, KinkedLoss) else LinearObjective
             crossed = Crossed(rows, problem.border, intercept=intercept, shift=shift) if problem.border else None
-            return kind(loss, design_on(None), rows.target, rows.offset, weights, self.meter, design_on, crossed)
+            design = design_on(None) if problem.basis is None else RebasedDesign(design_on(None), problem.basis)
+            return kind(loss, design, rows.target, rows.offset, weights, self.meter, design_on, crossed)
         if isinstance(loss, PluggedLoss):
             return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)), self.meter)
         return NegativeVariance(rows, weights, problem.shift, self.meter)
@@ -157,10 +160,11 @@ def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
         same_columns
         and (first.holdout, first.border, first.rounding) == (second.holdout, second.border, second.rounding)
         and np.array_equal(first.shift, second.shift)
+        and _are_same(first.basis, second.basis)
     )
 
 
-def _is_same_stand_in(first: StandIn | None, second: StandIn | None) -> bool:
+def _are_same(first: StandIn | Basis | None, second: StandIn | Basis | None) -> bool:
     if first is None or second is None:
         return first is second
-    return all(map(np.array_equal, vars(first).values(), vars(second).values()))
+    return all(np.array_equal(getattr(first, each.name), getattr(second, each.name)) for each in fields(first))

@@ -16,7 +16,8 @@ from adadmm.versions import __version__, release_1
 NARROWED_TASKS = "narrowed tasks"
 STRUCTURED_CURVATURE = "structured curvature"
 NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
-NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS})
+CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
+NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS})
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them
 

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
-from adadmm.maths.dependence import inverse, weak_columns
-
-SINGULAR = 1e-11  # the strength below which an inverse of the information has under five digits
+from adadmm.maths.dependence import SINGULAR, inverse, weak_columns
 
 Linear = Callable[[Floats], Floats]  # takes each column of a matrix from the unknowns to what is reported
 

@@ -14,18 +14,22 @@ from adadmm.queries.query import A, Query
 from adadmm.shard.layers import Holdout
 from adadmm.status import FitStatus
 from adadmm.versions.capabilities import NARROWED_TASKS
+from master_service.analyses.collinearity import Collinearity, collinearity_of
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.direct import Direct
 from master_service.solver.few_passes import FewPasses
 from master_service.solver.fit import Solver
+from master_service.solver.in_basis import InBasis
 from master_service.solver.lasso.path import LassoPath
 from master_service.solver.opening import leading_component
 from master_service.solver.position import Position
 from master_service.solver.runtime import Runtime
+from master_service.solver.scrutiny import IllConditioned
+from master_service.solver.settling import settled
 from master_service.solver.trial import Trial
-from master_service.solver.verdict import Measure, Verdict
+from master_service.solver.verdict import Fit, Measure, Verdict
 from master_service.solver.working_set import WorkingSet
 
 MISLEADING = 10  # times the loss at the cold start: a warm start beyond this is set aside
@@ -61,6 +65,7 @@ class Outcome:
     key: FitKey | None = None  # none in a checkpoint of format 1
     nonzero: Ints | None = None  # if this is given, x has only these entries
     size: int = 0  # of so many
+    collinearity: Collinearity | None = None
 
     def compact(self) -> "Outcome":
         """For keeping, since a path has many fits and most of a lasso's entries are zero."""
@@ -76,14 +81,14 @@ class Outcome:
         return replace(self, x=x, nonzero=None, size=0)
 
 
-AnySolver = Solver | WorkingSet | FewPasses | Direct | Trial | LassoPath
+AnySolver = Solver | WorkingSet | FewPasses | Direct | Trial | LassoPath | InBasis
 Amendment = Callable[[Outcome, Verdict], Script[Outcome]]
 
 
 class Fits:
     def __init__(self, runtime: Runtime, plan: Plan, done: Iterable[Outcome], saved: Position | None) -> None:
         """`saved` is where the first fit that is not done had got to."""
-        self.runtime, self.plan, self.subspace = runtime, plan, Subspace(plan, plan.metric)
+        self.runtime, self.plan, self.subspace = runtime, plan, Subspace(plan, plan.metric, may_rebase=plan.may_rebase)
         self.done = {outcome.key: outcome.compact() for outcome in done}
         self._saved = saved
         self._start: Position | None = None
@@ -119,11 +124,20 @@ class Fits:
             solver = self._solver = self._solver or (yield from self._new_solver())
             if isinstance(solver, LassoPath):
                 solver.ahead = ahead
-            status, verdict = yield from solver.fit(penalty, budget.limits.tol)
+            status, verdict = yield from self._fit(solver, penalty)
             outcome = replace(outcome_of(alpha, status, verdict, budget.fit_sweeps), key=key)
             self.done[key] = (outcome if amend is None else (yield from amend(outcome, verdict))).compact()
             budget.begin_fit()
         return self.done[key].whole()
+
+    def _fit(self, solver: AnySolver, penalty: Penalty) -> Script[Fit]:
+        tol = self.plan.limits.tol
+        try:
+            fit = yield from solver.fit(penalty, tol)
+        except IllConditioned as found:
+            self._solver = InBasis(self.runtime, self.subspace, found.dependence, solver.position().x0)
+            return (yield from self._solver.fit(penalty, tol))
+        return fit if isinstance(solver, InBasis) else (yield from settled(self.runtime, penalty, fit))
 
     def _new_solver(self) -> Script[AnySolver]:
         start, self._saved = self._saved or self._start or Position((yield from self._first_start())), None
@@ -155,6 +169,5 @@ class Fits:
 
 def outcome_of(alpha: float, status: FitStatus, found: Verdict, sweeps: float) -> Outcome:
     optimality = found.optimality if found.runaway is None else math.inf
-    return Outcome(
-        alpha, status, found.x, found.loss, found.objective, optimality, found.measure, sweeps, found.runaway
-    )
+    outcome = Outcome(alpha, status, found.x, found.loss, found.objective, optimality, found.measure, sweeps)
+    return replace(outcome, runaway=found.runaway, collinearity=collinearity_of(found))

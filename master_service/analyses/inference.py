@@ -8,19 +8,25 @@ import numpy as np
 
 from adadmm.arrays import Floats, Mask
 from adadmm.maths.losses.base import RowLoss
+from adadmm.maths.penalties.rebased import RebasedNet
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.information import MATRICES, Inform, Information
 from adadmm.spec.losses import Dispersion
 from adadmm.status import FitStatus
+from adadmm.versions.capabilities import CHANGE_OF_BASIS
 from master_service.analyses.covariance import Spread, classical, determined, inverse_on, sandwich
-from master_service.analyses.fits import Fits, Outcome, Purpose, outcome_of
+from master_service.analyses.fits import Fits, Outcome, Purpose
 from master_service.plan.plan import ErrorPlan, Plan
-from master_service.shards.dispatch import Script
+from master_service.plan.subspace import Subspace
+from master_service.shards.dispatch import Dispatcher, Script
 from master_service.solver.check import Checker
+from master_service.solver.runtime import Runtime
+from master_service.solver.settling import polished
+from master_service.solver.verdict import Verdict
 
 NEGLIGIBLE = 1e-3  # of a standard error
 SEPARATED = 1e-3  # of the largest effect along a runaway; smaller ones belong to the finite part of the fit
-POLISHING_STEPS = 3  # each doubles the digits
+UNMOVED = 1e-9  # of the largest effect: a change that only rounding makes
 CHORD_STEPS = 6  # with the curvature of the first, each adds as many digits as that had
 SETTLED = 1e-22  # of the loss: a step that gains less moves no coefficient's ninth digit
 ANSWER_BYTES = 2e8  # of the shards' matrices that the master awaits at once; in transit they take thrice that
@@ -50,13 +56,12 @@ class Matrices(NamedTuple):
 
 def _objection(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> str | None:
     """Why standard errors would mislead here, if they would."""
-    plan, box = fits.plan, fits.plan.penalties.box
+    plan = fits.plan
     reasons = {
         "the penalty biases the coefficients": plan.alpha > 0 or plan.path is not None,
         f"they are not defined for the {plan.loss.name} loss": not (plan.is_linear and plan.loss.traits.is_smooth),
         "the fit has not converged": outcome.status not in (FitStatus.CONVERGED, FitStatus.NO_FINITE_OPTIMUM),
         f"there are over {wanted.most_unknowns:,} unknowns": plan.unknowns.size > wanted.most_unknowns,
-        "a coefficient lies on its bound": bool(((outcome.x == box.lower) | (outcome.x == box.upper)).any()),
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -70,18 +75,29 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     fits.begin_afresh(plan.cold_start())
     null = yield from fits.next(Purpose.NULL_DEVIANCE, 0.0, plan.penalties.intercept_only())
     null_loss = null.loss if null.status is FitStatus.CONVERGED else math.nan
-    fits.pose()
+    shards, subspace = fits.runtime.shards, replace(fits.subspace, may_rebase=False)
+    if basis := outcome.collinearity and outcome.collinearity.basis:
+        if not shards.require(CHANGE_OF_BASIS):
+            return "the features are nearly collinear, and a worker is too old to tell them apart"
+        subspace = subspace.in_basis(basis)
+    shards.pose(subspace.local_problems())
 
-    found = yield from _ask(fits, Inform(outcome.x, wanted.frequencies), "expected")
-    assert found.expected is not None
-    kept = determined(found.expected, unknowns.outputs * unknowns.intercept)
+    query = Inform(subspace.from_plan(outcome.x), wanted.frequencies)
+    information = (yield from _ask(shards, subspace, query, "expected")).expected
+    assert information is not None
+    kept = determined(information, unknowns.outputs * unknowns.intercept)
     if not kept.any():
         return "the data says nothing about any coefficient"
+    inverted = inverse_on(information, kept)
+    x = _without_aliases(query.x, information, inverted, kept)
+    if _is_bound(plan, outcome.x, subspace.to_plan(x - query.x), kept):
+        return "a coefficient lies on its bound"
     if outcome.status is FitStatus.CONVERGED:
-        outcome = yield from _polished(fits, outcome, found.expected, kept)
-    del found
-    query = Inform(outcome.x, wanted.frequencies)
-    found, matrices = yield from _matrices(fits, query)
+        x = x if np.array_equal(plan.penalties.feasible(moved := subspace.to_plan(x)), moved) else query.x
+        if better := (yield from _polished(fits.runtime, subspace, x, information, inverted, kept)):
+            query, outcome = replace(query, x=better.x), _with_verdict(outcome, better)
+    del information, inverted
+    found, matrices = yield from _matrices(shards, subspace, query)
     has_likelihood = loss.traits.dispersion is not Dispersion.NO_LIKELIHOOD
     if not (has_likelihood or determined(matrices.observed[np.ix_(kept, kept)]).all()):
         return "too few rows lie where the loss is curved"
@@ -90,11 +106,11 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     if loss.traits.dispersion is Dispersion.ESTIMATED:
         dispersion, log_likelihood = found.pearson / freedom if freedom > 0 else math.nan, None
         if (at := loss.likeliest_dispersion(found.pearson, found.observations, freedom)) > 0:
-            log_likelihood = (yield from _ask(fits, replace(query, dispersion=at))).log_likelihood
+            log_likelihood = (yield from _ask(shards, subspace, replace(query, dispersion=at))).log_likelihood
     aic = math.nan if log_likelihood is None else 2 * kept.sum() - 2 * log_likelihood
 
     aliased = kept.reshape(-1, unknowns.outputs)[: unknowns.width].sum(axis=1) == 0
-    plain, robust, shared = _spreads(plan, outcome.x, matrices, kept, wanted.keeps_covariance)
+    plain, robust, shared = _spreads(subspace, query.x, matrices, kept, wanted.keeps_covariance)
     withheld = np.append(aliased, not unknowns.intercept)
     if outcome.runaway is not None:
         withheld |= separated(plan, outcome.runaway)
@@ -104,33 +120,33 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     return Covariances(outcome, scaled, robust, aliased, dispersion, freedom, 2 * null_loss, aic)
 
 
-def _ask(fits: Fits, query: Inform, *matrices: str) -> Script[Information]:
+def _ask(shards: Dispatcher, subspace: Subspace, query: Inform, *matrices: str) -> Script[Information]:
     """For these matrices alone, of as many shards at once as the master has room for."""
     query = replace(query, omitted=tuple(name for name in MATRICES if name not in matrices))
     at_once = max(1, int(ANSWER_BYTES / (8 * max(1, len(matrices)) * len(query.x) ** 2)))
-    return fits.runtime.shards.ask_in_turns(query, fits.subspace.supports, at_once)
+    return shards.ask_in_turns(query, subspace.supports, at_once)
 
 
-def _matrices(fits: Fits, query: Inform) -> Script[tuple[Information, Matrices]]:
+def _matrices(shards: Dispatcher, subspace: Subspace, query: Inform) -> Script[tuple[Information, Matrices]]:
     """Large ones come one at a time."""
     are_small = 8 * len(MATRICES) * len(query.x) ** 2 <= ANSWER_BYTES
     pooled: dict[str, Floats] = {}
     for names in [MATRICES] if are_small else [(name,) for name in MATRICES]:
-        found = yield from _ask(fits, query, *names)
+        found = yield from _ask(shards, subspace, query, *names)
         pooled |= {name: getattr(found, name) for name in names}
     return found, Matrices(**pooled)
 
 
-def _spreads(plan: Plan, x: Floats, matrices: Matrices, kept: Mask, whole: bool) -> tuple[Spread, Spread, Mask]:
+def _spreads(subspace: Subspace, x: Floats, matrices: Matrices, kept: Mask, whole: bool) -> tuple[Spread, Spread, Mask]:
     """The classical one at unit dispersion, the sandwich, and the coefficients that neither suits."""
 
     def reported(columns: Floats) -> Floats:
-        return plan.to_user(columns).reshape(-1, columns.shape[1])
+        return subspace.plan.to_user(subspace.to_plan(columns)).reshape(-1, *columns.shape[1:])
 
     inverted = inverse_on(matrices.expected, kept)
     plain = classical(inverted, reported, whole=whole)
     # The errors are those of a model without its aliases, so they do not suit a coefficient that shares with one.
-    shares = plan.to_user(_without_aliases(x, matrices.expected, inverted, kept) - x).ravel()
+    shares = reported(_without_aliases(x, matrices.expected, inverted, kept) - x)
     if not np.array_equal(matrices.observed, matrices.expected):
         inverted = inverse_on(matrices.observed, kept)
     robust = sandwich(inverted, matrices.outer, reported, whole=whole)
@@ -148,32 +164,44 @@ def _without_aliases(x: Floats, information: Floats, inverted: Floats, kept: Mas
     return np.asarray(np.where(kept, x, 0.0) + inverted @ (information @ np.where(kept, 0.0, x)))
 
 
-def _polished(fits: Fits, outcome: Outcome, information: Floats, kept: Mask) -> Script[Outcome]:
-    """A gap of 1e-8 leaves only four digits in a coefficient, so take Newton steps, and check where they end."""
-    box, inverted = fits.plan.penalties.box, inverse_on(information, kept)
-    checker = Checker(fits.runtime, fits.subspace, box, fits.plan.limits.tol)
-    x = _without_aliases(outcome.x, information, inverted, kept)
-    if (x < box.lower).any() or (x > box.upper).any():
-        x = outcome.x
-    if fits.subspace.is_narrow and not fits.subspace.metric.border:
-        held = replace(box, lower=np.where(kept, box.lower, x), upper=np.where(kept, box.upper, x))
-        for _ in range(POLISHING_STEPS):
-            step = (yield from replace(checker, penalty=held).check(x)).step
-            x = x if step is None else np.clip(x + step, box.lower, box.upper)
+def _is_bound(plan: Plan, x: Floats, handed: Floats, kept: Mask) -> bool:
+    """A bound holds nothing back from an aliased coefficient of 0, nor from one whose alias makes up the rest."""
+    box, effects = plan.penalties.box, plan.sensitivity * np.abs(x)
+    is_helped = plan.sensitivity * np.abs(handed) > UNMOVED * effects.max()
+    return bool((((x == box.lower) | (x == box.upper)) & np.where(kept, ~is_helped, x != 0)).any())
+
+
+def _polished(
+    runtime: Runtime, subspace: Subspace, x: Floats, information: Floats, inverted: Floats, kept: Mask
+) -> Script[Verdict | None]:
+    """Whatever the tolerance and the metric, the figures need settled coefficients. None if those fail their check."""
+    plan, box = subspace.plan, subspace.plan.penalties.box
+    checker = Checker(runtime, subspace, RebasedNet.of(box, subspace.basis) if subspace.basis else box, plan.limits.tol)
+
+    def tidy(stepped: Floats) -> Floats:
+        moved = x + _without_aliases(stepped - x, information, inverted, kept)
+        return moved if subspace.basis else plan.penalties.feasible(moved)
+
+    if subspace.is_narrow and not subspace.metric.border:
+        verdict = yield from polished(checker, (yield from checker.check(x)), tidy)
     else:
-        x = yield from _after_chords(fits, x, inverted)
-    verdict = yield from checker.check(x)
-    status = checker.status_of(verdict)
-    is_better = status is FitStatus.CONVERGED
-    return outcome_of(outcome.alpha, FitStatus.CONVERGED, verdict, outcome.sweeps) if is_better else outcome
+        x = yield from _after_chords(runtime.shards, subspace, x, inverted)
+        verdict = yield from checker.check(x)
+    return verdict if checker.status_of(verdict) is FitStatus.CONVERGED else None
 
 
-def _after_chords(fits: Fits, x: Floats, inverted: Floats) -> Script[Floats]:
+def _after_chords(shards: Dispatcher, subspace: Subspace, x: Floats, inverted: Floats) -> Script[Floats]:
     """The information gives a Newton step where the check has none, or one as costly."""
     for _ in range(CHORD_STEPS):
-        found = yield from fits.ask(Evaluate(x))
+        found = yield from shards.ask(Evaluate(x), subspace.supports)
         step = -inverted @ found.gradient
-        x = fits.plan.penalties.feasible(x + step)
+        x = subspace.plan.penalties.feasible(x + step)
         if -found.gradient @ step <= SETTLED * found.value:
             break
     return x
+
+
+def _with_verdict(outcome: Outcome, verdict: Verdict) -> Outcome:
+    assert verdict.subspace
+    x = verdict.subspace.plan.penalties.feasible(verdict.subspace.to_plan(verdict.x))
+    return replace(outcome, x=x, loss=verdict.loss, objective=verdict.objective, optimality=verdict.optimality)

@@ -30,6 +30,8 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
     plan, spec, budget, weight = fits.plan, fits.plan.recorded, fits.runtime.budget, fits.plan.moments.weight
     chosen = inference.outcome if isinstance(inference, Covariances) else selection.chosen
     warnings, notes = warnings_and_notes(dataset.profiles, dataset.encoding)
+    if collinearity := selection.chosen.collinearity:
+        warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
     runaways = [] if chosen.runaway is None else list(compress(plan.unknowns.names, separated(plan, chosen.runaway)))
     coefficients, intercept = _split(plan, plan.to_user(chosen.x))
     members = zip(spec.members, dataset.profiles, strict=False)

@@ -63,6 +63,12 @@ def most_unknowns(shards: int) -> int:
     return min(NARROW, math.isqrt(int(CURVATURE_BYTES / 8 / shards)))
 
 
+def can_hold_dense(size: int, shards: int) -> bool:
+    """Whether the master has the memory for dense Hessians, whatever time they take."""
+    has_room = size <= WIDEST and 8 * (COPIES * shards + OWN_COPIES) * size**2 <= MASTER_BYTES
+    return has_room or size <= most_unknowns(shards)
+
+
 def dense_seconds(size: int, shards: int) -> float:
     """What a dense Hessian adds to a fit, beyond its passes."""
     return NEWTON_SWEEPS * (SECONDS_PER_ENTRY * shards * size**2 + SECONDS_PER_PRODUCT * size**3)
@@ -88,7 +94,7 @@ def metric_of(
         return HESSIAN
     if spec.is_penalised and spec.l1_ratio:  # a working set holds the Hessian where it matters
         return DIAGONAL
-    has_room = size <= WIDEST and 8 * (COPIES * shards + OWN_COPIES) * size**2 <= MASTER_BYTES
+    has_room = can_hold_dense(size, shards)
     if is_plain and outputs > 1 and size <= outputs * most_unknowns(shards) and not spec.is_bounded and may_structure():
         return replace(KRONECKER, is_on_trial=has_room)
     # A Hessian of dense columns costs no more than a few sweeps under a diagonal, which takes tens.

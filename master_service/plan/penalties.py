@@ -67,10 +67,14 @@ class Penalties:
         return replace(self.box, lower=-limit, upper=limit)
 
     @property
+    def is_penalised(self) -> Mask:
+        """For each feature. Bounds are no penalty."""
+        return np.asarray((self._factors > 0) & self._spec.is_penalised)
+
+    @property
     def is_free(self) -> Mask:
         """Whether h ignores each feature, and last the intercept."""
-        unpenalised = (self._factors == 0) | (not self._spec.is_penalised)
-        return np.append(unpenalised & np.isinf(self._lower) & np.isinf(self._upper), True)
+        return np.append(~self.is_penalised & np.isinf(self._lower) & np.isinf(self._upper), True)
 
     def feasible(self, x: Floats) -> Floats:
         return np.clip(x, self._unknowns.each(self._lower, -np.inf), self._unknowns.each(self._upper, np.inf))

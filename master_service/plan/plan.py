@@ -18,7 +18,7 @@ from adadmm.spec.losses import Form
 from adadmm.spec.spec import MAX_FOLDS, Spec
 from adadmm.text.names import shown
 from master_service.plan.ladder import Method, rungs
-from master_service.plan.metrics import HESSIAN, NARROW, ON_REQUEST, MetricKind, metric_of
+from master_service.plan.metrics import HESSIAN, NARROW, ON_REQUEST, MetricKind, can_hold_dense, metric_of
 from master_service.plan.penalties import Penalties
 from master_service.plan.sampling import Sampling
 from master_service.plan.unknowns import Unknowns, shift_of
@@ -95,6 +95,19 @@ class Plan:
         """Whether most features may be expected to stay at zero, each on its own account."""
         spec = self.recorded
         return self.is_linear and spec.is_penalised and bool(spec.l1_ratio) and not spec.groups
+
+    @property
+    def may_rebase(self) -> bool:
+        """Whether a fit can move to other coordinates. The paper's keeps the user's, as groups and plug-ins need."""
+        spec = self.recorded
+        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty)
+        return is_plain and can_hold_dense(self.unknowns.size, len(self.present))
+
+    @property
+    def wants_digits(self) -> bool:
+        """Whether an unpenalised fit goes on until its coefficients settle. A loose tolerance asks for less."""
+        is_newton = self.is_linear and self.loss.traits.is_smooth and not self.metric.is_scalar
+        return is_newton and self.limits.tol <= max(NEWTON_TOLS)
 
     @property
     def has_quick_steps(self) -> bool:

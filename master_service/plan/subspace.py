@@ -1,17 +1,19 @@
 """The unknowns that a fit works with, and which of them each shard has."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.basis import Basis
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.maths.metric import Curvature
+from adadmm.maths.orthogonalising import Dependence
 from adadmm.shard.layers import Holdout, LocalProblem, StandIn
 from adadmm.shard.support import Support
-from master_service.plan.metrics import PLAIN, MetricKind, most_unknowns
+from master_service.plan.metrics import HESSIAN, PLAIN, MetricKind, most_unknowns
 from master_service.plan.plan import Plan
 
 
@@ -23,6 +25,20 @@ class Subspace:
     columns: Ints | None = None  # the features that have unknowns, if not all; the others' coefficients are 0
     stand_in: StandIn | None = None
     rounding: float = 0.0  # of a kink
+    basis: Basis | None = None  # the unknowns are its coordinates
+    may_rebase: bool = False  # whether a check may end the solver's work, to have it go on in a basis
+    # What the columns were found to have in common, by fold and features. All copies of a subspace share it.
+    dependences: dict[tuple[Holdout | None, bytes], Dependence] = field(default_factory=dict)
+
+    def in_basis(self, basis: Basis) -> "Subspace":
+        return replace(self, metric=HESSIAN, basis=basis, may_rebase=False)
+
+    def to_plan(self, x: Floats) -> Floats:
+        """Out of the basis, if there is one."""
+        return x if self.basis is None else self.basis.out_of(x)
+
+    def from_plan(self, x: Floats) -> Floats:
+        return x if self.basis is None else self.basis.into(x)
 
     @property
     def width(self) -> int:
@@ -88,7 +104,9 @@ class Subspace:
         return supports
 
     def largest_move(self, step: Floats) -> float:
-        """A true bound on how far the step moves any output of any row."""
+        """A true bound on how far the step moves any output of any row. The peaks in a basis are not known."""
+        if self.basis is not None:
+            return np.inf
         return float((self._peaks * np.abs(step)).reshape(-1, self.plan.loss.outputs).sum(axis=0).max())
 
     @cached_property
@@ -110,4 +128,5 @@ class Subspace:
                 self.stand_in,
                 self.metric.border,
                 self.rounding,
+                self.basis,
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.dependence import WEAK
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import Curvature, diagonal, plus_diagonal, squared_norm
 from adadmm.maths.penalties.base import ElasticNet, Penalty
@@ -18,15 +19,17 @@ from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.gap import QuadraticModel, duality_gap
 from master_service.solver.runtime import Runtime
+from master_service.solver.scrutiny import Scrutiny, scrutinise
 from master_service.solver.separation import find_flat_runaway, find_runaway, may_run_away
 from master_service.solver.verdict import Measure, Verdict
 
-FLOOR = 1e-13  # of the curvature's diagonal: directions flatter than this count as collinear
+FLOOR = 1e-13  # of the curvature's diagonal: it keeps the step finite along a direction that has none
 ROUNDING = 1e-15  # of the objective
 RESOLUTION = 1e-29  # of Σ W·(a·x)², term by term: the gap that rounding in z leaves
 POLISHING_STEPS = 2  # by then the rows that are not separated have settled
-CANCELLATION = 1e-12  # of its terms: a step's length below this has too few digits left to bound anything
+CANCELLATION = 1e-12  # of its terms: the most that rounding can have taken from a step's length
 VANISHING = 0.1  # of the objective: a step promises more than this where all the rows are separated
+CHIEF = 0.01  # of the largest term of a step; a feature with less is not named as its cause
 TINY = 1e-300  # keeps a ratio finite
 
 
@@ -61,6 +64,8 @@ class Checker:
             return FitStatus.NO_FINITE_OPTIMUM
         if verdict.optimality <= self.tol:
             return FitStatus.CONVERGED
+        if verdict.is_exhausted:
+            return FitStatus.STALLED
         return FitStatus.OBJECTIVE_REACHED if self.subspace.plan.limits.is_reached(verdict.objective) else None
 
     @property
@@ -79,7 +84,10 @@ class Checker:
 
         model = self._model(x, found, features)
         block, objective = model.block, model.value + self.penalty.value(x)
-        local = net.on(block) if net else self.penalty
+        local, scrutiny = net.on(block) if net else self.penalty, Scrutiny()
+        if self.net and found.curvature is not None:
+            shards, own = self.runtime.shards, self.net.on(block)
+            scrutiny = yield from scrutinise(shards, self.subspace, own, found.curvature, features, objective)
         after, is_exact = local.step(model.curvature, model.gradient[block], x[block])
         step = np.zeros(len(x))
         step[block] = after - x[block]
@@ -88,9 +96,10 @@ class Checker:
         rounding = RESOLUTION * squared_norm(diagonal(model.curvature), x[block])
         scale = max(abs(objective), rounding / measure.excess_at(self.tol), TINY)
         verdict = Verdict(x, model.value, objective, measure, scale, step=step, descent=-model.gradient, shares=shares)
+        verdict = replace(verdict, subspace=self.subspace, dependence=scrutiny.dependence)
         if not net:
             optimality = math.sqrt(length / scale) if is_exact else math.inf
-            return replace(verdict, optimality=optimality, excess=length / scale)
+            return self._vetted(replace(verdict, optimality=optimality, excess=length / scale), model, scrutiny)
 
         decrease = -float(model.gradient @ step) - length / 2 - local.change(x[block], after)
         verdict = replace(verdict, excess=min(max(0.0, decrease), objective) / scale)
@@ -103,20 +112,35 @@ class Checker:
                 gap, descent = duality_gap(model, net, after, -point.gradient, point.slack), -point.gradient
             optimality = (max(0.0, min(objective, gap)) + ROUNDING * objective) / scale  # no objective is negative
             excess = verdict.excess if features is None else optimality
-            return replace(verdict, optimality=optimality, excess=excess, descent=descent, gap=gap / scale)
+            bounded = replace(verdict, optimality=optimality, excess=excess, descent=descent, gap=gap / scale)
+            return self._vetted(bounded, model, scrutiny)
 
         if features is None and (bounded := bounded_by(self._from_sums(found, step))).optimality <= self.tol:
             return bounded
         return bounded_by((yield from self.runtime.shards.ask(Bound(x, step), supports)))
 
+    def _vetted(self, verdict: Verdict, model: QuadraticModel, scrutiny: Scrutiny) -> Verdict:
+        """The floor hides what a faint combination of the columns would gain, so beside one nothing is shown."""
+        if scrutiny.dependence and len(faint := scrutiny.dependence.faint):
+            return replace(verdict, optimality=math.inf, unresolved=faint, is_exhausted=verdict.optimality <= self.tol)
+        if not scrutiny.is_doubtful or verdict.step is None or not self.subspace.plan.loss.traits.is_smooth:
+            return verdict
+        # A step whose terms are so large, and gain so little, follows a gradient that only the floor resists.
+        terms = np.zeros(len(verdict.x))
+        terms[model.block] = diagonal(model.curvature) * verdict.step[model.block] ** 2
+        if verdict.optimality > self.tol or WEAK * terms.sum() <= 2 * max(self.tol, WEAK) * verdict.scale:
+            return verdict
+        unknowns = np.arange(self.subspace.plan.unknowns.size)[self.subspace.within_plan][terms > CHIEF * terms.max()]
+        return replace(verdict, optimality=math.inf, unresolved=np.unique(unknowns // self.subspace.plan.loss.outputs))
+
     def _from_sums(self, found: Evaluation, step: Floats) -> DualPoint:
         """What `Bound` would find, or worse, with no second pass. It needs a step that moves no row far."""
         plan, hessian = self.subspace.plan, found.curvature
         assert isinstance(plan.loss, RowLoss) and hessian is not None
-        length = squared_norm(hessian, step)
+        terms = float(np.sqrt(np.abs(hessian.diagonal())) @ np.abs(step)) ** 2
+        length = squared_norm(hessian, step) + CANCELLATION * terms
         slack = plan.loss.most_slack(self.subspace.largest_move(step)) * length
-        is_accurate = length >= CANCELLATION * float(np.sqrt(np.abs(hessian.diagonal())) @ np.abs(step)) ** 2
-        return DualPoint(slack if is_accurate and slack < math.inf else None, found.gradient + hessian @ step)
+        return DualPoint(slack if slack < math.inf else None, found.gradient + hessian @ step)
 
     def _block(self, x: Floats, wanted: Ints | None) -> Ints | None:
         """The features that no scaling of θ can make room for, with any others that fit. None if they are too many."""

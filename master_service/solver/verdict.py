@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Ints
+from adadmm.maths.orthogonalising import Dependence
 from adadmm.queries.evaluation import Evaluation
 from adadmm.status import FitStatus
+from master_service.plan.subspace import Subspace
 
 
 class Measure(StrEnum):
@@ -37,6 +39,10 @@ class Verdict:
     shares: Sequence[Evaluation] = ()  # what each shard found at x
     gap: float = math.inf  # like the optimality, but from the dual point alone, and infinite if there is none
     rounding: float = 0.0  # of the kink, for the step and the dual point
+    subspace: Subspace | None = None  # that x was checked in
+    dependence: Dependence | None = None  # if the curvature led to a closer look at the columns
+    unresolved: Ints | None = None  # features so nearly collinear that no gap could be shown
+    is_exhausted: bool = False  # they alone keep the check from passing, and no more sweeps will change that
 
 
 class Fit(NamedTuple):

@@ -12,6 +12,7 @@ from adadmm.shard.objectives import stand_in
 from adadmm.tasks import Request
 from adadmm_simulator import Cluster, Machine, arrays
 from master_service.events import Answered, Send
+from master_service.solver import settling
 from tests.oracle import Case, plain_case
 
 ROWS = 12_000
@@ -37,12 +38,21 @@ def is_anchored(instruction):
     "options", [{}, {"alpha": 0.01, "l1_ratio": 0.7, "bounds": (-0.2, 9)}], ids=["plain", "penalised"]
 )
 @pytest.mark.parametrize("loss", SMOOTH)
-def test_few_passes_reach_the_optimum_that_many_do(loss, options):
+def test_few_passes_reach_the_optimum_that_many_do(loss, options, monkeypatch):
+    monkeypatch.setattr(settling, "MOST_STEPS", 0)
     case = plain_case(loss, ROWS, width=4, **options)
     (model, few), (plain, many) = passes_of(case.cluster()), passes_of(case.cluster(FAR, tol=1e-13))
     assert (model["status"], model["optimality_kind"], model["fallbacks"]) == ("converged", "duality_gap", [])
     assert 1 - case.objective_of(plain) / case.objective_of(model) <= model["optimality"] + 1e-14
     assert few < min(many, 3.1 if loss == "squared" else 8)
+
+
+@pytest.mark.parametrize("loss", SMOOTH)
+def test_eight_digits_cost_two_passes_at_most_and_least_squares_none(loss, monkeypatch):
+    case = plain_case(loss, ROWS, width=4)
+    _, with_digits = passes_of(case.cluster())
+    monkeypatch.setattr(settling, "MOST_STEPS", 0)
+    assert with_digits - passes_of(case.cluster())[1] <= (0 if loss == "squared" else 2) + 1e-9
 
 
 def test_one_extreme_cell_does_not_pass_for_an_optimum():
