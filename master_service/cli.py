@@ -4,6 +4,7 @@ from adadmm.command.flags import Given, with_flags
 from adadmm.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
+from adadmm.service.memory import settle_imports
 from master_service.shell.options import MasterSettings
 
 
@@ -26,4 +27,5 @@ def master(given: Given, supervised: Supervised = False) -> None:
 
     from master_service.shell.server import serve
 
+    settle_imports()
     asyncio.run(serve(options, supervised))

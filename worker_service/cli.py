@@ -7,7 +7,7 @@ from adadmm.command.flags import Given, with_flags
 from adadmm.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
-from adadmm.service.memory import keep_freed_memory
+from adadmm.service.memory import keep_freed_memory, settle_imports
 from worker_service.shell.options import WorkerSettings, default_name
 
 
@@ -33,6 +33,7 @@ def worker(given: Given, supervised: Supervised = False) -> None:
 
     from worker_service.shell.connection import serve
 
+    settle_imports()
     socket = ""
     if supervised and options.master == "-":  # asked for after the imports, which so overlap the master's own
         master, _, socket = sys.stdin.readline().strip().partition(" ")

@@ -1,8 +1,9 @@
 """A handle on data that the workers keep."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import NoReturn, Self
 
+from adadmm.errors import InputError
 from adadmm.model.wording import Wording
 from adadmm.spec.spec import LOADED
 from adadmm.status import LoadedInfo
@@ -26,6 +27,9 @@ class LoadedData:
         if not self._is_closed:
             self._unload(self.name)
             self._is_closed = True
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        raise InputError("loaded data stays on the workers, so only a client's `fit` and `submit` take it")
 
     def __enter__(self) -> Self:
         return self

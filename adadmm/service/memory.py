@@ -1,6 +1,7 @@
-"""Keep freed memory for reuse."""
+"""How a service's memory is managed."""
 
 import ctypes
+import gc
 import sys
 from contextlib import suppress
 
@@ -16,3 +17,8 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_MMAP_THRESHOLD, 32 << 20)
             mallopt(_TRIM_THRESHOLD, 64 << 20)
+
+
+def settle_imports() -> None:
+    """Spare the collector all that the imports made, which it would otherwise go through in the middle of some job."""
+    gc.freeze()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
 from itertools import compress
 from typing import Any
 
@@ -92,7 +91,7 @@ def _spec(plan: Plan, history: History) -> Json:
         return str(value) if isinstance(value, float) and math.isinf(value) else value
 
     min_arrivals = history.min_arrivals or plan.recorded.min_arrivals or history.shards
-    spec: Json = plain(asdict(replace(plan.recorded, warm_start=None, min_arrivals=min_arrivals)))
+    spec: Json = plain({**vars(plan.recorded), "warm_start": None, "min_arrivals": min_arrivals})
     return spec
 
 

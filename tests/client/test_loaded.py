@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import sparse
 
 from adadmm import InputError, OptionError
+from adadmm.estimators import GLMRegressor
 from tests.client.test_client import EXACT, assert_least_squares
 
 
@@ -75,6 +76,11 @@ def test_a_name_gives_the_same_load_again_and_refuses_another(master, rows):
         with pytest.raises(InputError, match="train is loaded with other data"):
             master.load(rows[1:], name="train")
         master.loaded()[0].close()
+
+
+def test_an_estimator_refuses_loaded_data_by_name(cluster, rows):
+    with cluster.load(rows) as data, pytest.raises(InputError, match="stays on the workers"):
+        GLMRegressor(client=cluster).fit(data, rows["y"])
 
 
 def test_a_job_outlasts_the_closing_of_its_data(master, rows):

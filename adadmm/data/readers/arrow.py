@@ -28,9 +28,10 @@ def parse_text(data: bytes, names: list[str], parse: csv.ParseOptions, convert: 
     return csv.read_csv(cast(IO[bytes], pa.BufferReader(data)), read, parse, convert)
 
 
-def to_stream(table: pa.Table) -> NDArray[np.uint8]:
+def to_stream(table: pa.Table, *, compressed: bool) -> NDArray[np.uint8]:
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
+    options = pa.ipc.IpcWriteOptions(compression="zstd" if compressed else None, use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
         writer.write_table(table)
     return np.frombuffer(memoryview(sink.getvalue()), np.uint8)
 
@@ -38,7 +39,7 @@ def to_stream(table: pa.Table) -> NDArray[np.uint8]:
 def of_stream(data: NDArray[np.uint8], *, is_trusted: bool) -> pa.Table:
     """Raises `ValueError` or `OSError` if it is damaged."""
     try:
-        table = pa.ipc.open_stream(pa.py_buffer(data.data)).read_all()
+        table = pa.ipc.open_stream(pa.py_buffer(data.data), options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
     except pa.ArrowNotImplementedError as error:
         raise ValueError(error) from None
     table.validate(full=not is_trusted)  # Arrow itself never checks the offsets and indices that it is given

@@ -125,13 +125,16 @@ class MemoryReader(Reader):
 
 
 def _packed_table(contents: Contents, table: pa.Table, in_place: bool) -> Packing:
-    """Plain floats become a matrix if that is to be used in place. All else goes as Arrow holds it."""
+    """Plain floats become a matrix if that is to be used in place. All else goes as Arrow holds it.
+
+    For an upload that is compressed, since text would otherwise take ten times the bytes that Parquet does.
+    """
     columns = dict(zip(table.column_names, table.columns, strict=True))
     plain = [name for name, each in columns.items() if in_place and each.type == pa.float64() and not each.null_count]
     arrays: dict[str, Any] = {"X": [arrow.floats(arrow.column(table, name)) for name in plain]} if plain else {}
     rest, step = table.drop_columns(plain), min(_GROUP_ROWS, chunk_rows(len(columns)))
     for piece, first in enumerate(range(0, len(table), step) if rest.num_columns else ()):
-        arrays[f"arrow {piece}"] = arrow.to_stream(rest.slice(first, step))
+        arrays[f"arrow {piece}"] = arrow.to_stream(rest.slice(first, step), compressed=not in_place)
     categorical = [name for name, each in columns.items() if pa.types.is_dictionary(each.type)]
     strings = [name for name, each in columns.items() if arrow.is_string(each.type)]
     contents = replace(contents, in_matrix=plain, piece_rows=step, categorical=categorical, strings=strings)
@@ -179,19 +182,24 @@ def _arrow_column(name: str, values: Any) -> Any:
         if not hasattr(values, "__len__") or isinstance(values, str):
             raise InputError(f"column {shown(name)} must hold a value for each row")
         try:
-            values = _without_gaps(values) or pa.array(_with_plain_names(values), from_pandas=True)
+            values = _with_plain_names(values)
+            values = _without_gaps(values) or pa.array(values, from_pandas=True)
         except (pa.ArrowException, TypeError, OverflowError):  # mixed types, which are then read as a file's cells are
             values = pa.array([None if value is None else str(value) for value in values], pa.string())
     return values
 
 
 def _without_gaps(values: Any) -> Any:
-    """A column of floats that has no NaN, which a sum shows ten times as quickly as Arrow does. None for any other."""
-    if str(getattr(values, "dtype", "")) != "float64" or isinstance(values, np.ma.MaskedArray):
-        return None
-    numbers = np.asarray(values)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return arrow.of_floats(numbers) if numbers.ndim == 1 and np.isfinite(numbers.sum()) else None
+    """A column of floats or categories that is seen to have no gap, ten times as quickly as Arrow looks. Else None."""
+    kind = str(getattr(values, "dtype", ""))
+    if kind == "category":
+        codes, categories = getattr(values, "array", values).codes, values.dtype.categories
+        if codes.min(initial=0) >= 0:
+            return pa.DictionaryArray.from_arrays(pa.array(codes), pa.array(categories), safe=False)
+    elif kind == "float64" and not isinstance(values, np.ma.MaskedArray) and np.ndim(values) == 1:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return arrow.of_floats(np.asarray(values)) if np.isfinite(np.asarray(values).sum()) else None
+    return None
 
 
 def _with_plain_names(values: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from adadmm.data.limits import MAX_SPARSE_COLUMNS, check_columns
+from adadmm.data.limits import MAX_SPARSE_COLUMNS, check_columns, check_expansion
 from adadmm.data.readers.base import Chunk, Reader, Share, SparseCells, Wanted, WholeShare, chunk_rows
 from adadmm.data.readers.cells import Cells, array_cells
 from adadmm.data.readers.packing import MAGIC, Contents, Section, aligned, array_in, nbytes
@@ -44,8 +44,9 @@ class PackedReader(Reader):
             check_columns(self.name, len(self.columns) - (0 if contents.piece_rows else len(self.given)))
             if (contents.sparse_width or 0) > MAX_SPARSE_COLUMNS:
                 raise InputError(f"{self.name} has over {MAX_SPARSE_COLUMNS:,} columns, which is the limit")
-            if not 0 <= contents.rows <= 8 * file.size:  # which is a bit for each
-                raise ValueError("it has more rows than it can hold")
+            if contents.rows < 0:
+                raise ValueError("it has a negative size")
+            check_expansion(self.name, file.size, contents.rows * max(1, len(self.columns)))  # a byte for each cell
 
     def whole(self, share: Share) -> WholeShare | None:
         rows = share.of(self._contents.rows)

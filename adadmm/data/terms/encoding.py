@@ -1,7 +1,7 @@
 """The one schema of a job: how cells become features, in the fit and in every later prediction."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -112,7 +112,7 @@ class Encoding:
 
     def to_json(self) -> dict[str, Any]:
         """As it stands in the model file."""
-        return {**_listed(asdict(self)), "columns": [_listed(asdict(column)) for column in self.columns]}
+        return {**_listed(self), "columns": [_listed(column) for column in self.columns]}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -124,9 +124,10 @@ class Encoding:
             raise InputError(f"the model's encoding is damaged: {error}") from None
 
 
-def _listed(fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
+def _listed(encoding: Encoding | ColumnEncoding) -> dict[str, Any]:
+    values = {each.name: getattr(encoding, each.name) for each in fields(encoding)}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
-def _tupled(fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+def _tupled(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}
