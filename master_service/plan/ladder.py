@@ -36,15 +36,16 @@ def rungs(spec: Spec, metric: MetricKind) -> list[Method]:
         first = replace(first, tuning=replace(first.tuning, fista_step=spec.fista_step, fista_tol=spec.fista_tol))
         if spec.rho is not None:
             return [replace(first, patience=PAPER_PATIENCE, rho=spec.rho, starts_at_gradient=spec.gradient_start)]
-        unrelaxed, fallbacks = first, []
-    else:
-        tuning = Tuning(Refresh.NEVER, min(FROZEN_RELAXATION, first.tuning.relaxation))
-        frozen = replace(first, name="a frozen metric", tuning=tuning, damping=FROZEN_DAMPING)
-        unrelaxed = replace(frozen, name="no relaxation", tuning=replace(tuning, relaxation=1.0))
-        fallbacks = [frozen, unrelaxed]
-    exact = replace(unrelaxed.tuning, exact=True)
-    fallbacks.append(replace(unrelaxed, name="a larger gamma", caution=1.0))
-    fallbacks.append(replace(unrelaxed, name="classical ADMM", tuning=exact, tau=1, patience=CLASSICAL_PATIENCE))
-    if spec.traits.form is Form.PLUG_IN:
-        fallbacks = [replace(each, damping=damping) for each, damping in zip(fallbacks, PLUG_IN_DAMPING, strict=True)]
-    return [first, *fallbacks]
+        return [first, _classical(first)]
+    tuning = Tuning(Refresh.NEVER, min(FROZEN_RELAXATION, first.tuning.relaxation))
+    frozen = replace(first, name="a frozen metric", tuning=tuning, damping=FROZEN_DAMPING)
+    if spec.traits.form is not Form.PLUG_IN:
+        return [first, frozen, _classical(frozen)]
+    unrelaxed = replace(frozen, name="no relaxation", tuning=replace(tuning, relaxation=1.0))
+    fallbacks = frozen, unrelaxed, replace(unrelaxed, name="a larger gamma", caution=1.0), _classical(frozen)
+    return [first, *(replace(each, damping=damping) for each, damping in zip(fallbacks, PLUG_IN_DAMPING, strict=True))]
+
+
+def _classical(fixed: Method) -> Method:
+    tuning = replace(fixed.tuning, relaxation=1.0, exact=True)
+    return replace(fixed, name="classical ADMM", tuning=tuning, tau=1, patience=CLASSICAL_PATIENCE)

@@ -18,7 +18,7 @@ from master_service.solver.verdict import Verdict
 LONG_STEP = 0.1  # in z. Newton's steps shrink towards a finite optimum, but move a separated row by 1 each time.
 NEGLIGIBLE = 1e-3  # of a step's largest effect; entries below it belong to the part of the fit that is settling
 FAR = 8.0  # in z; a row has to be at least this far out for its curvature to vanish
-FLAT = 1e-7, 1e-11  # of the largest curvature. The second leaves out rows that are only light, and columns only skewed.
+FLAT = 1e-8  # of the mean curvature of the rows; separated rows have less by the time that a fit seems to converge
 PROJECTIONS = 3  # each shrinks a curved direction by its curvature over the flat one
 
 
@@ -40,14 +40,10 @@ def find_flat_runaway(
     loss, x, step = subspace.plan.loss, verdict.x, verdict.step
     if not isinstance(loss, RowLoss) or loss.reaches_zero or step is None or not subspace.is_narrow:
         return None
-    candidates = [step] * may_run_away(subspace, penalty, verdict) + [x] * bool(
-        _effects(subspace, penalty, x).sum() > FAR
-    )
-    if not candidates:
-        return None
-    curvature = reduce(add, (each.curvature for each in verdict.shares if each.curvature is not None))
-    for candidate in candidates:
-        for direction in _flat_parts(subspace, penalty, curvature, candidate):
+    starts = [step] if loss.outputs > 1 and may_run_away(subspace, penalty, verdict) else []
+    for start in [*starts, x] if _effects(subspace, penalty, x).sum() > FAR else starts:
+        curvature = reduce(add, (each.curvature for each in verdict.shares if each.curvature is not None))
+        for direction in _flat_parts(subspace, penalty, curvature, start):
             if (found := (yield from find_runaway(shards, subspace, penalty, direction, is_step=False))) is not None:
                 return found
     return None
@@ -55,20 +51,21 @@ def find_flat_runaway(
 
 def _flat_parts(subspace: Subspace, penalty: ElasticNet, curvature: Curvature, start: Floats) -> Iterator[Floats]:
     """By inverse iteration, within the cone of directions that the penalty lets x follow for ever."""
-    sensitivity, ones = subspace.plan.sensitivity[subspace.within_plan], np.ones(len(start))
+    plan, ones = subspace.plan, np.ones(len(start))
     lower, upper = np.where(penalty.recedes(-ones), -np.inf, 0.0), np.where(penalty.recedes(ones), np.inf, 0.0)
-    squares = np.where(sensitivity > 0, sensitivity**2, 1.0)
-    outputs = subspace.plan.loss.outputs
+    squares = plan.moments.deviation**2 + (plan.moments.mean - plan.unknowns.shift) ** 2
+    squares = plan.unknowns.each(np.where(squares > 0, squares, 1.0), 1)[subspace.within_plan]
     largest = float((diagonal(curvature) / squares).max()) or 1.0
-    for flat in FLAT:
-        cone, direction = ElasticNet(0 * ones, flat * largest * squares, lower, upper), np.clip(start, lower, upper)
-        for _ in range(PROJECTIONS):
-            direction = cone.step(curvature, times(curvature, direction) - cone.l2 * direction, direction).x
-            if (effects := np.abs(_contrasts(subspace, direction)) * sensitivity).max() < LONG_STEP:
-                return
-        by_feature = effects.reshape(-1, outputs).max(axis=1).repeat(outputs)
-        yield np.where(by_feature > NEGLIGIBLE * effects.max(), direction, 0)
-        yield direction  # where most rows stand still only by cancelling, the small entries matter
+    cone, direction = ElasticNet(0 * ones, FLAT * largest * squares, lower, upper), np.clip(start, lower, upper)
+    for _ in range(PROJECTIONS):
+        direction = cone.step(curvature, times(curvature, direction) - cone.l2 * direction, direction).x
+        effects = np.abs(_contrasts(subspace, direction)) * plan.sensitivity[subspace.within_plan]
+        if effects.max() < LONG_STEP:
+            return
+    matters = effects.reshape(-1, plan.loss.outputs).max(axis=1) > NEGLIGIBLE * effects.max()
+    yield direction * matters.repeat(plan.loss.outputs)
+    if 1 < matters.sum() < len(matters):  # rows that stand still only by cancelling need the small entries too
+        yield direction
 
 
 def _contrasts(subspace: Subspace, direction: Floats) -> Floats:

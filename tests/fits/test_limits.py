@@ -15,7 +15,7 @@ from master_service.plan.subspace import Subspace
 from tests.oracle import plain_case
 from worker_service import holdings
 
-LADDER = ["a frozen metric", "no relaxation", "a larger gamma", "classical ADMM"]
+LADDER = ["a frozen metric", "classical ADMM"]
 
 
 @pytest.fixture(scope="module")
@@ -57,14 +57,14 @@ def test_newtons_method_takes_over_from_shards_that_agree_on_the_wrong_point(cas
 
 
 def test_the_ladder_stops_at_the_first_rung_that_works(case, monkeypatch, no_newton):
-    bias_visits(monkeypatch, lambda tuning: tuning.relaxation > 1)
+    bias_visits(monkeypatch, lambda tuning: tuning.metric is Refresh.HESSIAN)
     cluster = case.cluster()
     notes = []
     cluster.observers.append(lambda _, instructions: notes.extend(n for n in instructions if isinstance(n, Noted)))
     model = cluster.run()
-    assert (model["status"], model["fallbacks"]) == ("converged", LADDER[:2])
+    assert (model["status"], model["fallbacks"]) == ("converged", LADDER[:1])
     assert model["objective"] == pytest.approx(case.optimum(), rel=2e-8)
-    assert [note.kind for note in notes].count("fallback") == 2
+    assert [note.kind for note in notes].count("fallback") == 1
 
 
 def bias_visits(monkeypatch, applies):
