@@ -26,6 +26,7 @@ class Dependence:
     lengths: Floats  # of the columns at the basis's places
     blurred: Ints  # aliased, though their remainder is more than our own rounding
     faint: Ints  # not aliased, but with a remainder that the Gram matrix does not show
+    strength: float  # the least of any combination that is not aliased, or 1 if none is weak
     needs_basis: bool  # without which a fit would be slow, or short of digits
 
 
@@ -72,6 +73,7 @@ class Orthogonaliser:
             self._lengths[used],
             blurred=features[aliased & (left > ARITHMETIC * terms)],
             faint=features[twins & (left**2 < SINGULAR * terms**2)],
+            strength=float(((left[twins] / terms[twins]) ** 2).min(initial=1)),
             needs_basis=bool((twins | (aliased & (left > ALIASED * terms))).any()),
         )
 

@@ -20,7 +20,7 @@ from master_service.shards.dispatch import Script
 from master_service.solver.gap import QuadraticModel, duality_gap
 from master_service.solver.runtime import Runtime
 from master_service.solver.scrutiny import Scrutiny, scrutinise
-from master_service.solver.separation import find_flat_runaway, find_runaway, may_run_away
+from master_service.solver.separation import contrasts, find_flat_runaway, find_runaway, may_run_away
 from master_service.solver.verdict import Measure, Verdict
 
 FLOOR = 1e-13  # of the curvature's diagonal: it keeps the step finite along a direction that has none
@@ -29,6 +29,8 @@ RESOLUTION = 1e-29  # of Σ W·(a·x)², term by term: the gap that rounding in 
 POLISHING_STEPS = 2  # by then the rows that are not separated have settled
 CANCELLATION = 1e-12  # of its terms: the most that rounding can have taken from a step's length
 VANISHING = 0.1  # of the objective: a step promises more than this where all the rows are separated
+UNEVENNESS = 10  # times weaker that a combination may be under the rows' curvatures than under their weights
+MOST_HIDDEN = 1e4  # times the gap; beyond this, its own rounding would fill the tolerance
 CHIEF = 0.01  # of the largest term of a step; a feature with less is not named as its cause
 TINY = 1e-300  # keeps a ratio finite
 
@@ -99,7 +101,7 @@ class Checker:
         verdict = replace(verdict, subspace=self.subspace, dependence=scrutiny.dependence)
         if not net:
             optimality = math.sqrt(length / scale) if is_exact else math.inf
-            return self._vetted(replace(verdict, optimality=optimality, excess=length / scale), model, scrutiny)
+            return self._vetted(replace(verdict, optimality=optimality, excess=length / scale), found, model, scrutiny)
 
         decrease = -float(model.gradient @ step) - length / 2 - local.change(x[block], after)
         verdict = replace(verdict, excess=min(max(0.0, decrease), objective) / scale)
@@ -113,21 +115,28 @@ class Checker:
             optimality = (max(0.0, min(objective, gap)) + ROUNDING * objective) / scale  # no objective is negative
             excess = verdict.excess if features is None else optimality
             bounded = replace(verdict, optimality=optimality, excess=excess, descent=descent, gap=gap / scale)
-            return self._vetted(bounded, model, scrutiny)
+            return self._vetted(bounded, found, model, scrutiny)
 
         if features is None and (bounded := bounded_by(self._from_sums(found, step))).optimality <= self.tol:
             return bounded
         return bounded_by((yield from self.runtime.shards.ask(Bound(x, step), supports)))
 
-    def _vetted(self, verdict: Verdict, model: QuadraticModel, scrutiny: Scrutiny) -> Verdict:
-        """The floor hides what a faint combination of the columns would gain, so beside one nothing is shown."""
-        if scrutiny.dependence and len(faint := scrutiny.dependence.faint):
-            return replace(verdict, optimality=math.inf, unresolved=faint, is_exhausted=verdict.optimality <= self.tol)
-        if not scrutiny.is_doubtful or verdict.step is None or not self.subspace.plan.loss.traits.is_smooth:
+    def _vetted(self, verdict: Verdict, found: Evaluation, model: QuadraticModel, scrutiny: Scrutiny) -> Verdict:
+        """The floor hides what a faint combination of the columns would gain, so the gap must make up for that."""
+        is_smooth = self.subspace.plan.loss.traits.is_smooth
+        if (dependence := scrutiny.dependence) and len(faint := dependence.faint):
+            hidden = 1 + UNEVENNESS * FLOOR / dependence.strength
+            if hidden <= MOST_HIDDEN and is_smooth and verdict.measure is Measure.DUALITY_GAP:
+                verdict = replace(verdict, optimality=hidden * verdict.optimality, excess=hidden * verdict.excess)
+                return verdict if verdict.optimality <= self.tol else replace(verdict, unresolved=faint)
+            is_exhausted = verdict.optimality <= self.tol
+            return replace(verdict, optimality=math.inf, unresolved=faint, is_exhausted=is_exhausted)
+        if not scrutiny.is_doubtful or verdict.step is None or not is_smooth:
             return verdict
         # A step whose terms are so large, and gain so little, follows a gradient that only the floor resists.
+        assert found.curvature is not None
         terms = np.zeros(len(verdict.x))
-        terms[model.block] = diagonal(model.curvature) * verdict.step[model.block] ** 2
+        terms[model.block] = diagonal(found.curvature) * contrasts(self.subspace, verdict.step)[model.block] ** 2
         if verdict.optimality > self.tol or WEAK * terms.sum() <= 2 * max(self.tol, WEAK) * verdict.scale:
             return verdict
         unknowns = np.arange(self.subspace.plan.unknowns.size)[self.subspace.within_plan][terms > CHIEF * terms.max()]

@@ -1,7 +1,6 @@
 """Notice nearly collinear columns in a check's own curvature, and only then pay to look at them closely."""
 
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -82,10 +81,15 @@ def _suspects(subspace: Subspace, curvature: Curvature, among: Mask) -> Ints | N
         gram = curvature.corner[np.ix_(*[np.searchsorted(curvature.rest, positions)] * 2)]
         gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
     elif isinstance(curvature, np.ndarray) and curvature.ndim == 2:
-        gram = reduce(np.add, (curvature[np.ix_(*[positions * outputs + k] * 2)] for k in range(outputs)))
+        gram = among_features(curvature, positions, outputs)
     else:
         return positions
     return positions if is_weak(gram) else None
+
+
+def among_features(curvature: Floats, positions: Ints, outputs: int) -> Floats:
+    """Summed over the classes, among which it is always singular."""
+    return np.asarray(sum(curvature[np.ix_(*[positions * outputs + k] * 2)] for k in range(outputs)))
 
 
 def _examined(shards: Dispatcher, subspace: Subspace, features: Ints) -> Script[Dependence | None]:

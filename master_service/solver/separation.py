@@ -59,7 +59,7 @@ def _flat_parts(subspace: Subspace, penalty: ElasticNet, curvature: Curvature, s
     cone, direction = ElasticNet(0 * ones, FLAT * largest * squares, lower, upper), np.clip(start, lower, upper)
     for _ in range(PROJECTIONS):
         direction = cone.step(curvature, times(curvature, direction) - cone.l2 * direction, direction).x
-        effects = np.abs(_contrasts(subspace, direction)) * plan.sensitivity[subspace.within_plan]
+        effects = np.abs(contrasts(subspace, direction)) * plan.sensitivity[subspace.within_plan]
         if effects.max() < LONG_STEP:
             return
     matters = effects.reshape(-1, plan.loss.outputs).max(axis=1) > NEGLIGIBLE * effects.max()
@@ -68,7 +68,7 @@ def _flat_parts(subspace: Subspace, penalty: ElasticNet, curvature: Curvature, s
         yield direction
 
 
-def _contrasts(subspace: Subspace, direction: Floats) -> Floats:
+def contrasts(subspace: Subspace, direction: Floats) -> Floats:
     """Without what a feature adds to all the classes alike, which changes nothing."""
     by_class = direction.reshape(-1, subspace.plan.loss.outputs)
     return direction if by_class.shape[1] == 1 else (by_class - by_class.mean(axis=1, keepdims=True)).ravel()
@@ -83,7 +83,7 @@ def find_runaway(
     if not direction.any():
         return None
     found = yield from shards.ask(Probe(direction), subspace.supports)
-    return _contrasts(subspace, direction) if found.falling and not found.rising else None
+    return contrasts(subspace, direction) if found.falling and not found.rising else None
 
 
 def _effects(subspace: Subspace, penalty: ElasticNet, direction: Floats) -> Floats:

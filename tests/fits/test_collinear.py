@@ -4,12 +4,15 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+from adadmm import Spec
 from adadmm.queries.overlap import Overlap
-from adadmm_simulator import Machine
+from adadmm_simulator import Cluster, Machine, files
 from master_service.events import Send
+from master_service.shards.dispatch import Dispatcher
 from tests.oracle import CONVEX_LOSSES, Case, draw_target, plain_case
 
 # NIST's certified values for Filip: each coefficient with its standard error, from the intercept to the tenth power.
@@ -158,6 +161,35 @@ def test_a_fit_that_keeps_the_users_coordinates_says_what_it_cannot_show(options
     assert "nearly collinear: '2'" in model["warnings"][0]
 
 
+def test_twins_in_a_weak_group_converge_while_the_floor_hides_little():
+    case, plain = twins("squared", apart=2.0**-20, alpha=1e-22, l1_ratio=1.0, groups={"1": "a", "2": "a"})
+    model = case.fit()
+    assert (model["status"], model["warnings"]) == ("converged", [])
+    excess = plain.objective(untangled(model, 2.0**-20), model["intercept"]) / plain.optimum() - 1
+    assert excess <= model["optimality"] + 1e-11
+
+
+def test_unpenalised_twins_beside_a_screened_lasso(monkeypatch):
+    monkeypatch.setattr("master_service.plan.plan.SCREENED_FIT", 2)
+    options = {"alpha": 0.05, "l1_ratio": 1.0, "penalty_factors": {"1": 0, "2": 0}}
+    case, plain = twins("squared", apart=2.0**-38, **options)
+    plain.options |= options
+    model = case.fit()
+    assert model["status"] == "converged"
+    assert plain.objective(untangled(model, 2.0**-38), model["intercept"]) <= plain.optimum() * (1 + 1e-7)
+
+
+def test_twins_beside_many_levels_leave_the_bordered_curvature(tmp_path):
+    case, plain = twins("squared")
+    levels, target = [f"l{k % 410}" for k in range(1000)], np.tile(case.target, 5)
+    table = pd.DataFrame(np.tile(case.features, (5, 1)), columns=list("abcd")).assign(level=levels, y=target)
+    table.to_parquet(path := tmp_path / "rows.parquet")
+    model = Cluster(Spec(data=(str(path),), target="y", loss="squared", categorical=("level",)), files(), 2).run()
+    peer = sm.OLS(target, np.column_stack([np.tile(plain.features, (5, 1)), pd.get_dummies(levels)])).fit()
+    assert model["status"] == "converged"
+    assert APART * model["coefficients"][1] == pytest.approx(peer.params[1], rel=1e-6)
+
+
 def test_a_fit_that_is_too_wide_for_a_basis_says_so_too(monkeypatch):
     monkeypatch.setattr("master_service.plan.metrics.CURVATURE_BYTES", 8 * 3 * 20**2)
     monkeypatch.setattr("master_service.plan.metrics.WIDEST", 20)
@@ -233,3 +265,20 @@ def test_a_quintic_under_large_noise_has_eight_digits():
     x = np.arange(21.0)[:, None] ** np.arange(1, 6)
     case = Case(x, 1 + x.sum(axis=1) + np.random.default_rng(0).normal(0, 2e5, 21).round(), {"loss": "squared"})
     np.testing.assert_allclose(estimates(case.fit()), exactly(case), rtol=1e-8)
+
+
+@pytest.fixture
+def old_workers(monkeypatch):
+    monkeypatch.setattr(Dispatcher, "require", lambda *_: False)
+
+
+def test_old_workers_still_fit_an_exact_alias(old_workers):
+    case = plain_case("logistic", width=3)
+    model = Case(case.features[:, [0, 1, 2, 0]], case.target, case.options).fit(standard_errors=True)
+    assert (model["status"], model["inference"]["aliased"], model["coefficients"][3]) == ("converged", ["4"], 0)
+
+
+def test_old_workers_do_not_pass_a_dropped_direction_that_has_a_gradient(old_workers):
+    model = twins("squared", apart=2.0**-38)[0].fit(max_sweeps=20)
+    assert (model["status"], model["optimality"]) == ("sweep_limit", None)
+    assert "nearly collinear: '1', '2'" in model["warnings"][0]

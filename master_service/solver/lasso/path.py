@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from adadmm.arrays import Floats
+from adadmm.maths.dependence import is_weak
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.penalties.base import ElasticNet, Penalty
 from adadmm.progress import Phase
@@ -23,6 +24,7 @@ from master_service.solver.lasso.descent import PATIENCE, Descent, Footing
 from master_service.solver.lasso.feature_set import FeatureSet, features_of
 from master_service.solver.position import Position
 from master_service.solver.runtime import Runtime
+from master_service.solver.scrutiny import among_features
 from master_service.solver.separation import may_run_away
 from master_service.solver.verdict import Fit, Verdict
 from master_service.solver.working_set import WorkingSet
@@ -178,9 +180,16 @@ class LassoPath:
         for each, verdict in zip(descents, found, strict=True):
             checker = Checker(self._runtime, self._subspace, each.penalty, tol)
             journal.checked(verdict)
-            if may_run_away(self._subspace, each.penalty, verdict) and each.passes:
+            is_doubtful = verdict.optimality <= tol and self._has_weak_block(each.at)
+            if is_doubtful or (may_run_away(self._subspace, each.penalty, verdict) and each.passes):
                 verdict = yield from checker.check(verdict.x)
             each.verdict, each.status = verdict, checker.status_of(verdict)
+
+    def _has_weak_block(self, at: Footing) -> bool:
+        """Whether the free features may be so nearly collinear that only a full check can bound the gap."""
+        assert at.curvature is not None
+        outputs = self._subspace.plan.loss.outputs
+        return is_weak(among_features(at.curvature, np.arange(len(at.curvature) // outputs), outputs))
 
     def _grow(self, judged: Sequence[tuple[Descent, Verdict]], *, is_forecast: bool = False) -> Script[bool]:
         """Add the features that these gradients ask for under these descents' penalties. False if there are none."""
