@@ -10,6 +10,7 @@ from adadmm.queries.information import Inform, Information
 from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, Evaluations, HessianRows
 from adadmm.queries.overlap import Overlap, Overlaps
+from adadmm.queries.resistance import Pull, Resistance
 from adadmm.queries.slopes import Search, Slopes
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.shard.visit import Visit
@@ -34,6 +35,7 @@ AnyTask = (
     | Cross
     | BoundEach
     | Overlap
+    | Pull
 )
 Result = (
     Profile
@@ -49,6 +51,7 @@ Result = (
     | HessianRows
     | DualPoints
     | Overlaps
+    | Resistance
 )
 
 

@@ -60,7 +60,7 @@ def predict(
 def show(
     model: ModelPath,
     *,
-    whole: Annotated[bool, typer.Option("--all", help="List every coefficient, and not only the largest.")] = False,
+    whole: Annotated[bool, typer.Option("--all", help="List every coefficient that is not absorbed.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print only the coefficients, as CSV.")] = False,
     alpha: Alpha = None,
 ) -> None:

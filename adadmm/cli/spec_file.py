@@ -11,7 +11,7 @@ from adadmm.spec import Spec
 from adadmm.spec.reader import typed_options
 
 _ONLY_FLAGS = ("out", "trace", "workers", "master", "job-id", "data-root", "warm-start")
-_ADDING_UP = ("drop", "categorical", "missing_values")
+_ADDING_UP = ("drop", "categorical", "absorb", "missing_values")
 _RIVALS = {  # the file's ways of choosing alpha that each flag takes the place of
     "alpha": ("path", "alphas", "cv", "fold_column"),
     "path": ("alpha", "alphas"),

@@ -7,10 +7,11 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, NotRequired, TypedDict, cast, get_args, get_origin, get_type_hints, is_typeddict
 
-from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.encoding import ColumnEncoding, Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.model.versions import check_not_newer
 from adadmm.spec import Spec
+from adadmm.spec.losses import LOSSES
 from adadmm.spec.reader import field_types, spec_from
 from adadmm.text.output import StrPath
 
@@ -178,6 +179,20 @@ def spec_of(model: ModelFile) -> Spec:
         raise InputError(f"the model's spec is damaged: {error}") from None
 
 
+def text_columns(model: ModelFile) -> dict[ColumnEncoding, range]:
+    """Each with the indices of its features. A plug-in's own unknowns belong to none."""
+    encoding = Encoding.from_json(model["encoding"])
+    is_alike = encoding.width == len(model["features"]) and model["loss"] in LOSSES
+    return dict(zip(encoding.text_columns, encoding.level_spans, strict=True)) if is_alike else {}
+
+
+def listed_features(model: ModelFile, *, with_levels: bool = True) -> list[int]:
+    """The indices of those that are not absorbed."""
+    spans = text_columns(model)
+    numeric = range(len(model["features"]) - sum(map(len, spans.values())))
+    return [*numeric, *(j for column, span in spans.items() if with_levels and not column.absorbed for j in span)]
+
+
 def by_class(values: PerFeature) -> list[list[Number]]:
     """One list for each output of the loss: a single one unless the model is multinomial."""
     return cast(list[list[Number]], values if values and isinstance(values[0], list) else [values])
@@ -240,7 +255,9 @@ def _length_fault(model: ModelFile) -> str | None:
     if cv := model.get("cv"):
         tables["cv"] = [path["alphas"] if path else [], cv["mean"], cv["standard_error"]]
     if inference := model.get("inference"):
-        if len(inference["names"]) != outputs * (len(model["features"]) + bool(model["spec"].get("intercept", True))):
+        if len(inference["names"]) != outputs * (
+            len(listed_features(model)) + bool(model["spec"].get("intercept", True))
+        ):
             return "the standard errors do not match the features"
         tables["inference"] = [each for key, each in inference.items() if isinstance(each, list) and key != "aliased"]
     ragged = (name for name, columns in tables.items() if len(set(map(len, columns))) > 1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from adadmm.model import tables
-from adadmm.model.file import Inference, ModelFile, Number, by_class
+from adadmm.model.file import Inference, ModelFile, Number, listed_features, text_columns
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html, for_terminal
 from adadmm.text.names import counted
@@ -13,6 +13,7 @@ Section = list[str | Table]  # lines and tables that belong together
 
 _LARGEST = 15
 _LONGEST_WHOLE_TABLE = 30
+_LONGEST_WITH_ERRORS = 200
 
 _STATUSES: dict[str, str] = {
     FitStatus.CONVERGED: "converged",
@@ -44,7 +45,7 @@ def summary_html(model: ModelFile) -> str:
 
 def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
     yield [f"{label:<11}{text}" for label, text in facts(model)]
-    yield _coefficients(model, whole)
+    yield from _coefficients(model, whole)
     if "path" in model:
         title = f"Cross-validation in {model['cv']['folds']} folds" if "cv" in model else "Path"
         yield [title, tables.path_table(model)]
@@ -54,7 +55,9 @@ def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
 
 def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     yield "Status", _STATUSES.get(model["status"], model["status"])
-    yield "Problem", f"{model['loss']} loss, {counted(len(model['features']), 'feature')}, {_penalty(model)}"
+    yield "Problem", f"{model['loss']} loss, {counted(len(listed_features(model)), 'feature')}, {_penalty(model)}"
+    if absorbed := [each for each in text_columns(model) if each.absorbed]:
+        yield "Absorbed", ", ".join(f"{each.name} ({counted(len(each.levels), 'level')})" for each in absorbed)
     if classes := model["classes"]:
         binary = not isinstance(model["intercept"], list)
         yield "Classes", ", ".join(map(str, classes)) + (" (the positive one)" if binary else "")
@@ -75,15 +78,24 @@ def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
         yield "", f"fell back: {fallback}"
 
 
-def _coefficients(model: ModelFile, whole: bool) -> Section:
-    if inference := model.get("inference"):
+def _coefficients(model: ModelFile, whole: bool) -> Iterator[Section]:
+    """A long table keeps the numeric features, and gives each text column one line."""
+    inference = model.get("inference")
+    longest = _LONGEST_WITH_ERRORS if inference else _LONGEST_WHOLE_TABLE
+    with_levels = whole or tables.count_coefficients(model)[1] <= longest
+    nonzero, total = tables.count_coefficients(model, with_levels=False)
+    levels: Section = [] if with_levels or not (table := tables.level_table(model)).rows else [table]
+    if inference:
         title = f"Coefficients, with {inference['kind']} standard errors"
-        return [title, tables.coefficient_table(model), *goodness_of_fit(inference)]
-    total, nonzero = sum(map(len, by_class(model["coefficients"]))), tables.count_nonzero(model)
-    if whole or total <= _LONGEST_WHOLE_TABLE:
-        return [tables.coefficient_table(model)]
-    largest = f"; the {_LARGEST} largest" if nonzero > _LARGEST else ""
-    return [f"{nonzero:,} of {total:,} coefficients are not 0{largest}", tables.largest_coefficients(model, _LARGEST)]
+        yield [title, tables.coefficient_table(model, with_levels=with_levels), *goodness_of_fit(inference)]
+    elif with_levels or total <= longest:
+        yield [tables.coefficient_table(model, with_levels=with_levels)]
+    else:
+        title = f"{nonzero:,} of {total:,} {'numeric ' if levels else ''}coefficients are not 0"
+        title += f"; the {_LARGEST} largest" if nonzero > _LARGEST else ""
+        yield [title, tables.largest_coefficients(model, _LARGEST, with_levels=False)]
+    if levels:
+        yield levels
 
 
 def goodness_of_fit(inference: Inference) -> Iterator[str]:

@@ -6,28 +6,45 @@ from itertools import chain
 from typing import cast
 
 from adadmm.errors import InputError
-from adadmm.model.file import Inference, ModelFile, Number, as_list, by_class
+from adadmm.model.file import Inference, ModelFile, Number, as_list, by_class, listed_features, text_columns
 from adadmm.text.table import Cell, Table
 
 INTERCEPT = "(intercept)"
 
 
-def coefficient_table(model: ModelFile) -> Table:
-    """Every coefficient, with its standard error, p-value and interval if the fit gave them."""
+def coefficient_table(model: ModelFile, *, with_levels: bool = True) -> Table:
+    """Every coefficient that is not absorbed, with its standard error, p-value and interval if the fit gave them."""
+    features = listed_features(model, with_levels=with_levels)
+    rows = [*_intercept_rows(model), *_feature_rows(model, features)]
     if inference := model.get("inference"):
-        return _inference_table(model, inference)
-    return Table(_columns(model), [*_intercept_rows(model), *_feature_rows(model)])
+        return _inference_table(model, inference, rows, len(features))
+    return Table(_columns(model), rows)
 
 
-def largest_coefficients(model: ModelFile, count: int) -> Table:
+def largest_coefficients(model: ModelFile, count: int, *, with_levels: bool = True) -> Table:
     """The intercept, and the coefficients that are furthest from 0."""
-    nonzero = (row for row in _feature_rows(model) if row[-1])
+    nonzero = (row for row in _feature_rows(model, listed_features(model, with_levels=with_levels)) if row[-1])
     largest = heapq.nlargest(count, nonzero, key=lambda row: abs(float(row[-1] or 0)))
     return Table(_columns(model), [*_intercept_rows(model), *largest])
 
 
-def count_nonzero(model: ModelFile) -> int:
-    return sum(map(bool, chain.from_iterable(by_class(model["coefficients"]))))
+def count_coefficients(model: ModelFile, *, with_levels: bool = True) -> tuple[int, int]:
+    """Those that are not 0, and all."""
+    features = listed_features(model, with_levels=with_levels)
+    values = [of_class[j] for of_class in by_class(model["coefficients"]) for j in features]
+    return sum(map(bool, values)), len(values)
+
+
+def level_table(model: ModelFile) -> Table:
+    """A row for each text column that is not absorbed."""
+    rows: list[tuple[Cell, ...]] = []
+    for column, span in text_columns(model).items():
+        of_levels = (
+            () if column.absorbed else (each[span.start : span.stop] for each in by_class(model["coefficients"]))
+        )
+        if values := [value for value in chain.from_iterable(of_levels) if value is not None]:
+            rows.append((column.name, len(values), sum(map(bool, values)), min(values), max(values)))
+    return Table(("text column", "coefficients", "not 0", "lowest", "highest"), rows)
 
 
 def path_table(model: ModelFile) -> Table:
@@ -54,18 +71,15 @@ def trace_table(model: ModelFile) -> Table:
     return Table(tuple(columns), list(zip(*columns.values(), strict=True)))
 
 
-def _inference_table(model: ModelFile, inference: Inference) -> Table:
-    """The file lists each class in turn, with its intercept last. The table puts the intercepts first."""
+def _inference_table(model: ModelFile, inference: Inference, rows: list[tuple[Cell, ...]], width: int) -> Table:
+    """The file lists each class in turn, with its intercept last. The rows are the intercepts, then `width` of each."""
     errors = inference["robust"] if inference["kind"] == "robust" else inference["classical"]
     lists = (errors, inference["statistic"], inference["p_values"], inference["low"], inference["high"])
     figures = list(zip(*lists, strict=True))
-    width = len(model["features"])
-    intercepts = list(_intercept_rows(model))
-    if intercepts:
-        of_intercepts = figures[width :: width + 1]
-        del figures[width :: width + 1]
-        figures = of_intercepts + figures
-    rows = [(*row, *more) for row, more in zip([*intercepts, *_feature_rows(model)], figures, strict=True)]
+    each = len(figures) // len(as_list(model["intercept"]))
+    of_intercepts = figures[each - 1 :: each] if model["spec"].get("intercept", True) else []
+    of_features = [row for start in range(0, len(figures), each) for row in figures[start : start + width]]
+    rows = [(*row, *more) for row, more in zip(rows, of_intercepts + of_features, strict=True)]
     return Table((*_columns(model), "standard_error", "statistic", "p_value", "low_95", "high_95"), rows)
 
 
@@ -78,8 +92,9 @@ def _intercept_rows(model: ModelFile) -> Iterator[tuple[Cell, ...]]:
         yield from _rows(model, [INTERCEPT], [[value] for value in as_list(model["intercept"])])
 
 
-def _feature_rows(model: ModelFile) -> Iterator[tuple[Cell, ...]]:
-    return _rows(model, model["features"], by_class(model["coefficients"]))
+def _feature_rows(model: ModelFile, features: list[int]) -> Iterator[tuple[Cell, ...]]:
+    values = [[of_class[j] for j in features] for of_class in by_class(model["coefficients"])]
+    return _rows(model, [model["features"][j] for j in features], values)
 
 
 def _rows(model: ModelFile, names: list[str], values: list[list[Number]]) -> Iterator[tuple[Cell, ...]]:

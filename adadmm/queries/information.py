@@ -1,11 +1,13 @@
 """The sums that standard errors are made of."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from adadmm.arrays import Floats
+from adadmm.maths.metric import Curvature
 from adadmm.queries.query import Query
 from adadmm.shard.layers import ShardRows
 from adadmm.shard.shard import Shard
@@ -18,9 +20,9 @@ MATRICES = "expected", "observed", "outer"
 @dataclass(frozen=True, eq=False)
 class Information:
     observations: float
-    expected: Floats | None  # Fisher's information at unit dispersion
-    observed: Floats | None
-    outer: Floats | None  # the sum of the outer products of the rows' gradients
+    expected: Curvature | None  # Fisher's information at unit dispersion
+    observed: Curvature | None
+    outer: Curvature | None  # the sum of the outer products of the rows' gradients
     pearson: float  # if the loss has a dispersion to estimate
     log_likelihood: float | None
 
@@ -33,24 +35,29 @@ class Inform(Query[Information]):
     frequencies: bool  # whether a weight counts copies of its row, rather than its precision
     dispersion: float = 1.0  # at which the likelihood is taken
     omitted: tuple[str, ...] = ()  # of the `MATRICES`; release 1 sends them all the same
+    bordered: bool = False  # as the Hessian is, and not dense
 
     def of(self, shard: Shard) -> Information:
         point = shard.linear_point(self.x)
         objective, loss, read = point.objective, point.objective.loss, point.objective.read
         ones = np.ones(len(objective.y))
         weights = objective.weighted(ones)
-        copies, precision = (weights, ones) if self.frequencies else (ones, weights)
+        copies, precision = (weights, ones) if self.frequencies else (np.sign(weights), weights + (weights == 0))
         rows = loss.derivatives(objective.y, point.z)  # the point's own may be those of a smoothed loss
         first = rows.first.reshape(len(weights), -1)
 
-        def curvature(second: Floats) -> Floats:
-            return objective.sandwiched(read(), lambda k, m: weights * loss.curvature(second, k, m))
+        def matrix(entry: Callable[[int, int], Floats]) -> Curvature:
+            return objective.gram(entry(0, 0)) if self.bordered else objective.sandwiched(read(), entry)
 
-        expected = observed = outer = None
+        def curvature(second: Floats) -> Curvature:
+            return matrix(lambda k, m: weights * loss.curvature(second, k, m))
+
+        expected: Curvature | None
+        observed = outer = expected = None
         if "observed" not in self.omitted:
             observed = curvature(rows.second)
         if "outer" not in self.omitted:
-            outer = objective.sandwiched(read(), lambda k, m: copies * precision**2 * first[:, k] * first[:, m])
+            outer = matrix(lambda k, m: copies * precision**2 * first[:, k] * first[:, m])
         precision = precision / self.dispersion
         if (likelihood := loss.likelihood(objective.y, point.z, precision)) is None:
             # The information then only shows which columns are aliased, and that does not depend on the residuals.

@@ -43,6 +43,8 @@ class Describe(Query[Moments]):
     def of(self, shard: Shard) -> Moments:
         rows, target_sums = shard.rows, np.zeros(0)
         weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+        if not weights.any():  # all its levels have been left out
+            return Moments(0.0, np.zeros(0, int), *np.zeros((4, 0)))
         shard.meter.rows += 0 if self.for_sampling else len(rows)
         _, mean, scatter, peak = shard.survey[0] if self.for_sampling else Summary.of(rows)
         for feature in np.flatnonzero(peak > LARGEST)[:1]:
@@ -60,11 +62,12 @@ class Describe(Query[Moments]):
         if columns.ndim != 1 or not (np.diff(columns, prepend=-1, append=rows.encoding.width) > 0).all():
             return False
         shaped = is_finite(columns.shape, answer.mean, answer.scatter, answer.peak) and is_finite((sums.size,), sums)
-        return shaped and 0 < answer.weight < math.inf
+        return shaped and 0 <= answer.weight < math.inf
 
     def combine(self, answers: Sequence[Moments], supports: Sequence[Support]) -> Moments:
         """For every feature."""
         total = Summary(0.0, *np.zeros((3, supports[0].width)))
+        answers = [each for each in answers if each.weight]
         for each in answers:
             table = np.zeros((3, supports[0].width))
             table[:, each.columns] = each.mean, each.scatter, each.peak

@@ -47,6 +47,7 @@ class ShardRows:
     start: int
     stop: int
     first: int  # the number of the shard's first row among all the job's rows
+    left_out: Ints | None = None  # absorbed levels, whose rows have no weight
 
 
 @dataclass(frozen=True)

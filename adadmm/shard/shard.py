@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints
+from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.rows import Rows
 from adadmm.maths.basis import Basis
 from adadmm.maths.catalogue import loss_of
@@ -36,6 +36,9 @@ class Shard:
     iterate: Iterate
 
     def __init__(self, rows: Rows, description: ShardRows) -> None:
+        if description.left_out is not None:
+            counts = ~rows_with(rows, description.left_out)
+            rows = replace(rows, weights=np.where(counts, 1.0 if rows.weights is None else rows.weights, 0.0))
         self.rows, self.description = rows, description
         self.loss = loss_of(description.loss, len(description.encoding.labels))
         self.meter = Meter()
@@ -152,6 +155,11 @@ class Shard:
         if isinstance(loss, PluggedLoss):
             return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)), self.meter)
         return NegativeVariance(rows, weights, problem.shift, self.meter)
+
+
+def rows_with(rows: Rows, levels: Ints) -> Mask:
+    """Those that have any of these features."""
+    return Design(rows, intercept=False).times(np.bincount(levels, minlength=rows.width).astype(float)) > 0
 
 
 def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:

@@ -63,6 +63,9 @@ class ColumnOptions:
     drop: tuple[str, ...] = option((), "Leave this column out.", metavar="COL")
     select: tuple[str, ...] = option((), "Use only these columns as features.", metavar="COL")
     categorical: tuple[str, ...] = option((), "Give this column one feature for each value.", metavar="COL")
+    absorb: tuple[str, ...] = option(
+        (), "Give each value of this column an effect that is neither penalised nor listed.", metavar="COL"
+    )
     reference: dict[str, str] = option({}, "The level of a text column that gets no feature.", metavar="COL=LEVEL")
     weights: str | None = option(None, "The column of row weights.", metavar="COL")
     offset: str | None = option(None, "A column that is added to the linear predictor.", metavar="COL")
@@ -84,6 +87,9 @@ class ColumnOptions:
                 raise OptionError("drop", f"column {name!r} is the target")
             if name in self.select:
                 raise OptionError("drop", f"column {name!r} is also selected")
+        for name in self.absorb:
+            if name == self.target or name in self.drop:
+                raise OptionError("absorb", f"column {name!r} is {'dropped' if name in self.drop else 'the target'}")
 
 
 @dataclass(frozen=True, kw_only=True)

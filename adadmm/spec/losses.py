@@ -45,6 +45,10 @@ class LossTraits:
     def has_classes(self) -> bool:
         return self.link in (LinkKind.LOGIT, LinkKind.MARGIN)
 
+    @property
+    def may_absorb(self) -> bool:
+        return self.dispersion is not Dispersion.NO_LIKELIHOOD and self.target != "classes"
+
     def outputs(self, classes: int) -> int:
         """How many linear predictors a row has."""
         return classes if self.target == "classes" else 1

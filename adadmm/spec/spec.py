@@ -250,6 +250,11 @@ def _loss_rules(spec: Spec) -> Rules:
         yield "loss_parameters", not spec.loss_parameters, "are only for a plug-in loss"
         yield "exposure", spec.exposure is None or traits.link is LinkKind.LOG, f"needs a log link: {with_log_link}"
         yield "offset", spec.offset is None or traits.target in ("number", "binary"), f"is not for {spec.loss}"
+    if spec.absorb:
+        takers = [name for name, each in LOSSES.items() if each.may_absorb]
+        yield "absorb", traits.may_absorb, f"is only for these losses: {', '.join(takers)}"
+        yield "absorb", spec.penalty is None, "cannot be given with a plug-in penalty, which would act on the effects"
+        yield "absorb", not spec.cross_validates, "cannot be given with cross-validation, whose folds may lack a level"
     if traits.form is Form.COMPONENT:
         yield "bounds", not spec.is_bounded, f"are not for {spec.loss}, which keeps the coefficients in the unit ball"
         yield "penalty", spec.penalty is None, f"is not for {spec.loss}"

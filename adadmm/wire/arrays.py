@@ -86,7 +86,7 @@ def _is_symmetric(array: NDArray[Any]) -> bool:
 
 
 def _bands(order: int) -> Iterator[tuple[slice, slice]]:
-    """Runs of rows, each with all that follow it. Transposing a large matrix in one go misses the cache at every entry."""
+    """Runs of rows, each with all that follow. Transposing a large matrix at once misses the cache at every entry."""
     return ((slice(start, start + _BAND), slice(start + _BAND, None)) for start in range(0, order, _BAND))
 
 

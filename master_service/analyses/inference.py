@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
+from adadmm.maths.curvature.dense import Solve
 from adadmm.maths.losses.base import RowLoss
+from adadmm.maths.metric import solver
 from adadmm.maths.penalties.rebased import RebasedNet
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.information import MATRICES, Inform, Information
@@ -16,6 +19,8 @@ from adadmm.status import FitStatus
 from adadmm.versions.capabilities import CHANGE_OF_BASIS
 from master_service.analyses.covariance import Spread, classical, determined, inverse_on, sandwich
 from master_service.analyses.fits import Fits, Outcome, Purpose
+from master_service.analyses.partialling import MOST_CELLS, Partialled, effects_rank, lifted
+from master_service.plan.metrics import PLAIN
 from master_service.plan.plan import ErrorPlan, Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Dispatcher, Script
@@ -34,12 +39,12 @@ ANSWER_BYTES = 2e8  # of the shards' matrices that the master awaits at once; in
 
 @dataclass(frozen=True, eq=False)
 class Covariances:
-    """Spreads are laid out like `Plan.to_user`, flattened. What is withheld is NaN."""
+    """Spreads are laid out like `Plan.to_user`, flattened and without absorbed levels. What is withheld is NaN."""
 
     outcome: Outcome  # with the coefficients that the figures belong to
     classical: Spread | None
     robust: Spread
-    aliased: Mask  # for each feature
+    aliased: Mask  # for each feature that is not absorbed
     dispersion: float
     degrees_of_freedom: float
     null_deviance: float
@@ -54,14 +59,28 @@ class Matrices(NamedTuple):
     outer: Floats
 
 
+class Estimates(NamedTuple):
+    outcome: Outcome
+    query: Inform
+    sums: Information  # its answer
+    rank: int  # how many coefficients the data determines
+    aliased: Mask
+    plain: Spread  # at unit dispersion
+    robust: Spread
+    unsuited: Mask  # the coefficients that neither spread is that of
+
+
 def _objection(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> str | None:
     """Why standard errors would mislead here, if they would."""
     plan = fits.plan
+    levels = int(plan.unknowns.is_absorbed.sum()) if plan.metric.border else 0
+    others = plan.unknowns.size - levels
     reasons = {
         "the penalty biases the coefficients": plan.alpha > 0 or plan.path is not None,
         f"they are not defined for the {plan.loss.name} loss": not (plan.is_linear and plan.loss.traits.is_smooth),
         "the fit has not converged": outcome.status not in (FitStatus.CONVERGED, FitStatus.NO_FINITE_OPTIMUM),
-        f"there are over {wanted.most_unknowns:,} unknowns": plan.unknowns.size > wanted.most_unknowns,
+        f"there are over {wanted.most_unknowns:,} unknowns": others > wanted.most_unknowns,
+        f"the absorbed levels times the other terms are over {MOST_CELLS:,}": levels * others > MOST_CELLS,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -82,9 +101,32 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
         subspace = subspace.in_basis(basis)
     shards.pose(subspace.local_problems())
 
+    found = yield from (_beside_effects if plan.recorded.absorb else _of_all)(fits.runtime, subspace, outcome, wanted)
+    if isinstance(found, str):
+        return found
+    outcome, query, sums, rank, aliased, plain, robust, unsuited = found
+    freedom, dispersion, log_likelihood = sums.observations - rank, 1.0, sums.log_likelihood
+    if loss.traits.dispersion is Dispersion.ESTIMATED:
+        dispersion, log_likelihood = sums.pearson / freedom if freedom > 0 else math.nan, None
+        if (at := loss.likeliest_dispersion(sums.pearson, sums.observations, freedom)) > 0:
+            log_likelihood = (yield from _ask(shards, subspace, replace(query, dispersion=at))).log_likelihood
+    aic = math.nan if log_likelihood is None else 2 * rank - 2 * log_likelihood
+
+    withheld = np.append(aliased, not unknowns.intercept)
+    if outcome.runaway is not None:
+        withheld |= separated(plan, outcome.runaway)[np.append(~unknowns.is_absorbed, True)]
+    given = np.where(withheld.repeat(unknowns.outputs) | unsuited, np.nan, 1.0)
+    has_likelihood = loss.traits.dispersion is not Dispersion.NO_LIKELIHOOD
+    scaled = plain.times(given * math.sqrt(dispersion)) if has_likelihood else None
+    robust = robust.times(given if freedom > 0 else given * np.nan)  # or every residual is zero, whatever the noise
+    return Covariances(outcome, scaled, robust, aliased, dispersion, freedom, 2 * null_loss, aic)
+
+
+def _of_all(runtime: Runtime, subspace: Subspace, outcome: Outcome, wanted: ErrorPlan) -> Script[Estimates | str]:
+    shards, plan, unknowns = runtime.shards, subspace.plan, subspace.plan.unknowns
     query = Inform(subspace.from_plan(outcome.x), wanted.frequencies)
     information = (yield from _ask(shards, subspace, query, "expected")).expected
-    assert information is not None
+    assert isinstance(information, np.ndarray)
     kept = determined(information, unknowns.outputs * unknowns.intercept)
     if not kept.any():
         return "the data says nothing about any coefficient"
@@ -94,36 +136,57 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
         return "a coefficient lies on its bound"
     if outcome.status is FitStatus.CONVERGED:
         x = x if np.array_equal(plan.penalties.feasible(moved := subspace.to_plan(x)), moved) else query.x
-        if better := (yield from _polished(fits.runtime, subspace, x, information, inverted, kept)):
+        if better := (yield from _polished(runtime, subspace, x, information, inverted, kept)):
             query, outcome = replace(query, x=better.x), _with_verdict(outcome, better)
     del information, inverted
     found, matrices = yield from _matrices(shards, subspace, query)
-    has_likelihood = loss.traits.dispersion is not Dispersion.NO_LIKELIHOOD
+    has_likelihood = plan.loss.traits.dispersion is not Dispersion.NO_LIKELIHOOD
     if not (has_likelihood or determined(matrices.observed[np.ix_(kept, kept)]).all()):
         return "too few rows lie where the loss is curved"
-
-    freedom, dispersion, log_likelihood = found.observations - kept.sum(), 1.0, found.log_likelihood
-    if loss.traits.dispersion is Dispersion.ESTIMATED:
-        dispersion, log_likelihood = found.pearson / freedom if freedom > 0 else math.nan, None
-        if (at := loss.likeliest_dispersion(found.pearson, found.observations, freedom)) > 0:
-            log_likelihood = (yield from _ask(shards, subspace, replace(query, dispersion=at))).log_likelihood
-    aic = math.nan if log_likelihood is None else 2 * kept.sum() - 2 * log_likelihood
-
     aliased = kept.reshape(-1, unknowns.outputs)[: unknowns.width].sum(axis=1) == 0
-    plain, robust, shared = _spreads(subspace, query.x, matrices, kept, wanted.keeps_covariance)
-    withheld = np.append(aliased, not unknowns.intercept)
-    if outcome.runaway is not None:
-        withheld |= separated(plan, outcome.runaway)
-    given = np.where(withheld.repeat(unknowns.outputs) | shared, np.nan, 1.0)
-    scaled = plain.times(given * math.sqrt(dispersion)) if has_likelihood else None
-    robust = robust.times(given if freedom > 0 else given * np.nan)  # or every residual is zero, whatever the noise
-    return Covariances(outcome, scaled, robust, aliased, dispersion, freedom, 2 * null_loss, aic)
+    spreads = _spreads(subspace, query.x, matrices, kept, wanted.keeps_covariance)
+    return Estimates(outcome, query, found, int(kept.sum()), aliased, *spreads)
+
+
+def _beside_effects(
+    runtime: Runtime, subspace: Subspace, outcome: Outcome, wanted: ErrorPlan
+) -> Script[Estimates | str]:
+    """Of the terms that are not absorbed. The intercept is the effects' mean, and gets no error."""
+    shards, plan, box = runtime.shards, subspace.plan, subspace.plan.penalties.box
+    if ((outcome.x == box.lower) | (outcome.x == box.upper)).any():
+        return "a coefficient lies on its bound"
+    terms = np.flatnonzero(~plan.unknowns.is_absorbed)
+    query = Inform(outcome.x, wanted.frequencies, bordered=plan.metric.border is not None)
+    information = (yield from _ask(shards, subspace, query, "expected")).expected
+    assert information is not None
+    if not len(terms):
+        return "every feature is absorbed"
+    partialled = Partialled.of(information, terms)
+    if not (kept := determined(within := partialled.within(information))).any():
+        return "the absorbed effects explain every other feature"
+    if outcome.status is FitStatus.CONVERGED:
+        x = yield from _after_chords(shards, subspace, outcome.x, solver(lifted(information)))
+        x = x + partialled.directions @ (_without_aliases(x[terms], within, inverse_on(within, kept), kept) - x[terms])
+        checker = Checker(runtime, subspace, box, plan.limits.tol)
+        if checker.status_of(verdict := (yield from checker.check(plan.penalties.feasible(x)))) is FitStatus.CONVERGED:
+            query, outcome = replace(query, x=verdict.x), _with_verdict(outcome, verdict)
+
+    found = yield from _ask(shards, subspace, query, *MATRICES)
+    assert found.expected is not None and found.observed is not None and found.outer is not None
+    reported, whole = partial(np.pad, pad_width=((0, 1), (0, 0))), wanted.keeps_covariance
+    plain = classical(inverse_on(partialled.within(found.expected), kept), reported, whole=whole)
+    partialled = Partialled.of(found.observed, terms)
+    bread = inverse_on(partialled.within(found.observed), kept)
+    robust = sandwich(bread, partialled.within(found.outer), reported, whole=whole)
+    rank = int(kept.sum()) + effects_rank(found.expected, list(plan.unknowns.encoding.absorbed_spans.values()))
+    return Estimates(outcome, query, found, rank, ~kept, plain, robust, np.arange(len(terms) + 1) == len(terms))
 
 
 def _ask(shards: Dispatcher, subspace: Subspace, query: Inform, *matrices: str) -> Script[Information]:
     """For these matrices alone, of as many shards at once as the master has room for."""
     query = replace(query, omitted=tuple(name for name in MATRICES if name not in matrices))
-    at_once = max(1, int(ANSWER_BYTES / (8 * max(1, len(matrices)) * len(query.x) ** 2)))
+    cells = max(1, len(matrices)) * len(query.x) * (PLAIN if query.bordered else len(query.x))
+    at_once = max(1, int(ANSWER_BYTES / 8 / cells))
     return shards.ask_in_turns(query, subspace.supports, at_once)
 
 
@@ -185,16 +248,16 @@ def _polished(
     if subspace.is_narrow and not subspace.metric.border:
         verdict = yield from polished(checker, (yield from checker.check(x)), tidy)
     else:
-        x = yield from _after_chords(runtime.shards, subspace, x, inverted)
+        x = yield from _after_chords(runtime.shards, subspace, x, inverted.__matmul__)
         verdict = yield from checker.check(x)
     return verdict if checker.status_of(verdict) is FitStatus.CONVERGED else None
 
 
-def _after_chords(shards: Dispatcher, subspace: Subspace, x: Floats, inverted: Floats) -> Script[Floats]:
+def _after_chords(shards: Dispatcher, subspace: Subspace, x: Floats, solve: Solve) -> Script[Floats]:
     """The information gives a Newton step where the check has none, or one as costly."""
     for _ in range(CHORD_STEPS):
         found = yield from shards.ask(Evaluate(x), subspace.supports)
-        step = -inverted @ found.gradient
+        step = -solve(found.gradient)
         x = subspace.plan.penalties.feasible(x + step)
         if -found.gradient @ step <= SETTLED * found.value:
             break

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from adadmm.arrays import Floats
+from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import warnings_and_notes
 from adadmm.model.versions import stamped
 from adadmm.spec.losses import Dispersion
 from adadmm.status import FitStatus
-from adadmm.text.names import counted, listed
+from adadmm.text.names import counted, listed, shown
 from master_service.analyses.fits import Fits, Outcome
 from master_service.analyses.inference import Covariances, separated
 from master_service.analyses.selection import FoldScores, Selection
 from master_service.history import CheckRow, History, TraceRow, VisitRow
 from master_service.plan.plan import Plan
+from master_service.shards.endless import Endless
 from master_service.shards.loading import Dataset
 from master_service.solver.budget import Budget
 
@@ -32,7 +34,9 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
     if collinearity := selection.chosen.collinearity:
         warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
     runaways = [] if chosen.runaway is None else list(compress(plan.unknowns.names, separated(plan, chosen.runaway)))
-    coefficients, intercept = _split(plan, plan.to_user(chosen.x))
+    if dataset.endless:
+        warnings.append(_endless(dataset.encoding, dataset.endless))
+    coefficients, intercept = _split(plan, _reported(plan, dataset, chosen.x))
     members = zip(spec.members, dataset.profiles, strict=False)
     model = {
         "spec": _spec(plan, budget.history),
@@ -53,12 +57,12 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
         "metric": plan.metric.name,
         "separated": runaways,
         "rows": dataset.rows,
-        "rows_dropped": sum(profile.rows_dropped for profile in dataset.profiles),
+        "rows_dropped": sum(profile.rows + profile.rows_dropped for profile in dataset.profiles) - dataset.rows,
         "members": {name: {"rows": part.rows, "rows_dropped": part.rows_dropped} for name, part in members},
         **_history(budget),
     }
     if selection.path:
-        model["path"] = _path(plan, selection.path)
+        model["path"] = _path(plan, dataset, selection.path)
     if selection.validation:
         model["cv"] = _validation(selection.validation, selection.path, spec.cv_rule)
     if isinstance(inference, Covariances):
@@ -74,6 +78,13 @@ def _numbers(values: Floats) -> Any:
     """Nested lists, with null for what JSON cannot hold."""
     finite = np.isfinite(values)
     return (values + 0.0).tolist() if finite.all() else np.where(finite, values, np.array(None)).tolist()
+
+
+def _reported(plan: Plan, dataset: Dataset, x: Floats) -> Floats:
+    user = plan.to_user(x)
+    if dataset.endless:
+        user[:-1, 0] += dataset.endless.effects
+    return user
 
 
 def _split(plan: Plan, user: Floats) -> tuple[Any, Any]:
@@ -119,13 +130,19 @@ def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: 
     return warnings
 
 
+def _endless(encoding: Encoding, endless: Endless) -> str:
+    counts = {name: int(np.count_nonzero(endless.effects[span])) for name, span in encoding.absorbed_spans.items()}
+    levels = " and ".join(f"{counted(count, 'level')} of {shown(name)}" for name, count in counts.items() if count)
+    return f"left out {counted(endless.rows, 'row')} in {levels}, whose targets never vary and allow no finite effect"
+
+
 def _ties(plan: Plan) -> list[str]:
     """Moving all of a column's levels against the intercept costs a lasso nothing while half are on each side of 0."""
     is_lasso = plan.is_lasso and plan.penalties.l1_ratio == 1
     tied = [
         each.name
         for each in plan.unknowns.encoding.text_columns
-        if each.reference is None and len(each.levels) % 2 == 0
+        if each.reference is None and not each.absorbed and len(each.levels) % 2 == 0
     ]
     if not (tied and is_lasso and plan.unknowns.intercept):
         return []
@@ -159,10 +176,10 @@ def _history(budget: Budget) -> Json:
     }
 
 
-def _path(plan: Plan, path: Sequence[Outcome]) -> Json:
+def _path(plan: Plan, dataset: Dataset, path: Sequence[Outcome]) -> Json:
     coefficients, intercepts = [], []
     for outcome in path:
-        user = plan.to_user(outcome.whole().x)
+        user = _reported(plan, dataset, outcome.whole().x)
         flat = user[:-1].T.ravel()
         coefficients.append({"indices": np.flatnonzero(flat).tolist(), "values": _numbers(flat[flat != 0])})
         intercepts.append(_split(plan, user[-1:])[1])
@@ -198,17 +215,21 @@ def _inference(plan: Plan, inference: Covariances) -> Json:
     classical = inference.classical or inference.robust.times(np.full_like(inference.robust.variances, np.nan))
     variances, covariance = inference.robust if is_robust else classical
     errors = np.sqrt(variances)
-    terms = [*plan.unknowns.names, "intercept"][: plan.unknowns.width + plan.unknowns.intercept]
+    is_listed = np.append(~plan.unknowns.is_absorbed, True)
+    features = list(compress(plan.unknowns.names, is_listed))
+    terms = features + ["intercept"] * plan.unknowns.intercept
     order = np.arange(len(terms) * plan.unknowns.outputs).reshape(-1, plan.unknowns.outputs).T.ravel()
     if plan.unknowns.outputs > 1:
         terms = [f"{label}: {term}" for label in plan.unknowns.encoding.labels for term in terms]
 
-    estimates, freedom = plan.to_user(inference.outcome.x).ravel()[order], inference.degrees_of_freedom
+    estimates, freedom = plan.to_user(inference.outcome.x)[is_listed].ravel()[order], inference.degrees_of_freedom
     statistic = estimates / errors[order]
     uses_t = plan.loss.traits.dispersion is Dispersion.ESTIMATED and not is_robust
     tail = stdtr(freedom, -np.abs(statistic)) if uses_t else ndtr(-np.abs(statistic))
     margin = float(stdtrit(freedom, 0.975) if uses_t else ndtri(0.975)) * errors[order]
-    standard_errors, intercept_standard_error = _split(plan, errors.reshape(-1, plan.unknowns.outputs))
+    by_feature = np.full((len(is_listed), plan.unknowns.outputs), np.nan)
+    by_feature[is_listed] = errors.reshape(-1, plan.unknowns.outputs)
+    standard_errors, intercept_standard_error = _split(plan, by_feature)
     return {
         "standard_errors": standard_errors,
         "intercept_standard_error": intercept_standard_error,
@@ -228,6 +249,6 @@ def _inference(plan: Plan, inference: Covariances) -> Json:
             "deviance": _number(2 * inference.outcome.loss),
             "null_deviance": _number(inference.null_deviance),
             "aic": _number(inference.aic),
-            "aliased": list(compress(plan.unknowns.names, inference.aliased)),
+            "aliased": list(compress(features, inference.aliased)),
         },
     }

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
 
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
@@ -107,8 +106,8 @@ def _border(spec: Spec, encoding: Encoding, size: int, rows: int, shards: int) -
     numerics, counts = len(encoding.numeric_columns), encoding.level_counts
     is_kinked = spec.is_penalised and bool(spec.l1_ratio)
     bounded = {feature for name in (*spec.lower, *spec.upper) for feature in _features_of(encoding, name)}
-    spans = [range(*ends) for ends in pairwise(accumulate(counts, initial=numerics))]
-    free = [span for span in spans if not (is_kinked or spec.bounds) and bounded.isdisjoint(span)]
+    spans = encoding.absorbed_spans.values() if is_kinked or spec.bounds else encoding.level_spans
+    free = [span for span in spans if not bounded or bounded.isdisjoint(span)]
     block = max(free, key=len, default=range(0))
     rest = size - len(block)
     dense, sparse = size * rest, SPARSE_ENTRY * (size * (numerics + 1) + rows / shards * math.comb(len(counts), 2))

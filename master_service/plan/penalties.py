@@ -23,7 +23,7 @@ class Penalties:
     def __init__(self, spec: Spec, unknowns: Unknowns, deviation: Floats) -> None:
         self._spec, self._unknowns, self.l1_ratio = spec, unknowns, spec.l1_ratio or 0.0
         self._lower, self._upper = self._bounds()
-        self._factors = unknowns.by_feature("penalty_factors", spec.penalty_factors, 1.0)
+        self._factors = unknowns.by_feature("penalty_factors", spec.penalty_factors, 1.0) * ~unknowns.is_absorbed
         self._groups = self._group_numbers()
         self._units = np.where(deviation > 0, deviation, 1.0) if spec.standardize else 1.0
         if spec.penalty and not unknowns.width:
@@ -85,6 +85,7 @@ class Penalties:
             self._unknowns.by_feature("lower", self._spec.lower, low),
             self._unknowns.by_feature("upper", self._spec.upper, high),
         )
+        lower[self._unknowns.is_absorbed], upper[self._unknowns.is_absorbed] = -np.inf, np.inf
         for feature in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
             ends = f"from {lower[feature]:g} to {upper[feature]:g}"
             raise OptionError("lower", f"no number lies {ends}, the bounds of {shown(self._unknowns.names[feature])}")

@@ -98,9 +98,9 @@ class Plan:
 
     @property
     def may_rebase(self) -> bool:
-        """Whether a fit can move to other coordinates. The paper's keeps the user's, as groups and plug-ins need."""
+        """Whether a fit can change coordinates. The paper's keeps the user's, as groups, plug-ins and effects need."""
         spec = self.recorded
-        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty)
+        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb)
         return is_plain and can_hold_dense(self.unknowns.size, len(self.present))
 
     @property
@@ -137,10 +137,16 @@ class Plan:
         return None if start is None else self.penalties.feasible(self.unknowns.from_user(start))
 
     def to_user(self, x: Floats) -> Floats:
-        """Adding the same to every class changes no probability, so whatever the objective leaves free is centred."""
+        """What the objective leaves free is centred: a term over the classes, and absorbed effects over the rows."""
         user, free = self.unknowns.to_user(x), self.penalties.is_free
         if self.loss.outputs > 1:
             user[free] -= user[free].mean(axis=1, keepdims=True)
+        for span in self.unknowns.encoding.absorbed_spans.values():
+            own = slice(span.start, span.stop)
+            user[own][self.moments.mean[own] == 0] = 0  # a level that is left with no rows
+            if self.unknowns.intercept:
+                user[-1] += (mean := np.tensordot(self.moments.mean[own], user[own], 1))
+                user[own][self.moments.mean[own] > 0] -= mean
         return user
 
 
@@ -166,7 +172,7 @@ def plan_of(
 
     limits = _limits(spec, metric, rows, moments.weight)
     path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
-    errors = _errors(spec, unknowns.size) if spec.standard_errors else None
+    errors = _errors(spec, unknowns.size - int(unknowns.is_absorbed.sum())) if spec.standard_errors else None
     recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
     plan = Plan(
         recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors, sampling

@@ -6,10 +6,11 @@ columns have a shift taken off, and it makes up for that.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Mask
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.queries.moments import Moments
@@ -44,6 +45,14 @@ class Unknowns:
     def size(self) -> int:
         return (self.width + self.intercept) * self.outputs
 
+    @cached_property
+    def is_absorbed(self) -> Mask:
+        """For each feature."""
+        is_absorbed = np.zeros(self.width, bool)
+        for span in self.encoding.absorbed_spans.values():
+            is_absorbed[span.start : span.stop] = True
+        return is_absorbed
+
     def each(self, by_feature: Floats, intercept: float) -> Floats:
         """An entry for each unknown."""
         return np.repeat(np.append(by_feature, [intercept] * self.intercept), self.outputs)
@@ -56,6 +65,9 @@ class Unknowns:
         """What is said of one level overrides what is said of its whole column."""
         values = np.full(self.width, float(default))
         found = [(self._features_of(field, name), value) for name, value in given.items()]
+        for name, (features, _) in zip(given, found, strict=True):
+            if self.is_absorbed[features].any():
+                raise OptionError(field, f"{shown(name)} is absorbed, so it has no penalty and no bounds")
         for features, value in sorted(found, key=lambda item: -len(item[0])):
             values[features] = value
         return values

@@ -10,11 +10,13 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
+from adadmm.maths.losses.base import RowLoss
 from adadmm.shard.layers import LoadedPart, ShardRows, Source
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
 from adadmm.tasks import Load
 from master_service.shards.dispatch import Dispatcher, Script
+from master_service.shards.endless import Endless, leave_out_endless
 from master_service.shards.slot import Slot
 
 Options = TypeVar("Options", DataOptions, LossOptions)
@@ -50,10 +52,11 @@ class Dataset:
     profiles: tuple[Profile, ...]
     layout: Layout
     seconds: float  # that reading it took
+    endless: Endless | None = None
 
     @property
     def rows(self) -> int:
-        return sum(profile.rows for profile in self.profiles)
+        return sum(profile.rows for profile in self.profiles) - (self.endless.rows if self.endless else 0)
 
 
 def load(
@@ -71,7 +74,8 @@ def load(
         raise OptionError("min_arrivals", f"{spec.min_arrivals} is above the {parts} shards")
 
     began = clock()
-    options, rule = data_options(spec), loss_of(spec).target
+    options, loss = data_options(spec), loss_of(spec)
+    rule = loss.target
     owners: Sequence[str | None] = spec.members or [None] * parts
     slots = [
         Slot(k, Source(spec.data, *share_of(spec, k, parts), options, rule), owner=owners[k]) for k in range(parts)
@@ -97,6 +101,8 @@ def load(
     layout = saved or Layout(digests, _splits(spec, profiles, agreed))
     dataset = Dataset(agreed, tuple(profiles), layout, clock() - began)
     shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
+    if spec.absorb and isinstance(loss, RowLoss) and not loss.reaches_zero:
+        return replace(dataset, endless=(yield from leave_out_endless(shards, agreed, dataset.rows)))
     return dataset
 
 

@@ -47,6 +47,8 @@ def scrutinise(
     features = suspects[suspects < len(loose) - subspace.plan.unknowns.intercept]
     for among in (block, subspace.columns):
         features = features if among is None else among[features]
+    if not len(features := features[~subspace.plan.unknowns.is_absorbed[features]]):  # effects may trade freely
+        return Scrutiny(is_doubtful=True)
     dependence = yield from _examined(shards, subspace, features)
     if dependence and dependence.needs_basis and subspace.may_rebase:
         raise IllConditioned(dependence)

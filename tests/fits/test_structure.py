@@ -89,3 +89,13 @@ def test_correlated_columns_get_a_dense_hessian_at_once_or_after_a_trial(form, f
     assert (model["status"], model["fallbacks"]) == ("converged", fallbacks)
     assert model["objective"] == pytest.approx(case.objective(peer.coef_, peer.intercept_), rel=1e-5)
     assert model["sweeps"] <= (110 if fallbacks else 2)
+
+
+def test_a_wide_summary_has_the_slopes_and_a_line_for_each_text_column(tmp_path):
+    model = Model(with_levels(tmp_path, "squared", (50, 7))[0].run())
+    table = [line.split() for line in model.summary().split("\n\n", 1)[1].splitlines() if line]
+    assert [row[0] for row in table] == ["feature", "(intercept)", "x", "text", "a", "b"]
+    assert [float(cell) for cell in table[-1][1:]] == pytest.approx(
+        [7, 7, *np.sort(model.coefficients[-7:])[::6]], 1e-5
+    )
+    assert "b=6" in model.summary(whole=True)

@@ -9,7 +9,7 @@ from adadmm.data.columns.column import NO_GAPS, Column, Glossary
 from adadmm.data.columns.columns import SparseRows
 from adadmm.data.columns.growing import GrowingColumns
 from adadmm.data.columns.tally import Tally
-from adadmm.data.limits import MAX_LEVELS
+from adadmm.data.limits import MAX_ABSORBED_LEVELS
 from adadmm.data.readers.base import Chunk, Reader, SparseCells
 from adadmm.data.readers.cells import FEW_VALUES, Cells, Levels, Texts, as_levels, as_numbers, as_texts
 from adadmm.data.readers.spelling import MISSING_LEVEL, Spelling
@@ -56,7 +56,7 @@ class ColumnBuilder:
 
     def _add_levels(self, texts: Texts, spelling: Spelling, rows_to_come: int) -> None:
         """Beyond the limit, at which no job may use the column, it stops growing."""
-        if len(self._index) > MAX_LEVELS:
+        if len(self._index) > MAX_ABSORBED_LEVELS:
             return
         levels, occurring = as_levels(texts, spelling), np.flatnonzero(texts.counts).tolist()
         own = [0] * len(levels.values)

@@ -10,12 +10,12 @@ from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.held import Form, HeldColumns
-from adadmm.data.columns.kinds import too_many_levels
+from adadmm.data.columns.kinds import check_level_count
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.tally import Tally
 from adadmm.data.columns.values import ChunkValues, not_a_number
-from adadmm.data.limits import MAX_CLASSES, MAX_LEVEL_LENGTH, MAX_LEVELS
+from adadmm.data.limits import MAX_CLASSES, MAX_LEVEL_LENGTH
 from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.spelling import Spelling
@@ -59,8 +59,7 @@ class Gatherer:
                 f"column {shown(name)} has a value of over {MAX_LEVEL_LENGTH:,} characters, which is the "
                 f"limit; if it is free text, leave it out with --drop {shown(name)}"
             )
-        if tally.levels > MAX_LEVELS:
-            raise too_many_levels(name)
+        check_level_count(name, tally.levels, is_absorbed=name in self._roles.absorbed)
 
     def gather(self, held: HeldColumns, found: Mapping[Form, Column], *, overwrite: bool) -> Columns:
         """What needs no change is shared with `held`. With `overwrite` so is the matrix, and `held` is spoilt."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from adadmm.data.columns.profile import ColumnProfile
 from adadmm.data.columns.shapes import DATE, MARKED_AMOUNT, NAMED_AMOUNT, PERIOD, PLAIN_DATE
-from adadmm.data.limits import MAX_LEVELS, MAX_UNDECLARED_LEVELS
+from adadmm.data.limits import MAX_ABSORBED_LEVELS, MAX_LEVELS, MAX_UNDECLARED_LEVELS
 from adadmm.data.readers.spelling import MISSING_LEVEL, is_number, way_to_number
 from adadmm.errors import InputError
 from adadmm.text.names import CONTENT, ContentError, shown
@@ -32,10 +32,7 @@ def is_text(parts: Sequence[ColumnProfile]) -> bool:
 def check_levels(parts: Sequence[ColumnProfile], levels: Sequence[str], rows: int) -> None:
     """Refuse a text column that nobody is likely to want one feature per value of."""
     name = parts[0].name
-    if len(levels) > MAX_LEVELS:
-        raise too_many_levels(name)
-    levels = [level for level in levels if level != MISSING_LEVEL]
-    if any(part.declared for part in parts) or not levels:
+    if any(part.declared for part in parts) or not (levels := [level for level in levels if level != MISSING_LEVEL]):
         return
     if sum(map(is_number, levels)) > _MANY_NUMBERS:
         raise _stray_word(parts)
@@ -71,12 +68,14 @@ def placeholders(parts: Sequence[ColumnProfile]) -> list[str]:
     return words if is_doubtful and not any(part.declared for part in parts) else []
 
 
-def too_many_levels(name: str) -> InputError:
-    """The error for a column that not even --categorical can have."""
-    return InputError(
-        f"column {shown(name)} has over {MAX_LEVELS:,} different values, which is the limit; "
-        f"if it is an id, a date or free text, leave it out with --drop {shown(name)}"
-    )
+def check_level_count(name: str, count: int, *, is_absorbed: bool) -> None:
+    """Refuse a column that not even --categorical, or --absorb, can have."""
+    if count > (limit := MAX_ABSORBED_LEVELS if is_absorbed else MAX_LEVELS):
+        more = "" if is_absorbed else f", or --absorb up to {MAX_ABSORBED_LEVELS:,}"
+        raise InputError(
+            f"column {shown(name)} has over {limit:,} different values, which is the limit; "
+            f"if it is an id, a date or free text, leave it out with --drop {shown(name)}{more}"
+        )
 
 
 def _stray_word(parts: Sequence[ColumnProfile]) -> InputError:

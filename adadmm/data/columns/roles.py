@@ -26,6 +26,7 @@ class Roles:
     exposure: str | None = None
     fold: str | None = None
     indices: tuple[str, ...] = ()  # the row labels that a tool saved, which would be features otherwise
+    absorbed: frozenset[str] = frozenset()
 
 
 def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions, rule: TargetRule) -> Roles:
@@ -53,19 +54,23 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     if special.get("target") in selected and len(selected) == 1:
         raise OptionError("select", "names only the target, so no features are left")
     unused = dropped | ({*special.values(), *reader.given} - (selected - {special.get("target")}))
-    features = [name for name in columns if name not in unused and (name in selected or not selected)]
-    categorical = {find("categorical", name) for name in options.categorical}
+    absorbed = frozenset(find("absorb", name) for name in options.absorb)
+    features = [
+        name for name in columns if name in absorbed or (name not in unused and (name in selected or not selected))
+    ]
+    categorical = {*absorbed, *(find("categorical", name) for name in options.categorical)}
     categorical |= {find("reference", name) for name in options.reference}
     labels = (name for name in features if name in reader.row_labels or _SAVED_INDEX.fullmatch(name))
     indices = tuple(name for name in labels if name not in selected | categorical)
     features = [name for name in features if name not in indices]
+    if absorbed and (reader.sparse or special.get("target") in absorbed):
+        raise OptionError("absorb", "is not for sparse data" if reader.sparse else "names the target")
     if reader.sparse and (features or selected):
         raise OptionError("drop", f"sparse features cannot be mixed with the columns {listed(features or [*selected])}")
     if rule.kind == "none":
         special.pop("target", None)
-    return Roles(
-        tuple(features), frozenset(categorical), fold=special.pop("fold_column", None), indices=indices, **special
-    )
+    fold = special.pop("fold_column", None)
+    return Roles(tuple(features), frozenset(categorical), fold=fold, indices=indices, absorbed=absorbed, **special)
 
 
 def _is_withheld(reader: Reader, offered: Names, name: str) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Any, Self
 
 from adadmm.data.readers.spelling import BOOLEANS
@@ -22,6 +23,7 @@ class ColumnEncoding:
     reference: str | None = None  # the level that has none
     mean: float | None = None  # what stands in for a missing number
     as_written: bool = False  # whether levels go by their spelling, so that 250.10 is not 250.1, and NA may be one
+    absorbed: bool = False  # whether its levels' effects are neither penalised nor listed
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,19 @@ class Encoding:
         """The number of features."""
         return self.sparse_width + len(self.numeric_columns) + sum(self.level_counts)
 
+    @cached_property
+    def level_spans(self) -> tuple[range, ...]:
+        """For each text column, the indices of its features."""
+        ends = accumulate(self.level_counts, initial=len(self.numeric_columns))
+        return tuple(starmap(range, pairwise(ends)))
+
+    @property
+    def absorbed_spans(self) -> dict[str, range]:
+        """Those of the columns that are absorbed."""
+        return {
+            each.name: span for each, span in zip(self.text_columns, self.level_spans, strict=True) if each.absorbed
+        }
+
     @property
     def fold_count(self) -> int:
         """The number of folds that the fold column holds, or 0 without one."""
@@ -100,11 +115,7 @@ class Encoding:
     @cached_property
     def _spans(self) -> dict[str, range]:
         spans = {name: range(j, j + 1) for j, name in enumerate(self.features)}
-        start = len(self.numeric_columns)
-        for column in self.text_columns:
-            spans[column.name] = range(start, start + len(column.levels))
-            start += len(column.levels)
-        return spans
+        return spans | {column.name: span for column, span in zip(self.text_columns, self.level_spans, strict=True)}
 
     @cached_property
     def _names(self) -> Names:

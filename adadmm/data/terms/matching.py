@@ -43,7 +43,7 @@ def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], 
             way_out = "; to predict per unit of exposure, use --type rate" if role == "exposure" else ""
             raise InputError(f"{reader.name} lacks the model's {role}, the column {shown(fitted)}{way_out}")
     text = frozenset(found[column.name] for column in encoding.text_columns)
-    return Roles(tuple(found.values()), text, indices=(), **roles)
+    return Roles(tuple(found.values()), text, indices=(), absorbed=frozenset(), **roles)
 
 
 def _fitted_names(reader: Reader, encoding: Encoding, features: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from adadmm.data.columns.kinds import check_levels, is_text, placeholders
+from adadmm.data.columns.kinds import check_level_count, check_levels, is_text, placeholders
 from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
@@ -58,9 +58,12 @@ def agree(
     references = _references(options, text)
     spelled = partial(_spelled, options, all(profile.keeps_spellings for profile in profiles))
     encoded = {name: _numeric(parts, options) for name, parts in columns.items() if not parts[0].text}
+    absorbed = set(map(Names(text).find, options.absorb))
     for name in text:
-        drops = drop_level and (intercept or name != text[0])
-        encoded[name] = _text(columns[name], rows, references.get(name), drops, spelled)
+        if name in absorbed and name in references:
+            raise OptionError("reference", f"column {shown(name)} is absorbed, so every level has an effect")
+        drops = drop_level and name not in absorbed and (intercept or bool(absorbed) or name != text[0])
+        encoded[name] = _text(columns[name], rows, references.get(name), spelled, drops, name in absorbed)
     first = profiles[0]
     first_index = min(profile.first_index for profile in profiles)
     encoding = Encoding(
@@ -214,10 +217,11 @@ def _spelled(
 
 
 def _text(
-    parts: Sequence[ColumnProfile], rows: int, asked: str | None, drops: bool, spelled: Spelled
+    parts: Sequence[ColumnProfile], rows: int, asked: str | None, spelled: Spelled, drops: bool, is_absorbed: bool
 ) -> ColumnEncoding:
     name = parts[0].name
     levels, as_written = spelled([part.spellings or part.levels for part in parts], all(part.typed for part in parts))
+    check_level_count(name, len(levels), is_absorbed=is_absorbed)
     check_levels(parts, levels, rows)
     reference = levels[0] if drops else None
     if asked is not None:
@@ -226,7 +230,7 @@ def _text(
         if reference is None:
             raise OptionError("reference", f"column {shown(name)} has no level {shown(asked)}; {names.hint(asked)}")
     return ColumnEncoding(
-        name, True, tuple(level for level in levels if level != reference), reference, None, as_written
+        name, True, tuple(level for level in levels if level != reference), reference, None, as_written, is_absorbed
     )
 
 

@@ -5,7 +5,7 @@ the border is sparse too.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -37,6 +37,8 @@ class Border:
 
 @dataclass(frozen=True, eq=False)
 class Bordered(Structured):
+    """It multiplies and solves for one vector, or for each column of a matrix."""
+
     border: Border
     levels: Floats  # the diagonal block
     coupling: Any  # levels × the rest; this and the corner are CSR arrays if the border is sparse
@@ -61,7 +63,7 @@ class Bordered(Structured):
 
     def __matmul__(self, v: Floats) -> Floats:
         own, rest = v[self.border.block], v[self.rest]
-        return self.joined(self.levels * own + self.coupling @ rest, own @ self.coupling + self.corner @ rest)
+        return self.joined((self.levels * own.T).T + self.coupling @ rest, self.coupling.T @ own + self.corner @ rest)
 
     def diagonal(self) -> Floats:
         return self.joined(self.levels, self.corner.diagonal())
@@ -75,6 +77,13 @@ class Bordered(Structured):
             corner = with_diagonal(self.corner, extra[self.rest])
         return self.of(self.levels + extra[self.border.block], self.coupling, corner)
 
+    def between(self, first: range, second: range) -> Any:
+        """The entries that link two runs of unknowns, of which the block may be either."""
+        if second.start == self.border.start:
+            return self.between(second, first).T
+        rows, columns = (slice(*np.searchsorted(self.rest, [run.start, run.stop])) for run in (first, second))
+        return self.coupling[:, columns] if first.start == self.border.start else self.corner[rows, columns]
+
     def complement(self) -> Floats:
         """Schur's: the curvature on the rest, when the levels follow them at their best."""
         if self.border.is_sparse:
@@ -84,15 +93,16 @@ class Bordered(Structured):
 
     def eliminated(self, v: Floats) -> Floats:
         """The right-hand side that goes with `complement`."""
-        return np.asarray(v[self.rest] - (v[self.border.block] / self.levels) @ self.coupling)
+        return np.asarray(v[self.rest] - self.coupling.T @ (v[self.border.block].T / self.levels).T)
 
     def completed(self, v: Floats, of_rest: Floats) -> Floats:
         """The whole solution, from that on the rest."""
-        return self.joined((v[self.border.block] - self.coupling @ of_rest) / self.levels, of_rest)
+        return self.joined(((v[self.border.block] - self.coupling @ of_rest).T / self.levels).T, of_rest)
 
     def solver(self) -> Solve:
-        is_large = self.border.is_sparse and len(self.rest) > FACTORISE_UP_TO
-        solve = self._iterate if is_large else dense_solver(self.complement(), self.corner.diagonal())
+        solve: Solve = partial(np.apply_along_axis, self._iterate, 0)
+        if not self.border.is_sparse or len(self.rest) <= FACTORISE_UP_TO:
+            solve = dense_solver(self.complement(), self.corner.diagonal())
         return lambda v: self.completed(v, solve(self.eliminated(v)))
 
     def _iterate(self, v: Floats) -> Floats:
@@ -110,5 +120,11 @@ class Bordered(Structured):
         return np.asarray(scale * solution)
 
     def _sparse_complement(self) -> Any:
-        scaled = self.coupling.multiply(self.levels[:, None] ** -0.5).tocsr()
+        scaled = scaled_rows(self.coupling, self.levels**-0.5)
         return self.corner - scaled.T @ scaled
+
+
+def scaled_rows(matrix: Any, factors: Floats) -> Any:
+    """Of a CSR array, whose indices it shares."""
+    values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return type(matrix)((values, matrix.indices, matrix.indptr), matrix.shape)

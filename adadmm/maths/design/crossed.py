@@ -7,7 +7,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.data.rows import Rows
-from adadmm.maths.curvature.bordered import Border, Bordered
+from adadmm.maths.curvature.bordered import Border, Bordered, scaled_rows
 from adadmm.maths.design.design import Design
 
 if TYPE_CHECKING:
@@ -47,14 +47,14 @@ class Crossed:
         return [self._level * (count + 1) + codes + 1 for codes, count in self._others]
 
     def _sparse_parts(self, w: Floats) -> tuple["csr_array", "csr_array"]:
-        levels, rest, transposed = self._matrices
-        weighted = type(rest)((rest.data * np.repeat(w, np.diff(rest.indptr)), rest.indices, rest.indptr), rest.shape)
+        order, levels, rest, transposed = self._matrices
+        weighted = scaled_rows(rest, w[order])
         corner = transposed @ weighted
         return levels @ weighted, ((corner + corner.T) / 2).tocsr()
 
     @cached_property
-    def _matrices(self) -> tuple["csr_array", "csr_array", "csr_array"]:
-        """The block's columns transposed, and the other columns both ways."""
+    def _matrices(self) -> tuple[Ints, "csr_array", "csr_array", "csr_array"]:
+        """The rows by level, for the cache. In that order: the block's columns transposed, and the rest both ways."""
         from scipy.sparse import csr_array, hstack
 
         def one_hot(codes: Ints, count: int) -> csr_array:
@@ -63,4 +63,5 @@ class Crossed:
 
         numeric, ones = np.asarray(self._rows.numeric) - self._shift, np.ones((len(self._rows), int(self._intercept)))
         rest = hstack([csr_array(numeric), *(one_hot(*each) for each in self._others), csr_array(ones)], format="csr")
-        return one_hot(self._level, self._count).T.tocsr(), rest, rest.T.tocsr()
+        rest = rest[order := np.argsort(self._level, kind="stable")]
+        return order, one_hot(self._level[order], self._count).T.tocsr(), rest, rest.T.tocsr()

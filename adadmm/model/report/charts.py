@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from adadmm.arrays import Floats
 from adadmm.data.sources.files import natural_order
-from adadmm.model.file import ModelFile, Number, as_list, by_class
+from adadmm.model.file import ModelFile, Number, as_list, by_class, listed_features
 from adadmm.model.report.canvas import BLUE, GREY, ORANGE, label
 
 _HALF, _FULL, _HEIGHT = 5.2, 10.8, 3.1  # inches
@@ -82,7 +82,8 @@ def _path(model: ModelFile, axes: Axes) -> None:
     for step, vector in enumerate(model["path"]["coefficients"]):
         for at, value in zip(vector["indices"], np.nan_to_num(_drawable(vector["values"])), strict=True):
             curves[at][step] = value
-    largest = sorted(curves, key=lambda at: -np.abs(curves[at]).max())[:_MOST_PATHS]
+    is_listed = _is_listed(model)
+    largest = sorted((at for at in curves if is_listed[at]), key=lambda at: -np.abs(curves[at]).max())[:_MOST_PATHS]
     for at in largest[_NAMED_PATHS:]:
         axes.plot(alphas, curves[at], color=GREY, linewidth=0.6)
     if named := [axes.plot(alphas, curves[at])[0] for at in largest[:_NAMED_PATHS]]:
@@ -158,8 +159,14 @@ def _timeline(model: ModelFile, axes: Axes) -> None:
 
 
 def _coefficients(model: ModelFile) -> Floats:
-    """Class by class, as a path's indices count them."""
-    return np.nan_to_num(_drawable([value for values in by_class(model["coefficients"]) for value in values]))
+    """Class by class, as a path's indices count them. An absorbed effect counts as 0."""
+    values = np.nan_to_num(_drawable([value for values in by_class(model["coefficients"]) for value in values]))
+    return values * _is_listed(model)
+
+
+def _is_listed(model: ModelFile) -> Floats:
+    listed = np.bincount(listed_features(model), minlength=len(model["features"])).astype(float)
+    return np.tile(listed, len(as_list(model["intercept"])))
 
 
 def _name(model: ModelFile, index: int) -> str:

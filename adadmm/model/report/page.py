@@ -65,7 +65,7 @@ def _model_tables(model: ModelFile) -> Iterator[str]:
         notes = [f"With {inference['kind']} standard errors", *summary.goodness_of_fit(inference)]
     elif len(table.rows) > _MOST_COEFFICIENTS:
         table = tables.largest_coefficients(model, _MOST_COEFFICIENTS // 2)
-        notes = [f"The largest of the {tables.count_nonzero(model):,} that are not 0"]
+        notes = [f"The largest of the {tables.count_coefficients(model)[0]:,} that are not 0"]
     yield _panel("Coefficients", table, notes, wide="inference" in model)
     if "path" in model:
         yield _panel("The path's fits", tables.path_table(model), wide=True)
