@@ -39,6 +39,7 @@ class Batch:
     scored: Mask  # those of them that have a target which the loss accepts, and a weight
     unseen: dict[str, int] = field(default_factory=dict)  # for each column, how many usable rows hold a new level
     new_levels: dict[str, list[str]] = field(default_factory=dict)  # the first of those levels, and one more
+    warnings: tuple[str, ...] = ()  # about the file so far
 
 
 def file_batches(
@@ -119,7 +120,7 @@ class _Batcher:
         rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(weights), offset=_zeroed(offset))
         counts = {name: int(where.sum()) for name, where in unseen.items() if where.any()}
         new = {name: _first_levels(columns.text[name], unseen[name]) for name in counts if name in columns.text}
-        return Batch(rows, usable, scored, counts, new)
+        return Batch(rows, usable, scored, counts, new, tuple(self._reader.warnings))
 
     def _table(self, values: ChunkValues) -> Columns:
         names = tuple(column.name for column in self._encoding.numeric_columns)

@@ -1,7 +1,6 @@
 """Read one part of a job's data. The parts are runs of the rows in file order, and together they are all the rows."""
 
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -12,11 +11,10 @@ import numpy as np
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.gather import Gatherer
 from adadmm.data.columns.held import HeldColumns
-from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
+from adadmm.data.columns.inspection import Inspection
+from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
-from adadmm.data.columns.signs import copies_of_target, row_numbers
-from adadmm.data.columns.sums import TotalSearch
-from adadmm.data.readers.base import Reader, Share, looks_like_total
+from adadmm.data.readers.base import Reader, Share
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
@@ -114,14 +112,9 @@ def part_of(
         found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
         features = {form[0]: found[form] for form in gatherer.features}
         target = found.get((roles.target or "", False))
-        # Both look at the rows as they were read, which gathering may overwrite. Among classes, a total is a new class.
-        counters = list(row_numbers(features))
-        totals = TotalSearch(target, {} if order.rule.has_classes else features, held.rows or 0)
+        inspection = Inspection(held, features, target, has_classes=order.rule.has_classes)
         columns = gatherer.gather(held, found, overwrite=is_spare())
-    signs: defaultdict[str, list[Sign]] = defaultdict(list)
-    for name, sign in (*counters, *copies_of_target(columns), *((name, Sign.RENAMED) for name in first.renamed)):
-        signs[name].append(sign)
-    plain = columns.plain()
+    signs, plain = inspection.signs(columns), columns.plain()
     described = [
         each.tally.profile(columns.text.get(name), plain.text.get(name), name in declared, signs[name])
         for name, each in features.items()
@@ -134,7 +127,7 @@ def part_of(
 
     dropped = (held.rows or 0) - len(columns)
     changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
-    sums, total_row = totals.result(gatherer.kept, is_whole=order.count == 1)
+    sums, warnings = inspection.totals(gatherer.kept, is_whole=order.count == 1)
     notes = [f"left out {listed(roles.indices)}, the saved labels of the rows"] if roles.indices else []
     profile = Profile(
         rows=len(columns),
@@ -143,7 +136,7 @@ def part_of(
         or plain.digest(lambda name: None if dropped or name in changed else features[name].checksum),
         listing=listing_digest(held.files.read),
         notes=(*held.files.notes, *notes),
-        warnings=(*held.files.warnings, *(() if total_row is None else [looks_like_total(held.place(total_row))])),
+        warnings=(*held.files.warnings, *warnings),
         sums=sums,
         columns=tuple(described),
         gaps=dict(gatherer.gaps),

@@ -17,7 +17,7 @@ from adadmm.estimators.default_cluster import on_default_cluster
 from adadmm.model.model import Model
 from adadmm.model.predictions import Predictions
 
-_FEW_ROWS = 1_000  # are quickest in one shard, where the result does not depend on which worker answers first
+_FEW_CELLS = 100_000  # are quickest in one shard, where the result does not depend on which worker answers first
 _OF_THE_SPLIT = frozenset({"shards", "tau", "min_arrivals", "min_workers", "rho"})
 
 
@@ -75,7 +75,7 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
                 if name in options:
                     raise OptionError("options", f"names a column of {name}, so {argument} cannot be given too")
                 options[name] = values
-        if rows_of(X) <= _FEW_ROWS and _OF_THE_SPLIT.isdisjoint(options):
+        if rows_of(X) * self.n_features_in_ <= _FEW_CELLS and _OF_THE_SPLIT.isdisjoint(options):
             options["shards"] = 1
 
         def fit(client: Client) -> Model:

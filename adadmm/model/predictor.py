@@ -43,6 +43,7 @@ class Predictor:
         self.rows = 0
         self._rows_missing = 0
         self._unseen: Counter[str] = Counter()
+        self._of_files: dict[str, None] = {}
         self._new_levels: dict[str, list[str]] = {}
 
     def gather(self, data: Any, options: Mapping[str, Any]) -> Predictions:
@@ -64,6 +65,7 @@ class Predictor:
 
     def warnings(self) -> Iterator[str]:
         """What the reader of the predictions should know about the rows."""
+        yield from self._of_files
         if self._rows_missing:
             yield f"{counted(self._rows_missing, 'row')} with a missing value got no prediction"
         for name, count in self._unseen.items():
@@ -122,6 +124,7 @@ class Predictor:
         self.rows += len(rows)
         self._rows_missing += int(np.count_nonzero(~batch.usable))
         self._unseen.update(batch.unseen)
+        self._of_files.update(dict.fromkeys(batch.warnings))
         for name, levels in batch.new_levels.items():
             self._new_levels[name] = [*dict.fromkeys([*self._new_levels.get(name, ()), *levels])][: NAMED_LEVELS + 1]
         if rows.target is not None and self._is_scored:

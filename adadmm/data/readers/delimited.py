@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -18,9 +17,10 @@ from adadmm.data.readers.blocks import Block, blocks
 from adadmm.data.readers.cells import FEW_VALUES, Cells, Texts
 from adadmm.data.readers.decimals import DecimalMark
 from adadmm.data.readers.dialect import Dialect, Record
-from adadmm.data.readers.header import recognise_heading
+from adadmm.data.readers.header import Heading, recognise_heading
 from adadmm.data.readers.layout import SAMPLE_RECORDS, kind_of, recognise_dialect, usual_width
-from adadmm.data.readers.spelling import NOT_A_NUMBER, is_padded
+from adadmm.data.readers.padding import CodeColumns
+from adadmm.data.readers.spelling import NOT_A_NUMBER
 from adadmm.data.readers.text import TextFile, decoded
 from adadmm.data.readers.totals import first_total, without_empty_end, without_footer
 from adadmm.errors import InputError
@@ -83,22 +83,10 @@ class DelimitedReader(Reader):
         self.numbered = 0 if heading.has_header else self._width
         self.renamed, self.row_labels = heading.renamed, heading.row_labels
         self._nameless = [j for j, name in enumerate(heading.names) if j and name is None]
-        self._digits = _digits_of_codes(self._sample, self._width)
+        self._codes = CodeColumns(self._sample, self._width)
         self._mark = DecimalMark(self.name, self._sample, self._dialect, options, self._whole_body)
         self.spelling = self._mark.spelling
-
-        assumed = [
-            ""
-            if called
-            else "separator " + {"\t": "tab", " ": "space"}.get(self._dialect.separator, repr(self._dialect.separator)),
-            "a header" if heading.has_header else "no header",
-            "decimal comma" if self.spelling.decimal == "," else "",
-            "single quotes" if self._dialect.quote == "'" else "",
-            text.encoding if text.encoding != "utf-8" else "",
-            f"{counted(heading.title_lines, 'line')} above the table" if heading.title_lines else "",
-            "row names in the first column" if heading.names[:1] == (None,) else "",
-        ]
-        self.notes.append(f"read as {called or 'text'} with {', '.join(filter(None, assumed))}")
+        self.note(self._assumed(heading, called))
 
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         for block in blocks(self._text, self._dialect, self.body, share, self._width, self._without_footer):
@@ -117,6 +105,19 @@ class DelimitedReader(Reader):
                 place = partial(self._place, block.offset, len(block.data))
                 yield Chunk(table.num_rows, cells, place, block.rows_to_come(table.num_rows))
 
+    def _assumed(self, heading: Heading, called: str | None) -> str:
+        separator = {"\t": "tab", " ": "space"}.get(self._dialect.separator, repr(self._dialect.separator))
+        assumed = [
+            "" if called else f"separator {separator}",
+            "a header" if heading.has_header else "no header",
+            "decimal comma" if self.spelling.decimal == "," else "",
+            "single quotes" if self._dialect.quote == "'" else "",
+            self._text.encoding if self._text.encoding != "utf-8" else "",
+            f"{counted(heading.title_lines, 'line')} above the table" if heading.title_lines else "",
+            "row names in the first column" if heading.names[:1] == (None,) else "",
+        ]
+        return f"read as {called or 'text'} with {', '.join(filter(None, assumed))}"
+
     def _table(self, block: Block, wanted: Wanted) -> pa.Table:
         table = None
         if (regular := self._regular(block.data)) is not None:
@@ -130,14 +131,8 @@ class DelimitedReader(Reader):
         return table
 
     def _may_be_padded(self, table: pa.Table, wanted: Wanted) -> list[str]:
-        """The columns of codes that show a short number for the first time. Only text tells 02134 from 2134."""
-        names = []
-        for name, j in ((name, self._positions[name]) for name in wanted if table.num_rows):
-            numbers = _cells(table, j) if j in self._digits else None
-            if isinstance(numbers, np.ndarray) and (numbers < 10.0 ** (self._digits[j] - 1)).any():
-                names.append(name)
-                del self._digits[j]
-        return names
+        positions = {name: j for name in wanted if (j := self._positions[name]) in self._codes and table.num_rows}
+        return [name for name, j in positions.items() if self._codes.needs_text(j, _cells(table, j))]
 
     def _look_for_totals(self, block: Block) -> None:
         ends = [False] * (block.offset == self.body) + [True] * block.is_last
@@ -249,19 +244,6 @@ def _is_filled(table: pa.Table, position: int) -> bool:
 def _starts_quoted(head: bytes, record: Record, dialect: Dialect) -> bool:
     line = head.splitlines()[record.line]
     return dialect.quote is not None and line.lstrip().startswith(dialect.quote.encode())
-
-
-def _digits_of_codes(sample: Sequence[Record], width: int) -> dict[int, int]:
-    """For each column of whole numbers that are equally long or start with a zero, how long they are at least."""
-    digits = {}
-    for j, column in enumerate(zip(*(row.cells for row in sample if len(row.cells) >= width), strict=False)):
-        if column[0].strip().isdecimal() or not column[0].strip():
-            cells = [cell for cell in map(str.strip, column) if cell.isdecimal()]
-            if padded := next(filter(is_padded, cells), None):
-                digits[j] = len(padded)
-            elif len(lengths := set(map(len, cells))) == 1 and min(lengths) > 2:
-                digits[j] = min(lengths)
-    return {j: min(length, sys.float_info.max_10_exp) for j, length in digits.items()}
 
 
 def _after_lines(text: TextFile, offset: int, lines: int) -> int:
