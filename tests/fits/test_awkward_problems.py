@@ -20,5 +20,10 @@ def test_awkward_problems_end_truthfully(first):
         case = awkward_case(seed)
         found[seed] = judge(case, case.solve(max_sweeps=SWEEPS), truth_of(case))
     assert {seed: each.lie for seed, each in found.items() if each.lie} == {}
-    assert sum(each.has_ended for each in found.values()) >= 20
+    assert [seed for seed, each in found.items() if not each.has_ended] == []
     assert sum(each.is_confirmed for each in found.values()) >= 20, "or the comparison would mean little"
+
+
+def test_a_gradient_whose_square_overflows_does_not_break_a_group():
+    case = awkward_case(3906)
+    assert judge(case, case.solve(max_sweeps=SWEEPS), truth_of(case))[:2] == (True, "")

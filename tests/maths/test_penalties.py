@@ -144,3 +144,12 @@ def test_a_plugins_unusable_prox_is_named(monkeypatch, answer):
     monkeypatch.setattr(Length, "prox", lambda *_: answer)
     with pytest.raises(OptionError, match="prox must give 8 finite numbers"):
         PluggedPenalty(Length(), 1.0, SIZE).step(ONES, ONES, ZEROS)
+
+
+@pytest.mark.parametrize("is_grouped", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_slope_is_the_one_on_arriving_even_at_a_kink(seed, is_grouped):
+    rng = np.random.default_rng(seed)
+    penalty = penalty_of(*draw_terms(rng, is_grouped))
+    x, direction = rng.standard_normal(SIZE) * [0, 0, 0, 1, 0, 1, 0, 1], rng.standard_normal(SIZE)
+    assert penalty.slope(x, direction) == pytest.approx(penalty.change(x - 1e-7 * direction, x) / 1e-7, abs=1e-6)

@@ -119,7 +119,7 @@ class GroupLasso(ElasticNet):
         """The best point on a group's steepest way out of zero, which is zero only if nothing is better."""
         lower, upper = self.lower[members], self.upper[members]
         descent = descent * np.where(descent > 0, upper > 0, lower < 0)
-        violation = np.linalg.norm(descent / scale)
+        violation = np.hypot.reduce(np.abs(descent / scale))  # far from the optimum, its square can overflow
         if violation <= 1:
             return np.zeros(len(members))
         way = descent / scale / violation / scale
