@@ -1,4 +1,4 @@
-"""How each library is asked to fit a problem. Only the fit is timed, with the rows already in its own form."""
+"""How each library is asked to fit a problem. The whole call is timed, with the rows already in its own form."""
 
 import os
 import tempfile
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
+from benchmarks import apart
 from benchmarks.harness import peak_megabytes
 from benchmarks.problems import Problem
 
@@ -40,15 +41,25 @@ def _peak_of_family() -> float:
 
 
 def adadmm(problem: Problem, **options: Any) -> Iterator[Attempt]:
-    """A new cluster for each fit, so that nothing is reused."""
+    """The whole call on a running cluster, which keeps nothing of rows in memory."""
     from adadmm import LocalCluster
 
+    with LocalCluster(CORES) as cluster:
+        while True:
+            rows, began = problem.rows, time.perf_counter()
+            model = cluster.fit(rows, **problem.options, **options)
+            seconds, named = time.perf_counter() - began, dict(zip(model.features, model["coefficients"], strict=True))
+            yield Attempt(seconds, named, model["intercept"], _peak_of_family())
+
+
+def adelie(problem: Problem, tol: float) -> Iterator[Attempt]:
+    """Its memory is not measured."""
+    rows = {"matrix": problem.matrix, "y": problem.y, "offset": problem.offset, "loss": problem.loss}
     while True:
-        with LocalCluster(CORES) as cluster:
-            model = cluster.fit(problem.path, **problem.options, **options)
-            megabytes = _peak_of_family()
-        named = dict(zip(model.features, model["coefficients"], strict=True))
-        yield Attempt(model["seconds"]["solve"], named, model["intercept"], megabytes)
+        seconds, x, intercepts = apart.call(
+            "adelie", **rows, alphas=[problem.alpha], l1_ratio=problem.l1_ratio, tol=tol
+        )
+        yield Attempt(seconds, dict(zip(problem.one_hot, x[-1], strict=True)), intercepts[-1], 0.0)
 
 
 def scikit_learn(problem: Problem, **options: Any) -> Iterator[Attempt]:
@@ -121,7 +132,6 @@ def spark(problem: Problem, solver: str) -> Iterator[Attempt]:
     settings = {"spark.driver.host": "127.0.0.1", "spark.driver.memory": "4g", "spark.log.level": "OFF"}
     settings |= {"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false"}
     names = [f"x{j}" for j in range(problem.one_hot.shape[1])]
-    offset = np.log(problem.exposure) if problem.loss == "poisson" else 0.0
     family = "binomial" if problem.loss == "logistic" else problem.loss
     estimators: dict[str, Callable[..., Any]] = {
         "irls": partial(GeneralizedLinearRegression, family=family, offsetCol="offset"),
@@ -132,7 +142,9 @@ def spark(problem: Problem, solver: str) -> Iterator[Attempt]:
         tempfile.TemporaryDirectory() as folder,
         SparkSession.builder.master(f"local[{CORES}]").config(map=settings).getOrCreate() as session,
     ):
-        problem.one_hot.set_axis(names, axis=1).assign(label=problem.y, offset=offset).to_parquet(f"{folder}/rows")
+        problem.one_hot.set_axis(names, axis=1).assign(label=problem.y, offset=problem.offset).to_parquet(
+            f"{folder}/rows"
+        )
         rows = VectorAssembler(inputCols=names, outputCol="features").transform(session.read.parquet(f"{folder}/rows"))
         rows = rows.select("features", "label", "offset").repartition(CORES).cache()
         rows.count()
@@ -147,7 +159,7 @@ def spark(problem: Problem, solver: str) -> Iterator[Attempt]:
 
 def contenders(problem: Problem) -> dict[str, Contender]:
     """Each peer with its defaults, and with the settings that take it nearest to the optimum."""
-    found: dict[str, Contender] = {"adadmm": adadmm, "adadmm, tol 1e-12": partial(adadmm, tol=1e-12)}
+    found: dict[str, Contender] = {"adadmm": adadmm}
     if problem.l1_ratio:
         found["scikit-learn, saga"] = partial(scikit_learn, solver="saga")
     else:
@@ -156,6 +168,8 @@ def contenders(problem: Problem) -> dict[str, Contender]:
         found["scikit-learn, newton-cholesky, tol 1e-8"] = partial(scikit_learn, solver="newton-cholesky", tol=1e-8)
         found["Spark, IRLS"] = partial(spark, solver="irls")
     found |= {"glum, default": glum, "glum, gradient_tol 1e-8": partial(glum, gradient_tol=1e-8)}
+    if problem.alpha:
+        found["adelie, default"] = partial(adelie, tol=1e-7)
     if problem.loss == "logistic":
         found |= {
             "Spark, default": partial(spark, solver="lbfgs"),

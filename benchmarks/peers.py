@@ -88,7 +88,7 @@ def plot(races: dict[str, dict[str, Result]]) -> None:
         for each, result in results.items():
             k = libraries.index(library := each.split(",")[0])
             point = result.seconds, np.clip(result.excess, *SHOWN)
-            shown[library] = ax.scatter(*point, s=50 if k else 160, color=f"C{k}", marker="*osD^v"[k])
+            shown[library] = ax.scatter(*point, s=50 if k else 160, color=f"C{k}", marker="*osD^vP"[k])
         ax.set(title=name, xscale="log", yscale="log", xlabel="seconds")
         ax.grid(alpha=0.3)
     axes[0, 0].set_ylabel("objective above the best")
@@ -107,7 +107,7 @@ def main() -> None:
         for name, problem in problems(options.data).items()
         if name in (options.problem or [name])
     }
-    if not (options.problem or options.peer):
+    if not options.problem:
         plot(races)
 
 

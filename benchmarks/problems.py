@@ -31,7 +31,7 @@ class Problem:
             "loss": self.loss,
             "alpha": self.alpha,
             "l1_ratio": self.l1_ratio,
-            **self.columns,
+            "exposure": self.columns.get("exposure"),
         }
 
     @cached_property
@@ -60,6 +60,16 @@ class Problem:
     @cached_property
     def exposure(self) -> Floats:
         return np.asarray(self._table[self.columns["exposure"]], float)
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The features, with the target and any exposure."""
+        others = [self.target, *filter(None, [self.columns.get("exposure")])]
+        return self.frame.join(self._table[others])
+
+    @property
+    def offset(self) -> Floats:
+        return np.log(self.exposure) if self.loss == "poisson" else np.zeros(len(self.y))
 
     def objective(self, coefficients: dict[str, float], intercept: float) -> float:
         x = np.array([coefficients[name] for name in self.one_hot])

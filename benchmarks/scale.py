@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,8 @@ from adadmm.spec import Spec
 from adadmm.tasks import Answer, Request
 from adadmm.v1 import shard_pb2
 from adadmm.wire.codec import decode, encode
-from adadmm_simulator import Cluster, Machine, arrays
+from adadmm_simulator import Cluster, Machine, arrays, files
+from adadmm_simulator.sources import Read
 from benchmarks import harness
 from master_service.events import Answered, Event, Instruction, Send
 
@@ -43,14 +45,14 @@ def rows() -> None:
         "A worker's peak ÷ its rows",
     )
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{k}.parquet") for k in range(10)]
-        for seed, file in enumerate(files):
+        paths = [Path(folder, f"{k}.parquet") for k in range(10)]
+        for seed, file in enumerate(paths):
             features, target = dense(MILLION, 50, seed)
             columns = {"y": target} | {f"x{j}": column.astype(np.float32) for j, column in enumerate(features.T)}
             pq.write_table(pa.table(columns), file, row_group_size=100_000, use_dictionary=False, compression="none")
         for millions in (1, 3, 10):
             with LocalCluster(2) as cluster:
-                model = cluster.fit(files[:millions], "y", **RIDGE)
+                model = cluster.fit(paths[:millions], "y", **RIDGE)
                 peak = harness.peak_megabytes(cluster.pids["worker-1"]) / (millions * 50 * 8 / 2)
             assert model.converged
             load, solve = model["seconds"]["load"], model["seconds"]["solve"]
@@ -93,21 +95,37 @@ class _Meter:
         return instructions
 
 
+def _measure(name: str, count: int, read: Read, **options: Any) -> None:
+    spec = Spec(**{"data": ("rows",), "shards": count, **RIDGE, **options})
+    cluster = Cluster(spec, read, [Machine(1e3, 0.3, 1e3)] * count, master_seconds=2e-4)
+    meter, model = _Meter(cluster), cluster.run()
+    assert model["status"] == "converged"
+    sweeps = model["sweeps"]
+    harness.row([count, name, model["metric"], sweeps, meter.bytes / sweeps / 1e6, meter.seconds / sweeps])
+
+
 def shards() -> None:
-    harness.table(
-        "Simulated shards", "Shards", "Columns", "Metric", "Sweeps", "MB a sweep", "Master, s a sweep", "ms an update"
-    )
-    for count, columns in ((10, 50), (100, 50), (1000, 50), (10, 200), (100, 200), (1000, 200), (10, 1000), (10, 5000)):
-        features, target = dense(max(20_000, 100 * count), columns)
-        spec = Spec(data=("rows",), shards=count, **RIDGE)
-        cluster = Cluster(spec, arrays(features, target), [Machine(1e3, 0.3, 1e3)] * count, master_seconds=2e-4)
-        meter, model = _Meter(cluster), cluster.run()
-        assert model["status"] == "converged"
-        sweeps = model["sweeps"]
-        seconds = meter.seconds / sweeps
-        harness.row(
-            [count, columns, model["metric"], sweeps, meter.bytes / sweeps / 1e6, seconds, 1e3 * seconds / count]
-        )
+    harness.table("Simulated shards", "Shards", "Features", "Metric", "Sweeps", "MB a sweep", "Master, s a sweep")
+    for count, columns in ((100, 50), (1000, 50), (100, 200), (1000, 200), (10, 1000)):
+        _measure(f"{columns:,} columns", count, arrays(*dense(max(20_000, 100 * count), columns)))
+
+
+def curvature() -> None:
+    harness.table("Simulated shards", "Shards", "Features", "Metric", "Sweeps", "MB a sweep", "Master, s a sweep")
+    features, target = dense(20_000, 250)
+    _measure("1,000 columns", 10, arrays(*dense(20_000, 1000)), metric="diagonal")
+    classes = np.argmax(features[:, :10] + np.random.default_rng(0).gumbel(size=(len(target), 10)), axis=1)
+    _measure("250 columns, 10 classes", 10, arrays(features, classes.astype(float)), loss="multinomial", alpha=1e-3)
+    features, target = dense(200_000, 10)
+    with tempfile.TemporaryDirectory() as folder:
+        for counts in ((10_000,), (10_000, 10_000)):
+            codes = {
+                f"c{k}": np.random.default_rng(k).integers(each, size=len(target)) for k, each in enumerate(counts)
+            }
+            table = pa.table({"y": target, **{f"x{j}": each for j, each in enumerate(features.T)}, **codes})
+            pq.write_table(table, path := f"{folder}/rows.parquet", row_group_size=20_000)
+            name = f"10 columns, {len(counts)} × 10,000 levels"
+            _measure(name, 10, files(), data=(path,), target="y", categorical=tuple(codes))
 
 
 def columns() -> None:
@@ -146,7 +164,7 @@ def columns() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (rows, workers, shards, columns)}
+    parts = {part.__name__: part for part in (rows, workers, shards, curvature, columns)}
     parser = harness.parser(__doc__, needs_data=False)
     parser.add_argument("--only", choices=list(parts))
     only = parser.parse_args().only
