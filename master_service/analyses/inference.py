@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
+from adadmm.maths.curvature.bordered import Bordered
 from adadmm.maths.curvature.dense import Solve
 from adadmm.maths.losses.base import RowLoss
-from adadmm.maths.metric import solver
+from adadmm.maths.metric import Curvature, solver
 from adadmm.maths.penalties.rebased import RebasedNet
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.information import MATRICES, Inform, Information
@@ -124,9 +125,8 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
 
 def _of_all(runtime: Runtime, subspace: Subspace, outcome: Outcome, wanted: ErrorPlan) -> Script[Estimates | str]:
     shards, plan, unknowns = runtime.shards, subspace.plan, subspace.plan.unknowns
-    query = Inform(subspace.from_plan(outcome.x), wanted.frequencies)
-    information = (yield from _ask(shards, subspace, query, "expected")).expected
-    assert isinstance(information, np.ndarray)
+    query = Inform(subspace.from_plan(outcome.x), wanted.frequencies, bordered=subspace.metric.border is not None)
+    information = _dense((yield from _ask(shards, subspace, query, "expected")).expected)
     kept = determined(information, unknowns.outputs * unknowns.intercept)
     if not kept.any():
         return "the data says nothing about any coefficient"
@@ -190,13 +190,17 @@ def _ask(shards: Dispatcher, subspace: Subspace, query: Inform, *matrices: str) 
     return shards.ask_in_turns(query, subspace.supports, at_once)
 
 
+def _dense(matrix: Curvature | None) -> Floats:
+    return matrix.dense() if isinstance(matrix, Bordered) else np.asarray(matrix)
+
+
 def _matrices(shards: Dispatcher, subspace: Subspace, query: Inform) -> Script[tuple[Information, Matrices]]:
     """Large ones come one at a time."""
     are_small = 8 * len(MATRICES) * len(query.x) ** 2 <= ANSWER_BYTES
     pooled: dict[str, Floats] = {}
     for names in [MATRICES] if are_small else [(name,) for name in MATRICES]:
         found = yield from _ask(shards, subspace, query, *names)
-        pooled |= {name: getattr(found, name) for name in names}
+        pooled |= {name: _dense(getattr(found, name)) for name in names}
     return found, Matrices(**pooled)
 
 

@@ -77,6 +77,13 @@ class Bordered(Structured):
             corner = with_diagonal(self.corner, extra[self.rest])
         return self.of(self.levels + extra[self.border.block], self.coupling, corner)
 
+    def dense(self) -> Floats:
+        coupling, corner = (each.toarray() if self.border.is_sparse else each for each in (self.coupling, self.corner))
+        whole, block = np.diag(self.diagonal()), self.border.block
+        whole[block, self.rest], whole[self.rest, block] = coupling, coupling.T
+        whole[np.ix_(self.rest, self.rest)] = corner
+        return whole
+
     def between(self, first: range, second: range) -> Any:
         """The entries that link two runs of unknowns, of which the block may be either."""
         if second.start == self.border.start:
