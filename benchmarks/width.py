@@ -42,7 +42,8 @@ def _with_columns(cluster: LocalCluster, count: int, rows: int = 10_000) -> tupl
 def _seconds(title: str, widths: tuple[int, ...], fit: Any) -> Iterator[float]:
     harness.table(title, "Width", "Seconds", "Sweeps", "Largest process so far, MB")
     with LocalCluster(2) as cluster:
-        fit(cluster, widths[3])  # so that its processes have imported what they need
+        for width in widths[1:4]:  # so that its processes have imported what they need
+            fit(cluster, width)
         for width in widths:
             seconds, model = fit(cluster, width)
             peak = max(map(harness.peak_megabytes, cluster.pids.values()))

@@ -63,7 +63,7 @@ class Subproblem:
 
     def _direction(self, point: Point, gradient: Floats, exact: bool) -> Floats:
         if can_hold_hessian(self.metric):
-            return -solver(point.hessian + self.metric)(gradient)
+            return -solver(point.hessian + self.metric, rough=True)(gradient)
         if isinstance(self.metric, np.ndarray) and len(gradient) <= FACTORISE_UP_TO:
             return -solver(plus_diagonal(point.hessian, self.metric))(gradient)
         return self._conjugate_gradients(point, -gradient, ACCURATE if exact else GOOD_ENOUGH / 3)

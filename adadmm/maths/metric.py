@@ -41,10 +41,10 @@ def floored(metric: C, floor: float = FLOOR) -> C:
     return plus_diagonal(metric, np.where(entries > 0, floor * entries, 1.0))
 
 
-def solver(metric: Curvature) -> Solve:
+def solver(metric: Curvature, *, rough: bool = False) -> Solve:
     """Solves with a positive definite metric."""
     if isinstance(metric, Structured):
-        return metric.solver()
+        return metric.solver(rough=rough)
     return dense_solver(metric) if metric.ndim == 2 else metric.__rtruediv__
 
 

@@ -13,7 +13,7 @@ from adadmm.spec.losses import Form
 from adadmm.spec.spec import Spec
 
 NARROW = 1_500  # unknowns; up to here a dense Hessian takes a second at most, so nothing cheaper is tried
-WIDEST = 5_000  # unknowns; beyond them a worker's copies of one would take 2 GB
+WIDEST = 5_200  # unknowns; beyond them a worker's copies of one would take 2 GB
 CURVATURE_BYTES = 1e9  # for all the shards' matrices together
 MASTER_BYTES = 2.4e9  # for all that the master holds: `COPIES` for each shard, and `OWN_COPIES`
 COPIES, OWN_COPIES = 3, 5

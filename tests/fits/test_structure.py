@@ -36,7 +36,7 @@ def with_levels(folder, loss, counts, **options):
 
 
 @pytest.mark.parametrize("counts", [(2_000, 7), (1_700, 1_700, 3)], ids=["bordered", "sparse"])
-@pytest.mark.parametrize("loss", PEERS)
+@pytest.mark.parametrize("loss", ["squared", "logistic", pytest.param("poisson", marks=pytest.mark.slow)])
 def test_many_levels_take_a_few_sweeps(tmp_path, loss, counts):
     cluster, table, matrix = with_levels(tmp_path, loss, counts)
     model, peer = Model(cluster.run()), PEERS[loss].fit(matrix, table.y)

@@ -16,6 +16,7 @@ from adadmm.maths.curvature.structured import Structured
 
 FACTORISE_UP_TO = 1_000  # unknowns in a sparse border; conjugate gradients take a larger one
 ACCURACY = 1e-11  # of those, relative to the right-hand side
+ROUGH_ACCURACY = 1e-4  # for a shard's own step, whose few rows link the levels weakly
 MOST_ITERATIONS = 1_000  # only levels that are linked by long chains take more, and their factors stay sparse
 
 
@@ -106,13 +107,13 @@ class Bordered(Structured):
         """The whole solution, from that on the rest."""
         return self.joined(((v[self.border.block] - self.coupling @ of_rest).T / self.levels).T, of_rest)
 
-    def solver(self) -> Solve:
-        solve: Solve = partial(np.apply_along_axis, self._iterate, 0)
+    def solver(self, *, rough: bool = False) -> Solve:
+        solve: Solve = partial(np.apply_along_axis, self._iterate, 0, rough=rough)
         if not self.border.is_sparse or len(self.rest) <= FACTORISE_UP_TO:
             solve = dense_solver(self.complement(), self.corner.diagonal())
         return lambda v: self.completed(v, solve(self.eliminated(v)))
 
-    def _iterate(self, v: Floats) -> Floats:
+    def _iterate(self, v: Floats, *, rough: bool) -> Floats:
         from scipy.sparse.linalg import LinearOperator, cg, spsolve
 
         scale, transposed = self.corner.diagonal() ** -0.5, self.coupling.T.tocsr()
@@ -121,8 +122,8 @@ class Bordered(Structured):
             return np.asarray(scale * (self.corner @ (u := scale * u) - transposed @ (self.coupling @ u / self.levels)))
 
         system = LinearOperator((len(v), len(v)), scaled_complement, dtype=np.float64)
-        solution, has_failed = cg(system, scale * v, rtol=ACCURACY, maxiter=MOST_ITERATIONS)
-        if has_failed:
+        solution, has_failed = cg(system, scale * v, rtol=ROUGH_ACCURACY if rough else ACCURACY, maxiter=MOST_ITERATIONS)
+        if has_failed and not rough:
             return np.asarray(spsolve(self._sparse_complement().tocsc(), v, permc_spec="MMD_AT_PLUS_A"))
         return np.asarray(scale * solution)
 

@@ -35,6 +35,6 @@ class Kronecker(Structured):
         """`extra` is the same for every class, as all our penalties and floors are."""
         return self.of(with_diagonal(self.matrix, extra[:: self.outputs]))
 
-    def solver(self) -> Solve:
+    def solver(self, *, rough: bool = False) -> Solve:
         solve = dense_solver(self.matrix)
         return lambda v: solve(v.reshape(-1, self.outputs)).ravel()

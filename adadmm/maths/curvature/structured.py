@@ -36,7 +36,8 @@ class Structured(ABC):
     def plus_diagonal(self, extra: Floats) -> Self: ...
 
     @abstractmethod
-    def solver(self) -> Solve: ...
+    def solver(self, *, rough: bool = False) -> Solve:
+        """A `rough` one may stop at a few digits."""
 
     @property
     def shape(self) -> tuple[int, int]:
