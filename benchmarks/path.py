@@ -1,4 +1,4 @@
-"""The whole call for a 50-point lasso path on MiniBooNE, beside glum's and adelie's on the same alphas."""
+"""The whole call for a 50-point lasso path on scaled MiniBooNE, beside glum's and adelie's on the same alphas."""
 
 import time
 import warnings
@@ -15,6 +15,7 @@ POINTS = 50
 
 def main() -> None:
     problem = problems(harness.parser(__doc__).parse_args().data)["miniboone-lasso"]
+    problem.frame = (problem.frame - problem.frame.mean()) / problem.frame.std()  # or adelie takes minutes
     with LocalCluster(2) as cluster:
         cluster.fit(problem.rows, **problem.options)  # so that its processes have imported what they need
         began = time.perf_counter()

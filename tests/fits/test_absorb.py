@@ -131,6 +131,8 @@ def test_a_shard_may_lose_all_its_rows_and_its_worker(tmp_path):
 def test_what_cannot_be_absorbed_is_refused(tmp_path, loss, options, message):
     with pytest.raises(InputError, match=message):
         cluster_of(tmp_path, panel("squared"), loss, **options).run()
+
+
 @pytest.mark.usefixtures("form")
 def test_levels_that_are_not_absorbed_give_the_same_errors(tmp_path):
     table, options = panel("squared"), {"absorb": (), "categorical": ("firm", "year"), "standard_errors": True}

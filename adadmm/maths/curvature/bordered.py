@@ -122,7 +122,9 @@ class Bordered(Structured):
             return np.asarray(scale * (self.corner @ (u := scale * u) - transposed @ (self.coupling @ u / self.levels)))
 
         system = LinearOperator((len(v), len(v)), scaled_complement, dtype=np.float64)
-        solution, has_failed = cg(system, scale * v, rtol=ROUGH_ACCURACY if rough else ACCURACY, maxiter=MOST_ITERATIONS)
+        solution, has_failed = cg(
+            system, scale * v, rtol=ROUGH_ACCURACY if rough else ACCURACY, maxiter=MOST_ITERATIONS
+        )
         if has_failed and not rough:
             return np.asarray(spsolve(self._sparse_complement().tocsc(), v, permc_spec="MMD_AT_PLUS_A"))
         return np.asarray(scale * solution)
