@@ -1,4 +1,4 @@
-"""The whole call for a 50-point lasso path on scaled MiniBooNE, beside glum's and adelie's on the same alphas."""
+"""The whole call for a 50-point lasso path on MiniBooNE's measured rows, scaled, beside glum's and adelie's."""
 
 import time
 import warnings
@@ -15,11 +15,13 @@ POINTS = 50
 
 def main() -> None:
     problem = problems(harness.parser(__doc__).parse_args().data)["miniboone-lasso"]
-    problem.frame = (problem.frame - problem.frame.mean()) / problem.frame.std()  # or adelie takes minutes
+    is_measured = (problem.frame.iloc[:, 0] != -999).to_numpy()
+    frame, problem.y = problem.frame[is_measured], problem.y[is_measured]
+    problem.frame = (frame - frame.mean()) / frame.std()
     with LocalCluster(2) as cluster:
         cluster.fit(problem.rows, **problem.options)  # so that its processes have imported what they need
         began = time.perf_counter()
-        path = cluster.fit(problem.rows, **problem.options | {"alpha": 0, "path": POINTS})["path"]
+        path = cluster.fit(problem.rows, **problem.options | {"alpha": 0, "path": POINTS, "path_ratio": 1e-3})["path"]
         ours = time.perf_counter() - began
     assert set(path["status"]) == {"converged"}
 

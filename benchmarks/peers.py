@@ -93,7 +93,7 @@ def plot(races: dict[str, dict[str, Result]]) -> None:
         ax.grid(alpha=0.3)
     axes[0, 0].set_ylabel("objective above the best")
     figure.legend(shown.values(), shown.keys(), loc="outside lower center", ncols=len(shown), frameon=False)
-    figure.savefig(harness.IMAGES / "peers.png", dpi=90)
+    figure.savefig("peers.png", dpi=90)
 
 
 def main() -> None:
