@@ -177,7 +177,7 @@ def _history(budget: Budget) -> Json:
 
 
 def _path(plan: Plan, dataset: Dataset, path: Sequence[Outcome]) -> Json:
-    coefficients, intercepts = [], []
+    coefficients, intercepts, is_listed = [], [], np.tile(~plan.unknowns.is_absorbed, plan.unknowns.outputs)
     for outcome in path:
         user = _reported(plan, dataset, outcome.whole().x)
         flat = user[:-1].T.ravel()
@@ -187,7 +187,7 @@ def _path(plan: Plan, dataset: Dataset, path: Sequence[Outcome]) -> Json:
         "alphas": [each.alpha for each in path],
         "objective": [_number(each.objective / plan.moments.weight) for each in path],
         "loss": [_number(each.loss / plan.moments.weight) for each in path],
-        "nonzero": [len(each["indices"]) for each in coefficients],
+        "nonzero": [int(is_listed[each["indices"]].sum()) for each in coefficients],
         "sweeps": [each.sweeps for each in path],
         "status": [each.status.value for each in path],
         "intercepts": intercepts,

@@ -138,3 +138,11 @@ def test_levels_that_are_not_absorbed_give_the_same_errors(tmp_path):
     table, options = panel("squared"), {"absorb": (), "categorical": ("firm", "year"), "standard_errors": True}
     model = cluster_of(tmp_path, table, "squared", **options).run()
     assert model["standard_errors"][0] == pytest.approx(with_dummies(table, "squared").fit().bse.x)
+
+
+def test_a_path_counts_no_effect_and_keeps_the_endless_ones(tmp_path):
+    table = panel("poisson")
+    table.loc[table.firm == 0, "y"] = 0
+    model = Model(cluster_of(tmp_path, table, "poisson", select=("x",), path=3, l1_ratio=1.0).run())
+    assert model["path"]["nonzero"] == [0, 1, 1]
+    assert model.at_alpha(model["path"]["alphas"][0]).predict(table.head(1)).values[0] < 1e-9
