@@ -12,7 +12,7 @@ from tests.master_service.plans import planned
     [
         ({}, "hessian", 1e-8, 1000),
         ({"rows": 10**7}, "hessian", 1e-10, 1000),
-        ({"width": 4999}, "hessian", 1e-8, 1000),
+        ({"width": 5199}, "hessian", 1e-8, 1000),
         ({"width": 5_200}, "diagonal", 1e-5, 5000),
         ({"width": 1500, "alpha": 0.1, "l1_ratio": 1.0}, "diagonal", 1e-5, 5000),
         ({"width": 800, "shards": 256}, "diagonal", 1e-5, 5000),
