@@ -11,7 +11,7 @@ from adadmm.arrays import Floats, Mask
 from adadmm.maths.curvature.bordered import Bordered
 from adadmm.maths.curvature.dense import Solve
 from adadmm.maths.losses.base import RowLoss
-from adadmm.maths.metric import Curvature, solver
+from adadmm.maths.metric import Curvature, floored, solver
 from adadmm.maths.penalties.rebased import RebasedNet
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.information import MATRICES, Inform, Information
@@ -20,7 +20,7 @@ from adadmm.status import FitStatus
 from adadmm.versions.capabilities import CHANGE_OF_BASIS
 from master_service.analyses.covariance import Spread, classical, determined, inverse_on, sandwich
 from master_service.analyses.fits import Fits, Outcome, Purpose
-from master_service.analyses.partialling import MOST_CELLS, Partialled, effects_rank, lifted
+from master_service.analyses.partialling import FLOOR, MOST_CELLS, Partialled, effects_rank
 from master_service.plan.metrics import PLAIN
 from master_service.plan.plan import ErrorPlan, Plan
 from master_service.plan.subspace import Subspace
@@ -165,7 +165,7 @@ def _beside_effects(
     if not (kept := determined(within := partialled.within(information))).any():
         return "the absorbed effects explain every other feature"
     if outcome.status is FitStatus.CONVERGED:
-        x = yield from _after_chords(shards, subspace, outcome.x, solver(lifted(information)))
+        x = yield from _after_chords(shards, subspace, outcome.x, solver(floored(information, FLOOR)))
         x = x + partialled.directions @ (_without_aliases(x[terms], within, inverse_on(within, kept), kept) - x[terms])
         checker = Checker(runtime, subspace, box, plan.limits.tol)
         if checker.status_of(verdict := (yield from checker.check(plan.penalties.feasible(x)))) is FitStatus.CONVERGED:

@@ -8,7 +8,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.curvature.bordered import Bordered
-from adadmm.maths.metric import Curvature, plus_diagonal, solver
+from adadmm.maths.metric import Curvature, floored, plus_diagonal, solver
 from adadmm.maths.penalties.base import RIGID
 
 MOST_CELLS = 50_000_000  # absorbed levels times other terms
@@ -27,7 +27,7 @@ class Partialled:
         held[terms], units[terms] = RIGID * entries[terms], np.eye(len(terms))
         pulls = information @ units
         pulls[terms] = 0
-        directions = -solver(plus_diagonal(lifted(information), held))(pulls)
+        directions = -solver(plus_diagonal(floored(information, FLOOR), held))(pulls)
         directions[terms] = units[terms]
         return cls(directions)
 
@@ -36,12 +36,6 @@ class Partialled:
         reduced = self.directions.T @ (matrix @ self.directions)
         is_left = reduced.diagonal() > EXPLAINED * (matrix.diagonal() @ self.directions**2)
         return np.asarray((reduced + reduced.T) / 2 * is_left * is_left[:, None])
-
-
-def lifted(information: Curvature) -> Curvature:
-    """So that it can be solved with."""
-    entries = information.diagonal()
-    return plus_diagonal(information, np.where(entries > 0, FLOOR * entries, 1.0))
 
 
 def effects_rank(information: Curvature, spans: Sequence[range]) -> int:

@@ -15,7 +15,7 @@ from master_service.admm.consensus import Consensus
 from master_service.plan.sampling import Sampling
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
-from master_service.solver.check import Checker
+from master_service.solver.check import TINY, Checker
 from master_service.solver.fit import Solver
 from master_service.solver.opening import first_iterates, iterate_at
 from master_service.solver.position import Position
@@ -29,7 +29,6 @@ SAMPLE_ERROR = 0.1  # of the way from the start: about how far the sample's solu
 MOST_PASSES = 10  # in one fit; three to five are usual
 MOST_SWEEPS = 20  # between passes, which is enough to follow a tail to its end
 MODEL_ERROR = 0.1  # of the residuals, that a move of 1 in z leaves
-TINY = 1e-300  # keeps a ratio finite
 MISLED = 2.0  # times the lowest objective so far; a smaller rise only shows which rows should have been exact
 
 

@@ -57,12 +57,11 @@ class Journal:
     def passed(self, tickets: Sequence[Ticket], asked_at: float, computed: float, x: Floats, loss: float) -> None:
         """A pass that all the shards made at x. It counts as a step, and has no residuals."""
         history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
-        ends = [seconds - (now - ticket.answered_at) for ticket in tickets]
-        visits = [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in enumerate(tickets)]
+        visits = _visits(dict(enumerate(tickets)), seconds - now)
         counts = history.iterations + 1, seconds, len(tickets), 0
         history.add_step(TraceRow(*counts, 0.0, 0.0, loss, now - asked_at, computed), visits)
         history.add_hold_up(*hold_up(tickets, asked_at))
-        order = sorted(range(len(tickets)), key=ends.__getitem__)
+        order = sorted(range(len(tickets)), key=lambda shard: tickets[shard].answered_at)
         workers = tuple(tickets[i].worker for i in order)
         self.emit(Stepped(tuple(order), (0,) * len(order), workers, now - asked_at, computed, x))
 
