@@ -30,7 +30,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: fit
-          image: adadmm-client:0.2.0
+          image: adadmm-client:0.3.0
           args:
             - fit
             - /examples/rand_health.csv

@@ -1,4 +1,4 @@
-"""Other releases, as real programs: release 1 from the history, and a next one made by giving this one an option."""
+"""Other releases, as real programs: earlier ones from the history, and a next one made by giving this one an option."""
 
 import os
 import re
@@ -14,7 +14,7 @@ import pytest
 from tests.services.deployment import ROOT, Deployment, Installation
 from tests.versions.programs import FIXTURES, run
 
-RELEASE_1_COMMIT = "ab6ea46"
+COMMITS = {"0.1.0": "ab6ea46", "0.2.0": "10b3bfb"}
 PACKAGES = ("adadmm", "master_service", "worker_service")
 NEXT_RELEASE = {  # what is added after each line that a pattern matches
     r'^class (ColumnOptions|Encoding)\b.*\n    """.*"""\n': "    stretch: float = 1.0\n",
@@ -36,19 +36,28 @@ def checked(release, version, home):
     return release
 
 
-@pytest.fixture(scope="session")
-def release_1(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release-1")
+def installed(version, folder):
     source, home = folder / "source.tar", folder / "venv"
-    archive = ["git", "archive", "--prefix=source/", f"--output={source}", RELEASE_1_COMMIT]
+    archive = ["git", "archive", "--prefix=source/", f"--output={source}", COMMITS[version]]
     if not shutil.which("git") or subprocess.run(archive, cwd=ROOT, check=False).returncode:
-        unavailable(f"this checkout's history lacks release 1, which is commit {RELEASE_1_COMMIT}")
+        unavailable(f"this checkout's history lacks release {version}, which is commit {COMMITS[version]}")
     venv.create(home, symlinks=True)
     python = home / "bin" / "python"
-    subprocess.run([sys.executable, "-m", "pip", "-q", "--python", python, "install", "--no-deps", source], check=True)
+    install = [sys.executable, "-m", "pip", "-q", "--python", python, "install", "--no-deps", source]
+    subprocess.run(install, check=True, env=os.environ | {"CC": "false"})  # the kernel is slow to compile, and optional
     # The dependencies are borrowed. A folder that is added this way does not bring an editable install with it.
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    return checked(Installation((python, "-I"), folder), "0.1.0", home)
+    return checked(Installation((python, "-I"), folder), version, home)
+
+
+@pytest.fixture(scope="session")
+def release_1(tmp_path_factory):
+    return installed("0.1.0", tmp_path_factory.mktemp("release-1"))
+
+
+@pytest.fixture(scope="session")
+def release_2(tmp_path_factory):
+    return installed("0.2.0", tmp_path_factory.mktemp("release-2"))
 
 
 @pytest.fixture(scope="session")

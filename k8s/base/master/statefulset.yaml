@@ -20,7 +20,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: master
-          image: adadmm-master:0.2.0
+          image: adadmm-master:0.3.0
           args:
             - --listen=0.0.0.0:50051
             - --health-listen=0.0.0.0:50052

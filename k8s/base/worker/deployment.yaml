@@ -24,7 +24,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: adadmm, app.kubernetes.io/component: worker}
       containers:
         - name: worker
-          image: adadmm-worker:0.2.0
+          image: adadmm-worker:0.3.0
           args:
             - --master=adadmm-master:50051
             - --health-listen=0.0.0.0:50052
