@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 import pytest
 
 from adadmm import Spec, __version__
-from adadmm.spec.spec import LOSSES
+from adadmm.spec.losses import LOSSES
 from adadmm.versions import release_1
 from adadmm.versions.capabilities import needs_of, ourselves
 from tests.services.deployment import ROOT

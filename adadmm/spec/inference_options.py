@@ -1,0 +1,14 @@
+"""The options of standard errors."""
+
+from dataclasses import dataclass
+
+from adadmm.spec.option import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class InferenceOptions:
+    """Judging how sure the coefficients are."""
+
+    standard_errors: bool = option(False, "Give standard errors, intervals and p-values for an unpenalised fit.")
+    robust: bool = option(False, "Base the intervals and p-values on the robust (sandwich) standard errors.")
+    weight_kind: str | None = option(None, "For standard errors: frequency or precision.", metavar="KIND")

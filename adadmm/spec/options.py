@@ -1,0 +1,59 @@
+"""All the options together, and what follows from several of them."""
+
+import math
+from dataclasses import dataclass
+
+from adadmm.spec.data_options import DataOptions
+from adadmm.spec.inference_options import InferenceOptions
+from adadmm.spec.locations import plain_location
+from adadmm.spec.loss_options import LossOptions
+from adadmm.spec.penalty_options import PenaltyOptions
+from adadmm.spec.selection_options import SelectionOptions
+from adadmm.spec.solver_options import SolverOptions, WorkerOptions
+
+REMOTE_SCHEMES = ("shared", "s3", "private", "upload", "memory", "loaded")
+MEMORY, LOADED = "memory://", "loaded://"  # rows from a client's memory, and data that the workers keep
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(
+    InferenceOptions, SelectionOptions, SolverOptions, WorkerOptions, PenaltyOptions, LossOptions, DataOptions
+):
+    """What the rules of a `Spec` judge."""
+
+    data: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.data, tuple) and all(isinstance(location, str) for location in self.data):
+            object.__setattr__(self, "data", tuple(map(plain_location, self.data)))
+
+    @property
+    def is_private(self) -> bool:
+        """Whether each member fits on its own file, so that shards cannot move."""
+        return any(location.startswith("private://") for location in self.data)
+
+    @property
+    def is_loaded(self) -> bool:
+        return any(location.startswith(LOADED) for location in self.data)
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.cv is not None or self.fold_column is not None
+
+    @property
+    def has_path(self) -> bool:
+        return self.path is not None or bool(self.alphas) or self.cross_validates
+
+    @property
+    def is_penalised(self) -> bool:
+        return self.alpha > 0 or self.has_path
+
+    @property
+    def is_bounded(self) -> bool:
+        return any(math.isfinite(end) for end in (*(self.bounds or ()), *self.lower.values(), *self.upper.values()))
+
+
+def scheme_of(location: str) -> str:
+    """The kind of data that a location names. All those of a valid spec are of one kind."""
+    scheme, separator, _ = location.partition("://")
+    return scheme if separator else "file"

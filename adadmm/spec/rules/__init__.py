@@ -1,0 +1,1 @@
+"""What makes options wrong whatever the data: one file for each group of options."""
