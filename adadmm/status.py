@@ -54,7 +54,8 @@ class JobInfo:
     ended_at: float | None = None
     progress: Progress = field(default_factory=Progress)
     failure: JobFailure | None = None
-    model_status: str | None = None  # once the job is done
+    model_status: str | None = None  # once a fit is done
+    kind: str = "fit"  # the spec's `job`
 
 
 @dataclass(frozen=True)

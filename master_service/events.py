@@ -74,7 +74,7 @@ class Noted:
 
 @dataclass(frozen=True)
 class Finished:
-    model: dict[str, Any]  # the content of the model file
+    model: dict[str, Any]  # the content of the model file, or of another job's result
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
 from adadmm.command.flags import Given, with_flags
 from adadmm.errors import InputError
+from adadmm.spec.jobs import FIT
 from adadmm.status import JobInfo, JobState
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def jobs(
     with connect(connection) as client:
         found = client.jobs(limit)
     rows = [
-        (job.id, job.state, shown_time(job.submitted_at), job.loss, shown_data(job.data), _outcome(job))
+        (job.id, job.state, shown_time(job.submitted_at), _what(job), shown_data(job.data), _outcome(job))
         for job in found
     ]
     print_listing(found, ("job", "state", "submitted", "loss", "data", "outcome"), rows, as_json)
@@ -78,7 +79,7 @@ def workers(*, as_json: AsJson = False, connection: Given) -> None:
 
 @connected
 def watch(job: JobId, *, out: ModelOut = None, trace: TraceOut = None, quiet: Quiet = False, connection: Given) -> None:
-    """Follow a job to its end, and show its model.
+    """Follow a job to its end, and show its model or its result.
 
     Ctrl-C only stops watching. The exit status is that of `fit`.
     """
@@ -91,7 +92,7 @@ def watch(job: JobId, *, out: ModelOut = None, trace: TraceOut = None, quiet: Qu
 
 @connected
 def result(job: JobId, *, out: ModelOut = None, trace: TraceOut = None, connection: Given) -> None:
-    """Fetch the model of a job that has ended.
+    """Fetch the model or the result of a job that has ended.
 
     The exit status is that of `fit`.
     """
@@ -149,6 +150,10 @@ def shown_time(seconds_since_epoch: float) -> str:
 def shown_data(data: Sequence[str]) -> str:
     first = data[0] if len(data[0]) <= 32 else f"{data[0][:29]}..."
     return first + (f" and {len(data) - 1:,} more" if len(data) > 1 else "")
+
+
+def _what(job: JobInfo) -> str:
+    return job.loss if job.kind == FIT else f"({job.kind})"
 
 
 def _outcome(job: JobInfo) -> str:

@@ -12,6 +12,7 @@ from adadmm.text.output import check_writable, replacing
 
 if TYPE_CHECKING:
     from adadmm.model.model import Model
+    from adadmm.model.result import JobResult
 
 STANDARD_OUTPUT = "-"
 _FORMATS = ("csv", "json", "html", "tsv", "parquet", "npz", "xlsx", "gz", "pdf", "png", "toml")
@@ -58,8 +59,12 @@ class Outputs:
         if self.out is not None and self.trace is not None and Path(self.out).resolve() == Path(self.trace).resolve():
             raise OptionError("trace", "names the same file as --out")
 
-    def deliver(self, model: "Model", if_unsaved: str) -> NoReturn:
+    def deliver(self, model: "Model | JobResult", if_unsaved: str) -> NoReturn:
         """Write the files, print the summary, and exit with the status that the model deserves."""
+        from adadmm.model.result import JobResult
+
+        if isinstance(model, JobResult):
+            self.deliver_result(model)
         if self.out is not None:
             write_text(self.out, model.to_json())
         if self.trace is not None:
@@ -68,3 +73,13 @@ class Outputs:
             print(model.summary(), flush=True)
             remark(if_unsaved if self.out is None else f"The model is in {self.out}.")
         raise typer.Exit(ExitStatus.CONVERGED if model.converged else ExitStatus.NOT_CONVERGED)
+
+    def deliver_result(self, result: "JobResult") -> NoReturn:
+        """Of a job that is not a fit."""
+        if self.trace is not None:
+            raise OptionError("trace", f"is only for a fit, not for {result['job']}")
+        if self.out is not None:
+            write_text(self.out, result.to_json())
+        if self.out != STANDARD_OUTPUT:
+            print(result.summary(), flush=True)
+        raise typer.Exit

@@ -55,6 +55,8 @@ def overridden(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]
 def _field(key: str) -> str:
     """A key may be spelled as its field or as its flag."""
     name = key.replace("_", "-")
+    if name in ("job", "model"):
+        raise OptionError(key, "is not an option of fit")
     if name in _ONLY_FLAGS:
         raise OptionError(key, f"is not part of the problem, so give it as --{name}")
     return next((flag.declared.name for flag in flags_of(Spec) if flag.name == f"--{name}"), key.replace("-", "_"))

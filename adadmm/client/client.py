@@ -1,5 +1,6 @@
 """The client of a master."""
 
+import io
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -13,10 +14,13 @@ from adadmm.client.inputs import Errand, StagedSpec, staged, wording_for
 from adadmm.client.job import Job
 from adadmm.client.loaded import LoadedData
 from adadmm.client.settings import ConnectionOptions
+from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
 from adadmm.model.model import Model
+from adadmm.model.travel import LONGEST_INLINE
 from adadmm.progress import Progress
 from adadmm.spec import Spec
+from adadmm.spec.jobs import FIT
 from adadmm.spec.spec import MEMORY
 from adadmm.status import JobInfo, WorkerInfo
 from adadmm.text.output import StrPath
@@ -57,7 +61,7 @@ class Client:
     def address(self) -> str:
         return self._options.master
 
-    def submit(self, data: Any, y: Any = None, *, job_id: str | None = None, **options: Any) -> Job:
+    def submit(self, data: Any, y: Any = None, *, job_id: str | None = None, **options: Any) -> Job[Any]:
         """Start a job and return at once.
 
         `data` is a path, glob, folder or URL, a list of them, a table or matrix in memory, `LoadedData`, or a whole
@@ -104,7 +108,7 @@ class Client:
         """The data that the workers keep, by name."""
         return [LoadedData(info, self._unload) for info in self._connected().loaded()]
 
-    def job(self, job_id: str) -> Job:
+    def job(self, job_id: str) -> Job[Any]:
         """The handle of a job that the master knows."""
         check_name("job_id", job_id)
         return Job(self._connected(), self._connected().job(job_id).id)
@@ -153,6 +157,24 @@ class Client:
         unconverged: type[Warning] = AdadmmWarning,
         stacklevel: int = 3,
     ) -> Model:
+        if (job := options.get("job") or getattr(data if isinstance(data, Spec) else None, "job", FIT)) != FIT:
+            raise OptionError("job", f"must be fit here; `submit` starts {job}")
+        model: Model = self._run(
+            data, y, options, job_id, on_progress, unconverged=unconverged, stacklevel=stacklevel + 1
+        )
+        return model
+
+    def _run(
+        self,
+        data: Any,
+        y: Any,
+        options: Mapping[str, Any],
+        job_id: str | None,
+        on_progress: Callable[[Progress], None] | None,
+        *,
+        unconverged: type[Warning] = AdadmmWarning,
+        stacklevel: int = 3,
+    ) -> Any:
         """`unconverged` is the warning for a fit that is. `stacklevel` counts from here to the user's own code."""
         may_repeat, job_id = job_id is not None, new_job_id() if job_id is None else job_id
         try:
@@ -163,14 +185,22 @@ class Client:
                 self._connected().cancel(job_id)
             raise
 
-    def _submit(self, data: Any, y: Any, job_id: str, options: Mapping[str, Any], *, may_repeat: bool) -> Job:
+    def _submit(self, data: Any, y: Any, job_id: str, options: Mapping[str, Any], *, may_repeat: bool) -> Job[Any]:
         check_name("job_id", job_id)
         wording = wording_for(data)
         with wording.errors():
             staging = staged(data, y, options, Spec.validate)
             with self._handed_over(staging, Errand(may_repeat, job_id)) as (spec, anonymous_file):
-                self._connected().submit(spec, job_id, anonymous_file)
+                self._connected().submit(self._with_short_model(spec), job_id, anonymous_file)
         return Job(self._connected(), job_id, wording)
+
+    def _with_short_model(self, spec: Spec) -> Spec:
+        if spec.model is None or len(spec.model) <= LONGEST_INLINE:
+            return spec
+        self._connected().require(needs_of(spec))
+        text = spec.model.encode()
+        file = DataFile("model.json", len(text), "", partial(io.BytesIO, text))
+        return replace(spec, model=self._connected().upload([file]))
 
     @contextmanager
     def _handed_over(self, staging: StagedSpec, errand: Errand) -> Iterator[tuple[Spec, str]]:

@@ -8,6 +8,7 @@ from adadmm.client.loaded import LoadedData
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.errors import OptionError
 from adadmm.model.model import Model
+from adadmm.model.travel import packed
 from adadmm.model.wording import Wording
 from adadmm.spec import Spec
 from adadmm.spec.data_options import FileOptions
@@ -42,6 +43,8 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
         raise OptionError("target", "is given twice, since y is the target too")
     if isinstance(named.get("warm_start"), Model):
         named["warm_start"] = named["warm_start"].warm_start()
+    if isinstance(named.get("model"), Model):
+        named["model"] = packed(named["model"]._content)
     values = {name: named.pop(name) for name in _PER_ROW if not isinstance(named.get(name, ""), str | int)}
 
     data = data.location if isinstance(data, LoadedData) else data

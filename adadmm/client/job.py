@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from adadmm.errors import AdadmmError, AdadmmWarning, OptionError
 from adadmm.model.model import Model
+from adadmm.model.result import result_of
 from adadmm.model.wording import Wording
 from adadmm.progress import Progress
 from adadmm.spec import Spec
@@ -15,8 +16,10 @@ from adadmm.status import JobInfo, JobState
 if TYPE_CHECKING:
     from adadmm.client.connection import Connection
 
+R = TypeVar("R")
 
-class Job:
+
+class Job(Generic[R]):
     """A job on a master. It runs on whether or not anyone holds this handle, which `Client.job` gives again."""
 
     def __init__(self, connection: "Connection", id: str, wording: Wording | None = None) -> None:
@@ -38,12 +41,13 @@ class Job:
         """Its state now and at each change, until it ends. A restart of the master does not interrupt this."""
         return (info for info, _ in self._connection.watch(self.id, timeout))
 
-    def result(self, timeout: float | None = None, *, on_progress: Callable[[Progress], None] | None = None) -> Model:
-        """Wait for the model. Raises the job's own error if it fails, and `TimeoutError` if it runs on too long.
+    def result(self, timeout: float | None = None, *, on_progress: Callable[[Progress], None] | None = None) -> R:
+        """Wait for a fit's model, or another job's result.
 
-        The model's warnings are raised as `AdadmmWarning`, and so is a fit that did not converge.
+        Raises the job's own error if it fails, and `TimeoutError` if it runs on too long. The result's warnings are
+        raised as `AdadmmWarning`, and so is a fit that did not converge.
         """
-        return self._result(timeout, on_progress)
+        return cast(R, self._result(timeout, on_progress))
 
     def cancel(self) -> JobInfo:
         """Stop it, keeping its progress. A job that has ended stays as it is."""
@@ -64,13 +68,18 @@ class Job:
         *,
         unconverged: type[Warning] = AdadmmWarning,
         stacklevel: int = 3,
-    ) -> Model:
+    ) -> Any:
         for info, text in self._connection.watch(self.id, timeout, with_model=True):  # noqa: B007, the last is used below
             if on_progress is not None and not info.state.is_final:
                 on_progress(_progress_of(info))
         with self._wording.errors():
             _check_succeeded(info)
-        model = Model(json.loads(text or self._connection.result(self.id)))
+        content = json.loads(text or self._connection.result(self.id))
+        if "job" in content:
+            result = result_of(content)
+            self._wording.warn(result.warnings, stacklevel=stacklevel)
+            return result
+        model = Model(content)
         if model.converged:
             self._wording.warn(model.warnings, stacklevel=stacklevel)
         else:

@@ -155,15 +155,24 @@ class ModelFile(TypedDict):
 def read_model_file(path: StrPath) -> ModelFile:
     """Raise `InputError` unless the file holds a whole model in a format that this release knows."""
     try:
-        content = json.loads(Path(path).read_bytes(), parse_constant=lambda _: None)
+        text = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the model {path}: {error.strerror}") from None
+    return parse_model(text, path)
+
+
+def parse_model(text: str | bytes, path: StrPath) -> ModelFile:
+    """`path` names the text in errors."""
+    try:
+        content = json.loads(text, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not a model file, or is damaged: bad JSON on line {error.lineno}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} is not a model file: it is not JSON text") from None
     if not isinstance(content, dict) or type(content.get("format_version")) is not int:
         raise InputError(f"{path} is not a model file: it has no format_version")
+    if "job" in content:
+        raise InputError(f"{path} is not a model file, but the result of another job than a fit")
     check_not_newer(content, f"the model {path}")
     fault = _type_fault(content, ModelFile, "") or _type_fault(content["encoding"], Encoding, "encoding")
     if fault := fault or _length_fault(cast(ModelFile, content)):

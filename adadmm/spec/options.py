@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.inference_options import InferenceOptions
+from adadmm.spec.jobs import FIT
 from adadmm.spec.locations import plain_location
 from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.penalty_options import PenaltyOptions
@@ -22,10 +23,16 @@ class Options(
     """What the rules of a `Spec` judge."""
 
     data: tuple[str, ...] = ()
+    job: str = FIT  # or one of `OTHER_JOBS`
+    model: str | None = None  # that the job applies: the text of its file, or the upload that holds it
 
     def __post_init__(self) -> None:
         if isinstance(self.data, tuple) and all(isinstance(location, str) for location in self.data):
             object.__setattr__(self, "data", tuple(map(plain_location, self.data)))
+
+    @property
+    def is_fit(self) -> bool:
+        return self.job == FIT
 
     @property
     def is_private(self) -> bool:

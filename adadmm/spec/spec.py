@@ -9,6 +9,7 @@ from adadmm.spec.options import LOADED, MEMORY, REMOTE_SCHEMES, Options, scheme_
 from adadmm.spec.penalty_options import PenaltyOptions
 from adadmm.spec.rules.data import data_rules, loading_rules
 from adadmm.spec.rules.inference import inference_rules
+from adadmm.spec.rules.job import job_rules
 from adadmm.spec.rules.loss import loss_rules
 from adadmm.spec.rules.numbers import number_rules
 from adadmm.spec.rules.penalty import penalty_rules
@@ -40,7 +41,11 @@ class Spec(Options):
 
     def validate(self) -> None:
         """Raise `OptionError` for the first option that is wrong whatever the data."""
-        self._check(number_rules, data_rules, loss_rules, penalty_rules, solver_rules, selection_rules, inference_rules)
+        self._check(job_rules, number_rules, data_rules)
+        if self.is_fit or self.loss:
+            self._check(loss_rules)
+        if self.is_fit:
+            self._check(penalty_rules, solver_rules, selection_rules, inference_rules)
 
     def validate_for_loading(self) -> None:
         """The same for a spec that states no problem, but only what to read and where."""

@@ -8,6 +8,7 @@ from collections.abc import Set
 from dataclasses import dataclass, fields
 
 from adadmm.spec.data_options import FORMATS, MISSING_POLICIES
+from adadmm.spec.jobs import OTHER_JOBS
 from adadmm.spec.losses import LOSSES
 from adadmm.spec.spec import REMOTE_SCHEMES, Spec, scheme_of
 from adadmm.versions import __version__, release_1
@@ -41,7 +42,7 @@ def ourselves(title: str) -> Peer:
     options = {each.name for each in fields(Spec)} - release_1.OPTIONS
     listed = {"data": REMOTE_SCHEMES, "loss": LOSSES, "format": FORMATS, "missing": MISSING_POLICIES}
     choices = _new_choices({(option, choice) for option, known in listed.items() for choice in known})
-    return Peer(title, __version__, NAMED | options | choices)
+    return Peer(title, __version__, NAMED | options | choices | {f"job={job}" for job in OTHER_JOBS})
 
 
 def needs_of(spec: Spec) -> frozenset[str]:
@@ -54,7 +55,8 @@ def needs_of(spec: Spec) -> frozenset[str]:
     chosen |= {("data", scheme_of(location)) for location in spec.data}
     if spec.loss in LOSSES:  # any other is a plug-in, which each process looks for by itself
         chosen.add(("loss", spec.loss))
-    return frozenset(given.keys() - release_1.OPTIONS) | _new_choices(chosen)
+    options = {f"job={spec.job}" if name == "job" else name for name in given.keys() - release_1.OPTIONS}
+    return frozenset(options) | _new_choices(chosen)
 
 
 def _new_choices(choices: Set[tuple[str, str]]) -> set[str]:

@@ -16,8 +16,10 @@ from master_service.analyses.fits import Fits
 from master_service.analyses.inference import infer
 from master_service.analyses.result import model_of
 from master_service.analyses.selection import select
+from master_service.analyses.setting import Setting
 from master_service.events import Answered, Event, Failed, Finished, Instruction, Tick, WorkerJoined, WorkerLeft
 from master_service.history import History
+from master_service.job.analyses import analyse
 from master_service.job.checkpoint import Checkpoint
 from master_service.job.resuming import resumed
 from master_service.plan.plan import Plan, plan_of
@@ -50,7 +52,8 @@ class RunningJob:
         self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
         self._dataset: Dataset | None = None
         self._fits: Fits | None = None
-        self._script: Script[None] | None = self._live()
+        self._setting = Setting(spec, self._shards, clock, residence)
+        self._script: Script[None] | None = self._live() if spec.is_fit else self._analyse()
         self._waiting_since: float | None = None
         self.is_light = False  # whether handling events is so quick that it needs no thread of its own
 
@@ -80,7 +83,7 @@ class RunningJob:
         progress = Progress(
             phase=Phase.WAITING if shards.waiting_for or not shards.slots else phase,
             waiting_for=shards.waiting_for,
-            rows=self._dataset.rows if self._dataset else 0,
+            rows=self._dataset.rows if self._dataset else self._setting.rows,
             shards=history.shards,
             iterations=history.iterations,
             sweeps=history.sweeps,
@@ -106,6 +109,9 @@ class RunningJob:
         history = replace(self._history.copy(), solve_seconds=budget.seconds)
         done, metric = tuple(fits.done.values()), fits.plan.metric.name
         return Checkpoint(self._dataset.layout, done, position, budget.updates_before_fit, history, shift, metric)
+
+    def _analyse(self) -> Script[None]:
+        self._instructions.append(Finished((yield from analyse(self._setting))))
 
     def _live(self) -> Script[None]:
         shards, history, saved = self._shards, self._history, self._saved

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import accumulate, pairwise
 from typing import TypeVar
 
-from adadmm.data.columns.profile import Profile
+from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.errors import InputError, OptionError
@@ -62,30 +62,10 @@ class Dataset:
 def load(
     spec: Spec, shards: Dispatcher, clock: Callable[[], float], saved: Layout | None, residence: Residence | None = None
 ) -> Script[Dataset]:
-    if saved is None:
-        yield from shards.await_workers(0 if spec.members else spec.min_workers)
-    deadline = clock() + REJOIN_SECONDS
-    while saved and len(shards.workers) < len(saved.digests) and clock() < deadline:
-        yield
-    parts = len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
-    if cut := saved or residence:
-        parts = len(cut.digests)
-    if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
-        raise OptionError("min_arrivals", f"{spec.min_arrivals} is above the {parts} shards")
-
-    began = clock()
     options, loss = data_options(spec), loss_of(spec)
     rule = loss.target
-    owners: Sequence[str | None] = spec.members or [None] * parts
-    slots = [
-        Slot(k, Source(spec.data, *share_of(spec, k, parts), options, rule), owner=owners[k]) for k in range(parts)
-    ]
-    if residence is not None:
-        for slot, home, digest in zip(slots, residence.homes, residence.digests, strict=True):
-            slot.source = replace(slot.source, loaded=LoadedPart(residence.id, residence.options, digest))
-            if home in shards.workers:
-                slot.place(home)
-    shards.lay_out(slots)
+    slots = yield from lay_out_parts(spec, rule, shards, clock, saved, residence)
+    parts, began = len(slots), clock()
     drop_level = not spec.is_penalised and not spec.is_bounded
     while True:
         profiles = yield from shards.gather([Load()] * parts, Profile)
@@ -104,6 +84,40 @@ def load(
     if spec.absorb and isinstance(loss, RowLoss) and not loss.reaches_zero:
         return replace(dataset, endless=(yield from leave_out_endless(shards, agreed, dataset.rows)))
     return dataset
+
+
+def lay_out_parts(
+    spec: Spec,
+    rule: TargetRule,
+    shards: Dispatcher,
+    clock: Callable[[], float],
+    saved: Layout | None,
+    residence: Residence | None,
+) -> Script[list[Slot]]:
+    """Wait for the workers, and make a shard of each part. Nothing is read until one is given a task."""
+    if saved is None:
+        yield from shards.await_workers(0 if spec.members else spec.min_workers)
+    deadline = clock() + REJOIN_SECONDS
+    while saved and len(shards.workers) < len(saved.digests) and clock() < deadline:
+        yield
+    parts = len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
+    if cut := saved or residence:
+        parts = len(cut.digests)
+    if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
+        raise OptionError("min_arrivals", f"{spec.min_arrivals} is above the {parts} shards")
+
+    owners: Sequence[str | None] = spec.members or [None] * parts
+    slots = [
+        Slot(k, Source(spec.data, *share_of(spec, k, parts), data_options(spec), rule), owner=owners[k])
+        for k in range(parts)
+    ]
+    if residence is not None:
+        for slot, home, digest in zip(slots, residence.homes, residence.digests, strict=True):
+            slot.source = replace(slot.source, loaded=LoadedPart(residence.id, residence.options, digest))
+            if home in shards.workers:
+                slot.place(home)
+    shards.lay_out(slots)
+    return slots
 
 
 def data_options(spec: Spec) -> DataOptions:

@@ -1,10 +1,12 @@
 """Whether the master and its workers can get at the data that a job or a load names."""
 
 import asyncio
+from dataclasses import replace
 
 from grpc import StatusCode
 
 from adadmm.errors import OptionError
+from adadmm.model.travel import UPLOADED
 from adadmm.spec.spec import Spec
 from master_service.shell.anonymous import AnonymousFiles
 from master_service.shell.refusals import Refusal
@@ -13,6 +15,7 @@ from master_service.shell.session import Demand
 from master_service.shell.uploads import Uploads, upload_ids
 
 _FLAG_FOR = {"shared": "--data-root", "s3": "--allow-s3"}
+_LARGEST_MODEL = 1 << 30  # bytes; it is stored in the spec, and protobuf stops at twice that
 
 
 class Admission:
@@ -21,6 +24,16 @@ class Admission:
     def __init__(self, roster: Roster, uploads: Uploads, anonymous: AnonymousFiles, *, is_embedded: bool) -> None:
         self._roster, self._is_embedded = roster, is_embedded
         self.uploads, self.anonymous = uploads, anonymous
+
+    def with_model(self, spec: Spec) -> Spec:
+        """A model that was uploaded is stored with its job, like one that came in the spec. It blocks."""
+        if spec.model is None or not spec.model.startswith(UPLOADED):
+            return spec
+        upload_id = spec.model.removeprefix(UPLOADED)
+        files = self.uploads.files(upload_id)
+        if len(files) > 1 or files[0].size > _LARGEST_MODEL:
+            raise OptionError("model", f"must be one file of at most {_LARGEST_MODEL:,} bytes")
+        return replace(spec, model=self.uploads.read(upload_id, 0, 0, files[0].size).decode(errors="replace"))
 
     async def admit(self, spec: Spec, demand: Demand, user: str, anonymous_file: str = "") -> None:
         """Raise unless the data can be read. Shared rows are then held until `user` releases them."""

@@ -13,7 +13,9 @@ from itertools import islice
 
 from grpc import StatusCode
 
-from adadmm.maths.catalogue import check_plugins
+from adadmm.maths.catalogue import check_plugins, loss_of
+from adadmm.model.file import spec_of
+from adadmm.model.travel import model_in
 from adadmm.spec.spec import Spec
 from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
@@ -112,6 +114,7 @@ class Jobs:
         if spec.is_loaded:
             spec.validate()  # as it was sent, since resolving hides its other locations
         spec, residence = self.loaded.resolve(spec)
+        spec = await asyncio.to_thread(self._admission.with_model, spec)
         await asyncio.to_thread(_validate, spec)
         async with self._lock:
             if job_id in self._entries:
@@ -122,7 +125,7 @@ class Jobs:
             self._check_room()
             demand = Demand(spec, is_loaded=residence is not None)
             await self._admission.admit(spec, demand, job_id, anonymous_file)
-            info = JobInfo(job_id, JobState.QUEUED, spec.loss, spec.data, submitted_at=time.time())
+            info = JobInfo(job_id, JobState.QUEUED, spec.loss, spec.data, submitted_at=time.time(), kind=spec.job)
             try:
                 self._entries[job_id] = Entry(await self._store.add(info, spec), info, residence)
             except Refusal:
@@ -221,4 +224,7 @@ class Jobs:
 
 def _validate(spec: Spec) -> None:
     spec.validate()
-    check_plugins(spec)
+    if spec.model is not None:
+        loss_of(spec_of(model_in(spec)))
+    elif spec.loss:
+        check_plugins(spec)

@@ -10,6 +10,7 @@ from grpc import StatusCode
 
 from adadmm.errors import AdadmmError, InputError, OptionError
 from adadmm.spec.data_options import ColumnOptions, FileOptions
+from adadmm.spec.jobs import takes
 from adadmm.spec.spec import LOADED, Spec
 from adadmm.status import LoadedInfo
 from adadmm.wire.names import check_name, new_job_id
@@ -152,8 +153,10 @@ def _merged(job: Spec, load: Spec) -> Spec:
     for name in fixed:
         if name in given and getattr(job, name) != getattr(load, name):
             raise OptionError(name, "is fixed when the data is loaded; load it again to change that")
-    defaults = (each.name for each in fields(ColumnOptions) if each.name not in given)
+    defaults = (each.name for each in fields(ColumnOptions) if each.name not in given and takes(job.job, each.name))
     spec = replace(job, data=load.data, **{name: getattr(load, name) for name in (*fixed, *defaults)})
+    if not takes(job.job, "select"):
+        return spec
     select = job.select or tuple(name for name in load.select if name not in job.drop)
     if load.select and not select:
         raise OptionError("drop", "leaves none of the columns that were loaded")

@@ -184,7 +184,7 @@ class Runner:
             ended_at=time.time() if outcome.state.is_final else None,
             progress=job.progress(),
             failure=outcome.failure,
-            model_status=None if outcome.model is None else outcome.model["status"],
+            model_status=None if outcome.model is None else outcome.model.get("status"),
         )
         if outcome.model is not None:
             text = json.dumps(outcome.model) if job.is_light else await self._in_thread(json.dumps, outcome.model)

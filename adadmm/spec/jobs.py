@@ -1,0 +1,28 @@
+"""The kinds of job. Each reads the data, and then runs one analysis.
+
+A new kind is one row here, one function in `master_service.job.analyses`, and one class for its result.
+"""
+
+from dataclasses import dataclass, fields
+
+from adadmm.spec.data_options import FileOptions
+
+FIT = "fit"
+_OF_ANY_JOB = {"job", "data", "min_workers", "members", "wait_timeout", *(each.name for each in fields(FileOptions))}
+
+
+@dataclass(frozen=True)
+class JobKind:
+    result: str  # its class, as `module:Class`
+    options: frozenset[str]  # the fields of `Spec` that it takes, beside those for files and workers
+
+    def takes(self, option: str) -> bool:
+        return option in self.options or option in _OF_ANY_JOB
+
+
+OTHER_JOBS: dict[str, JobKind] = {}
+OF_OTHER_JOBS = ("model",)  # the options that a fit does not take
+
+
+def takes(job: str, option: str) -> bool:
+    return option not in OF_OTHER_JOBS if job == FIT else OTHER_JOBS[job].takes(option)

@@ -1,0 +1,23 @@
+"""What the analysis of a job that is not a fit works with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from adadmm.spec import Spec
+from master_service.shards.dispatch import Dispatcher, Script
+from master_service.shards.loading import Residence
+
+
+@dataclass
+class Setting:
+    spec: Spec
+    shards: Dispatcher
+    clock: Callable[[], float]
+    residence: Residence | None
+    rows: int = 0  # for the job's progress, once the analysis knows them
+
+
+# It returns the entries of the job's JSON, among them `rows` and `warnings`. It has no checkpoint, so a job that is
+# resumed, or whose master restarts, runs it again.
+Analysis = Callable[[Setting], Script[dict[str, Any]]]
