@@ -14,6 +14,7 @@ from adadmm.data.rows import Rows
 from adadmm.data.sources.files import local_files
 from adadmm.data.terms.encoding import Encoding
 from adadmm.shard.layers import Source
+from adadmm.spec.keys import FOLD, KeyKind, role_of
 from worker_service.holdings import ReadPart
 
 Read = Callable[[Source], ReadPart]
@@ -43,14 +44,16 @@ class _ArrayPart:
         return self.rows
 
 
-def arrays(features: Any, target: Floats | None = None, **extra: Any) -> Read:
+def arrays(features: Any, target: Floats | None = None, *, folds: Any = None, **extra: Any) -> Read:
     """Rows that are numbers already, dense or sparse, with classes numbered from 0. The features are named 1, 2, ...
 
-    `extra` are the other fields of `Rows`.
+    `extra` are the other fields of `Rows`. Keys that are levels are numbered from 0, as `folds` are.
     """
     is_dense = isinstance(features, np.ndarray)
     y = None if target is None else np.asarray(target, float)
-    whole = Rows(np.asfortranarray(features, float) if is_dense else features, target=y, **extra)
+    keys = extra.pop("keys", {}) | ({} if folds is None else {FOLD: folds})
+    listed = [key for key in keys if key != FOLD and role_of(key).kind is KeyKind.LEVELS]
+    whole = Rows(np.asfortranarray(features, float) if is_dense else features, target=y, keys=keys, **extra)
 
     def read(source: Source) -> ReadPart:
         rows = whole.between(*(len(whole) * k // source.parts for k in (source.part, source.part + 1)))
@@ -62,6 +65,7 @@ def arrays(features: Any, target: Floats | None = None, **extra: Any) -> Read:
             target=None if y is None else "y",
             labels=_levels(rows.target) if source.rule.has_classes else (),
             folds=_levels(rows.folds),
+            key_levels=tuple(ColumnProfile(key, levels=_levels(rows.keys[key])) for key in listed),
             sparse=not is_dense,
             last_index=0 if is_dense else whole.width,
         )

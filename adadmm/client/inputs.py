@@ -12,12 +12,13 @@ from adadmm.model.travel import packed
 from adadmm.model.wording import Wording
 from adadmm.spec import Spec
 from adadmm.spec.data_options import FileOptions
+from adadmm.spec.keys import KEY_ROLES
 from adadmm.spec.reader import names_files, spec_from, typed_options
 
 if TYPE_CHECKING:
     from adadmm.data.readers.memory import MemoryReader
 
-_PER_ROW = ("target", "weights", "offset", "exposure", "fold_column")  # each is a column's name, or its values
+_PER_ROW = ("target", "weights", "offset", "exposure", *KEY_ROLES)  # each is a column's name, or its values
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
         named["warm_start"] = named["warm_start"].warm_start()
     if isinstance(named.get("model"), Model):
         named["model"] = packed(named["model"]._content)
-    values = {name: named.pop(name) for name in _PER_ROW if not isinstance(named.get(name, ""), str | int)}
+    values = {name: named.pop(name) for name in _PER_ROW if not _names_columns(name, named.get(name, ""))}
 
     data = data.location if isinstance(data, LoadedData) else data
     if isinstance(data, Spec) or names_files(data):
@@ -64,6 +65,12 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
     spec = replace(spec, **typed_options({**memory.options, "data": "rows"}))
     validate(spec)
     return StagedSpec(spec, [], memory)
+
+
+def _names_columns(option: str, given: Any) -> bool:
+    most = KEY_ROLES[option].most if option in KEY_ROLES else 1
+    is_short_list = most > 1 and isinstance(given, list | tuple) and len(given) <= most + 1  # one too many is refused
+    return all(isinstance(each, str | int) for each in (given if is_short_list else [given]))
 
 
 def wording_for(data: Any) -> Wording:

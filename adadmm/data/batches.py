@@ -25,6 +25,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.matching import match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
+from adadmm.spec.keys import KeyKind, KeyUse, role_of
 from adadmm.text.names import shown
 
 NAMED_LEVELS = 5  # of a column's new levels, in a warning
@@ -96,22 +97,29 @@ class _Batcher:
         self._reader, self._roles, self._encoding, self._rule = reader, roles, encoding, rule
         self._own = dict(zip((column.name for column in encoding.columns), roles.features, strict=False))
         self._encoder = Encoder(encoding)
-        names = filter(None, (*roles.features, roles.target, roles.weights, roles.offset, roles.exposure))
-        self.wanted = {name: name in roles.categorical or (name == roles.target and rule.has_classes) for name in names}
+        text = roles.categorical | {name for key, name in roles.keys.items() if role_of(key).kind is not KeyKind.NUMBER}
+        self.wanted = {name: name in text or (name == roles.target and rule.has_classes) for name in roles.used}
 
     def batch(self, chunk: Chunk) -> Batch:
         values, roles, encoding = ChunkValues(chunk, self._reader.spelling), self._roles, self._encoding
         features = self._sparse(values) if encoding.sparse else self._table(values)
         offset = values.offset(roles, zero_too=True)
+        keys = self._keys(values, KeyUse.PREDICTING)
         usable = self._usable(values)
+        keys |= self._keys(values, KeyUse.SCORING)
         weights = None if roles.weights is None else values.weights(roles.weights)
-        columns = self._with_target(replace(features, offset=offset, weights=weights), values)
+        columns = self._with_target(replace(features, offset=offset, weights=weights, keys=keys), values)
         rows, strange = self._encoder.encode(columns)
 
         unseen = {name: usable & where for name, where in strange.items()}
         if columns.labels is not None and rows.target is not None:
             unseen[encoding.target or roles.target or ""] = np.isnan(rows.target) & ~columns.labels.missing
-        scored = usable & (rows.target is not None)
+        lacks_key = any(
+            each.key not in keys and role_of(each.key).use is KeyUse.SCORING for each in encoding.key_columns
+        )
+        scored = usable & (rows.target is not None and not lacks_key)
+        for name in roles.keys.values():
+            scored &= ~values.missing[name]
         if offset is not None:
             scored &= ~np.isneginf(offset)  # no exposure, so nothing is expected and nothing can be learnt
         for vector in (rows.target, rows.weights):
@@ -121,6 +129,15 @@ class _Batcher:
         counts = {name: int(where.sum()) for name, where in unseen.items() if where.any()}
         new = {name: _first_levels(columns.text[name], unseen[name]) for name in counts if name in columns.text}
         return Batch(rows, usable, scored, counts, new, tuple(self._reader.warnings))
+
+    def _keys(self, values: ChunkValues, use: KeyUse) -> dict[str, Floats | Levels]:
+        return {
+            key: values.levels(name, self._encoding.levels_of(key))
+            if role.kind is KeyKind.LEVELS
+            else values.key(name, role)
+            for key, name in self._roles.keys.items()
+            if (role := role_of(key)).use is use
+        }
 
     def _table(self, values: ChunkValues) -> Columns:
         names = tuple(column.name for column in self._encoding.numeric_columns)

@@ -7,12 +7,13 @@ import numpy as np
 
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import digest_of
-from adadmm.data.columns.held import HeldColumns
+from adadmm.data.columns.held import HASHES, Form, HeldColumns
 from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.part import PartOrder
 from adadmm.data.readers.cells import Levels
 from adadmm.data.sources.files import DataFile, listing_digest
+from adadmm.spec.keys import KeyKind, role_of
 
 _SAMPLE_ROWS = 10 * MAX_CLASSES  # in which a measurement shows more values than there can be classes
 
@@ -24,13 +25,16 @@ def load_part(files: Sequence[DataFile], order: PartOrder) -> tuple[HeldColumns,
     has_target = order.options.target is not None or first.default_target is not None
     with order.guarded():
         roles = replace(order, rule=TargetRule("number" if has_target else "none")).roles(first)
-        used = {*roles.features, roles.target, roles.weights, roles.offset, roles.exposure, roles.fold}
+        used = set(roles.used)
         names = [*roles.features, *(name for name in first.columns if name in used.difference(roles.features))]
         declared = roles.categorical | first.categorical
         found = held.columns([(name, name in declared) for name in names], _anything, lambda: held.files)
         if not held.files.is_mapped:  # whose cells are at hand anyway
-            maybe_levels = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
-            held.columns(maybe_levels, _anything, lambda: held.files)
+            maybe_levels: list[Form] = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
+            hashes: list[Form] = [
+                (name, HASHES) for key, name in roles.keys.items() if role_of(key).kind is KeyKind.HASHED
+            ]
+            held.columns([*maybe_levels, *hashes], _anything, lambda: held.files)
     if order.privacy:
         order.privacy.check_rows(held.rows or 0)
     return held, Profile(

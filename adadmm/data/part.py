@@ -23,6 +23,7 @@ from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
+from adadmm.spec.keys import FOLD
 from adadmm.text.names import listed
 
 
@@ -129,6 +130,7 @@ def part_of(
     changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
     sums, warnings = inspection.totals(gatherer.kept, is_whole=order.count == 1)
     notes = [f"left out {listed(roles.indices)}, the saved labels of the rows"] if roles.indices else []
+    key_levels = {key: each.values for key, each in plain.key_levels.items()}
     profile = Profile(
         rows=len(columns),
         rows_dropped=dropped,
@@ -147,7 +149,8 @@ def part_of(
         label_spellings=columns.labels.values if columns.labels and columns.labels is not plain.labels else (),
         keeps_spellings=True,
         labels_are_text=roles.target in first.strings,
-        folds=plain.folds.values if plain.folds else (),
+        folds=key_levels.get(FOLD, ()),
+        key_levels=tuple(ColumnProfile(key, levels=levels) for key, levels in key_levels.items() if key != FOLD),
         numbered_columns=first.numbered,
         sparse=first.sparse,
         first_index=columns.sparse.first_index if columns.sparse else 1,
@@ -158,7 +161,8 @@ def part_of(
 
 def _check_privacy(privacy: PrivacyRules, columns: Columns, roles: Roles) -> None:
     privacy.check_rows(len(columns))
-    for name, levels in (*columns.text.items(), (roles.target, columns.labels), (roles.fold, columns.folds)):
+    keys = ((roles.keys[key], levels) for key, levels in columns.key_levels.items())
+    for name, levels in (*columns.text.items(), (roles.target, columns.labels), *keys):
         if name is not None and levels is not None and levels.values:
             privacy.check_levels(name, int(np.bincount(levels.codes).min()))
 

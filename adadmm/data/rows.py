@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Ints
+from adadmm.spec.keys import FOLD
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -24,7 +28,7 @@ class Rows:
     target: Floats | None = None  # a number, or the index of the row's class
     weights: Floats | None = None
     offset: Floats | None = None  # includes the logarithm of the exposure
-    folds: Ints | None = None  # the index of the row's fold, when folds come from a column
+    keys: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # floats, or integers for levels and hashes
     least_summed: int = 0  # of private data: the fewest rows, in all or of a level, that a sum may cover
 
     def __len__(self) -> int:
@@ -34,6 +38,11 @@ class Rows:
     def width(self) -> int:
         """The number of features."""
         return int(self.numeric.shape[1]) + sum(self.levels)
+
+    @property
+    def folds(self) -> Ints | None:
+        """The index of each row's fold, when folds come from a column."""
+        return self.keys.get(FOLD)
 
     def between(self, start: int, stop: int) -> Rows:
         """A run of the rows. Dense columns are not copied."""
@@ -47,6 +56,6 @@ class Rows:
             None if self.target is None else self.target[run],
             None if self.weights is None else self.weights[run],
             None if self.offset is None else self.offset[run],
-            None if self.folds is None else self.folds[run],
+            {key: values[run] for key, values in self.keys.items()},
             self.least_summed,
         )

@@ -4,6 +4,7 @@ import codecs
 from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
+from adadmm.spec.keys import KEY_ROLES, key_columns, option_of
 from adadmm.spec.option import option
 
 FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone", "jsonl", "arrow", "orc", "excel", "stata", "sas", "spss")
@@ -79,9 +80,13 @@ class ColumnOptions:
         """Raise an OptionError for the first option that cannot be used."""
         if self.missing not in MISSING_POLICIES:
             raise OptionError("missing", f"must be one of {', '.join(MISSING_POLICIES)}, not {self.missing!r}")
-        for field in ("weights", "offset", "exposure", "fold_column"):
-            if self.target is not None and getattr(self, field) == self.target:
-                raise OptionError(field, f"column {self.target!r} is already the target")
+        named = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure, **key_columns(self)}
+        for key, name in named.items():
+            if self.target is not None and name == self.target:
+                raise OptionError(option_of(key), f"column {self.target!r} is already the target")
+        for field, role in KEY_ROLES.items():
+            if role.most > 1 and not len(names := getattr(self, field)) == len(set(names)) <= role.most:
+                raise OptionError(field, f"takes at most {role.most} columns, which must differ")
         for name in self.drop:
             if name == self.target:
                 raise OptionError("drop", f"column {name!r} is the target")

@@ -31,5 +31,5 @@ def test_shards_hold_out_what_the_whole_would():
 
 
 def test_a_fold_column_overrides_the_seed():
-    rows = Rows(np.zeros((4, 1)), folds=np.array([1, 1, 0, 1]))
+    rows = Rows(np.zeros((4, 1)), keys={"fold_column": np.array([1, 1, 0, 1])})
     assert held_out(rows, 10, Holdout(1, 2, seed=3)).tolist() == [True, True, False, True]

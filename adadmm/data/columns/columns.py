@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.readers.cells import Levels
+from adadmm.spec.keys import FOLD
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Columns:
     labels: Levels | None = None  # the target, if it is a class
     weights: Floats | None = None
     offset: Floats | None = None  # includes the logarithm of the exposure
-    folds: Levels | None = None
+    keys: Mapping[str, Floats | Levels] = field(default_factory=dict)  # hashes are numbers
 
     def __len__(self) -> int:
         return len(self.numeric)
@@ -64,10 +65,14 @@ class Columns:
     def positions(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.numeric_names)}
 
+    @property
+    def key_levels(self) -> dict[str, Levels]:
+        return {key: each for key, each in self.keys.items() if isinstance(each, Levels)}
+
     def plain(self) -> Self:
         """With the levels of the profile and the digest, which are the same however a tool writes numbers."""
-        labels, folds = (None if levels is None else levels.plain() for levels in (self.labels, self.folds))
-        return replace(self, text={name: each.plain() for name, each in self.text.items()}, labels=labels, folds=folds)
+        text, keys = ({name: each.plain() for name, each in some.items()} for some in (self.text, self.key_levels))
+        return replace(self, text=text, labels=self.labels and self.labels.plain(), keys={**self.keys, **keys})
 
     def digest(self, known: Callable[[str], int | None]) -> str:
         """A guard against accidents, not forgery. Checkpoints store it and workers compare it, so it cannot change.
@@ -80,12 +85,13 @@ class Columns:
             sums.append((name, rows, known(name) or checksum(self.numeric[:, j])))
         for name, text in sorted(self.text.items()):
             sums.append(((name, text.values), rows, known(name) or checksum(text.codes)))
-        for name, levels in (("labels", self.labels), ("folds", self.folds)):
-            if levels is not None:
-                sums.append(((name, levels.values), rows, checksum(levels.codes)))
-        for name, vector in (("offset", self.offset), ("target", self.target), ("weights", self.weights)):
-            if vector is not None:
-                sums.append((name, rows, checksum(vector)))
+        keys = {"folds" if key == FOLD else key: each for key, each in sorted(self.keys.items())}
+        others = {"labels": self.labels, **keys, "offset": self.offset, "target": self.target, "weights": self.weights}
+        for name, each in others.items():
+            if isinstance(each, Levels):
+                sums.append(((name, each.values), rows, checksum(each.codes)))
+            elif each is not None:
+                sums.append((name, rows, checksum(each)))
         if (sparse := self.sparse) is not None:
             sums += ((sparse.first_index, len(a), crc) for a, crc in zip(sparse.arrays, sparse.checksums, strict=True))
         return digest_of(sums)

@@ -9,7 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
-from adadmm.data.columns.held import Form, HeldColumns
+from adadmm.data.columns.held import HASHES, Form, HeldColumns
 from adadmm.data.columns.kinds import check_level_count
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
@@ -20,6 +20,7 @@ from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
+from adadmm.spec.keys import KeyKind, role_of
 from adadmm.text.names import shown
 
 
@@ -29,10 +30,11 @@ class Gatherer:
     def __init__(self, roles: Roles, missing: str, rule: TargetRule, text: Collection[str]) -> None:
         self._roles, self._missing, self._rule = roles, missing, rule
         self.features = [(name, name in text) for name in roles.features]
-        number_target, labels = (None, roles.target) if rule.has_classes else (roles.target, None)
-        numbers = (number_target, roles.weights, roles.offset, roles.exposure)
+        self._labels = roles.target if rule.has_classes else None
+        number_target = None if rule.has_classes else roles.target
+        numbers = (number_target, roles.weights, roles.offset, roles.exposure, *self._keys(KeyKind.NUMBER).values())
         self._numbers = [name for name in numbers if name is not None]
-        self._levels = {role: name for role, name in (("labels", labels), ("folds", roles.fold)) if name is not None}
+        self._levels = ({} if self._labels is None else {"labels": self._labels}) | self._keys(KeyKind.LEVELS)
         self.gaps: Counter[str] = Counter()
         self.first_gap = ""
         self.weightless = 0
@@ -42,14 +44,18 @@ class Gatherer:
     def forms(self) -> list[Form]:
         """The features come first, so that they lie side by side in the matrix that they are read into."""
         numbers, levels = ((name, False) for name in self._numbers), ((name, True) for name in self._levels.values())
-        return [*self.features, *numbers, *levels]
+        hashes: list[Form] = [(name, HASHES) for name in self._keys(KeyKind.HASHED).values()]
+        return [*self.features, *numbers, *levels, *hashes]
+
+    def _keys(self, kind: KeyKind) -> dict[str, str]:
+        return {key: name for key, name in self._roles.keys.items() if role_of(key).kind is kind}
 
     def check(self, form: Form, tally: Tally) -> None:
         name, as_text = form
         if tally.words and not as_text and name in self._numbers:
             are_classes = name == self._roles.target and not tally.numbers
             raise not_a_number(tally.first_word_place(), name, tally.first_word, are_classes=are_classes)
-        if tally.levels > MAX_CLASSES and name == self._levels.get("labels"):
+        if tally.levels > MAX_CLASSES and name == self._labels:
             raise InputError(
                 f"the target {shown(name)} holds over {MAX_CLASSES:,} different values, too many "
                 f"to be classes for {self._rule.loss} loss; for a number, use a loss such as squared"
@@ -72,7 +78,9 @@ class Gatherer:
             values.missing.clear()
         vectors = self._vectors(values)
         coded = {role: found[name, True] for role, name in self._levels.items()}
-        _mark_gaps(values, {column.tally.name: column for column in coded.values()})
+        hashed = {key: found[name, HASHES] for key, name in self._keys(KeyKind.HASHED).items()}
+        _mark_gaps(values, {column.tally.name: column for column in (coded | hashed).values()})
+        vectors |= {key: cast(Floats, column.values) for key, column in hashed.items()}
         kept = self.kept = self._kept(values, vectors.get("weights"))
 
         vectors = {role: np.ascontiguousarray(each if kept is None else each[kept]) for role, each in vectors.items()}
@@ -86,9 +94,11 @@ class Gatherer:
             gaps,
             _levels(features, kept),
             held.sparse if held.sparse is None or kept is None else held.sparse.of_rows(kept),
+            target=vectors.get("target"),
             labels=levels.get("labels"),
-            folds=levels.get("folds"),
-            **vectors,
+            weights=vectors.get("weights"),
+            offset=vectors.get("offset"),
+            keys={key: levels[key] if key in levels else vectors[key] for key in self._roles.keys},
         )
 
     def _vectors(self, values: ChunkValues) -> dict[str, Floats]:
@@ -103,7 +113,9 @@ class Gatherer:
             values.check_target(roles.target, vectors["target"], self._rule, counted)
         if (offset := values.offset(roles, counted)) is not None:
             vectors["offset"] = offset
-        return vectors
+        return vectors | {
+            key: values.key(name, role_of(key), counted) for key, name in self._keys(KeyKind.NUMBER).items()
+        }
 
     def _kept(self, values: ChunkValues, weights: Floats | None) -> Mask | None:
         """None if all are."""

@@ -3,6 +3,7 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Mapping
+from typing import Final, Literal
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from adadmm.data.columns.builders import ColumnBuilder, SparseColumns
 from adadmm.data.columns.column import NO_GAPS, Column
 from adadmm.data.columns.columns import SparseRows
 from adadmm.data.columns.growing import GrowingColumns
+from adadmm.data.columns.hashes import HashBuilder, hashed_column
 from adadmm.data.columns.tally import Tally
 from adadmm.data.columns.values import check_sparse
-from adadmm.data.readers.base import Place, SparseCells, Wanted
+from adadmm.data.readers.base import Place, SparseCells
 from adadmm.data.readers.shares import FileSet
 
-Form = tuple[str, bool]  # a column's name, and whether it is asked for as text
+HASHES: Final = "hashes"
+Form = tuple[str, bool | Literal["hashes"]]  # a column's name, and whether it is asked for as text, or as HASHES
 Check = Callable[[Form, Tally], None]  # raises as soon as a tally shows that the column is of no use
 
 
@@ -52,17 +55,26 @@ class HeldColumns:
             check(form, self._columns[form].tally)
         return {form: self._columns[form] for form in forms}
 
-    def _lacking(self, forms: Collection[Form]) -> Wanted:
-        wanted = {}
-        for name, as_text in (form for form in forms if form not in self._columns):
-            other = None if name in self.files.first.labelled else self._columns.get((name, not as_text))
-            if other is not None and other.is_text and other.tally.words > other.tally.numbers:
-                self._columns[name, as_text] = other
-            elif other is not None and (translated := other.translated()):
-                self._columns[name, as_text] = translated
-            else:
-                wanted[name] = as_text
-        return wanted
+    def _lacking(self, forms: Collection[Form]) -> list[Form]:
+        """One pass reads one form of each column. Hashes wait for another form, from which they may follow."""
+        wanted: dict[str, Form] = {}
+        for form in (form for form in forms if form not in self._columns):
+            if (derived := self._derived(form)) is not None:
+                self._columns[form] = derived
+            elif form[1] != HASHES or form[0] not in wanted:
+                wanted[form[0]] = form
+        return list(wanted.values())
+
+    def _derived(self, form: Form) -> Column | None:
+        """From another form of the column, if that gives just what reading would."""
+        name, as_text = form
+        is_labelled = name in self.files.first.labelled
+        if as_text == HASHES:
+            other = self._columns.get((name, True)) or (None if is_labelled else self._columns.get((name, False)))
+            return other and hashed_column(other)
+        if is_labelled or (other := self._columns.get((name, not as_text))) is None:
+            return None
+        return other if other.is_text and other.tally.words > other.tally.numbers else other.translated()
 
     def _adopt_whole(self) -> None:
         """Use a matrix that is in memory already where it lies. A column with any gap is left to be read."""
@@ -80,12 +92,14 @@ class HeldColumns:
                     self._columns[name, False] = Column(Tally(name, whole.rows), matrix[:, j], NO_GAPS, (matrix, j))
         self.rows, self._places = whole.rows, {0: whole.place}
 
-    def _read(self, files: FileSet, wanted: Wanted, check: Check) -> None:
-        builders = {form: ColumnBuilder(form[0], as_text=form[1]) for form in wanted.items()}
+    def _read(self, files: FileSet, wanted: Collection[Form], check: Check) -> None:
+        builders = {form: _builder(form) for form in wanted}
         sparse = SparseColumns(files.options.index_base) if files.first.sparse and self.sparse is None else None
         numeric: GrowingColumns | None = None
         rows, places = 0, {}
-        for reader, chunk in files.chunks(lambda: {name: each.is_text for (name, _), each in builders.items()}):
+        for reader, chunk in files.chunks(
+            lambda: {name: bool(how) or each.is_text for (name, how), each in builders.items()}
+        ):
             numbers = [values for each in builders.values() if (values := each.add(reader, chunk)) is not None]
             for form, builder in builders.items():
                 check(form, builder.tally)
@@ -100,7 +114,12 @@ class HeldColumns:
         self.rows, self._places, self.sparse = rows, places, sparse.finish() if sparse else self.sparse
 
 
-def _finished(builders: Mapping[Form, ColumnBuilder], matrix: Floats) -> dict[Form, Column]:
+def _builder(form: Form) -> ColumnBuilder | HashBuilder:
+    name, how = form
+    return ColumnBuilder(name, as_text=how) if isinstance(how, bool) else HashBuilder(name)
+
+
+def _finished(builders: Mapping[Form, ColumnBuilder | HashBuilder], matrix: Floats) -> dict[Form, Column]:
     positions = {form: j for j, form in enumerate(form for form, each in builders.items() if not each.is_text)}
     return {form: builder.finish(matrix, positions.get(form, 0)) for form, builder in builders.items()}
 

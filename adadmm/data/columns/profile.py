@@ -85,3 +85,4 @@ class Profile:
     sums: tuple[ColumnSum, ...] = ()  # if the data has other parts
     label_spellings: tuple[str, ...] = ()  # the classes as they are written, if `labels` are not that
     keeps_spellings: bool = False  # whether it can encode levels as they are written, which release 1 cannot
+    key_levels: tuple[ColumnProfile, ...] = ()  # named by their keys; those of the fold column are in `folds`

@@ -1,13 +1,14 @@
 """Which of a file's columns is the target, which are features, and so on."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import ColumnOptions
+from adadmm.spec.keys import key_columns, option_of
 from adadmm.text.names import Names, listed, shown
 
 # What pandas, Arrow, readr and R's database drivers call the nameless first column when they read it.
@@ -24,36 +25,45 @@ class Roles:
     weights: str | None = None
     offset: str | None = None
     exposure: str | None = None
-    fold: str | None = None
+    keys: Mapping[str, str] = field(default_factory=dict)  # the column of each key
     indices: tuple[str, ...] = ()  # the row labels that a tool saved, which would be features otherwise
     absorbed: frozenset[str] = frozenset()
+
+    @property
+    def used(self) -> tuple[str, ...]:
+        """Every column that is read, with the features first."""
+        others = (self.target, self.weights, self.offset, self.exposure, *self.keys.values())
+        return tuple(dict.fromkeys((*self.features, *(name for name in others if name is not None))))
 
 
 def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions, rule: TargetRule) -> Roles:
     """`columns` are those of the reader's that may be used."""
     names = Names(columns)
 
-    def find(field: str, name: str) -> str:
+    def find(role: str, name: str) -> str:
         found = names.find(name)
         if found is None:
-            raise OptionError(field, f"{reader.name} has no column {shown(name)}; {_hint(reader, names, name)}")
+            raise OptionError(
+                option_of(role), f"{reader.name} has no column {shown(name)}; {_hint(reader, names, name)}"
+            )
         return found
 
-    asked = {field: getattr(options, field) for field in ("target", "weights", "offset", "exposure", "fold_column")}
+    asked = {role: getattr(options, role) for role in ("target", "weights", "offset", "exposure")}
     if asked["target"] is None:
         asked["target"] = reader.default_target
     if asked["target"] is None and rule.kind != "none":
         raise OptionError("target", f"is needed; {reader.name} has the columns {listed(columns)}")
-    special = {field: find(field, name) for field, name in asked.items() if name is not None}
-    for field, name in special.items():
-        if field != "target" and name == special.get("target"):
-            raise OptionError(field, f"column {shown(name)} is already the target")
+    special = {role: find(role, name) for role, name in asked.items() if name is not None}
+    keys = {key: find(key, name) for key, name in key_columns(options).items()}
+    for role, name in (special | keys).items():
+        if role != "target" and name == special.get("target"):
+            raise OptionError(option_of(role), f"column {shown(name)} is already the target")
 
     dropped = {find("drop", name) for name in options.drop if not _is_withheld(reader, names, name)}
     selected = {find("select", name) for name in options.select}
     if special.get("target") in selected and len(selected) == 1:
         raise OptionError("select", "names only the target, so no features are left")
-    unused = dropped | ({*special.values(), *reader.given} - (selected - {special.get("target")}))
+    unused = dropped | ({*special.values(), *keys.values(), *reader.given} - (selected - {special.get("target")}))
     absorbed = frozenset(find("absorb", name) for name in options.absorb)
     features = [
         name for name in columns if name in absorbed or (name not in unused and (name in selected or not selected))
@@ -69,8 +79,7 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
         raise OptionError("drop", f"sparse features cannot be mixed with the columns {listed(features or [*selected])}")
     if rule.kind == "none":
         special.pop("target", None)
-    fold = special.pop("fold_column", None)
-    return Roles(tuple(features), frozenset(categorical), fold=fold, indices=indices, absorbed=absorbed, **special)
+    return Roles(tuple(features), frozenset(categorical), keys=keys, indices=indices, absorbed=absorbed, **special)
 
 
 def _is_withheld(reader: Reader, offered: Names, name: str) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from adadmm.arrays import Floats, Mask
+from adadmm.data.columns.hashes import hashed_cells
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.readers.base import Chunk, Place, SparseCells
 from adadmm.data.readers.cells import Levels, as_levels, as_numbers, text_at
 from adadmm.data.readers.spelling import USUAL_MISSING, Spelling, way_to_number
 from adadmm.errors import InputError
+from adadmm.spec.keys import KeyKind, KeyRole
 from adadmm.text.names import CONTENT, SHOWN_LENGTH, ContentError, shown
 
 
@@ -40,6 +42,17 @@ class ChunkValues:
         weights = self.numbers(name)
         self._refuse(name, weights < 0, "is negative, and no weight may be")
         return weights
+
+    def key(self, name: str, role: KeyRole, counted: Mask | bool = True) -> Floats:
+        """Of a key that is a number or is hashed."""
+        if role.kind is KeyKind.HASHED:
+            hashes = hashed_cells(self.chunk.cells[name], self.spelling)
+            self.missing[name] = np.isnan(hashes)
+            return hashes
+        numbers = self.numbers(name)
+        if role.refuses is not None:
+            self._refuse(name, role.refuses(numbers) & ~self.missing[name] & counted, role.why)
+        return numbers
 
     def offset(self, roles: Roles, counted: Mask | bool = True, *, zero_too: bool = False) -> Floats | None:
         """With the logarithm of the exposure, which is taken as 1 in a row that is not `counted`."""

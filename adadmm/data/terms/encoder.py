@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.columns import Columns, SparseRows
@@ -13,6 +14,7 @@ from adadmm.data.readers.spelling import MISSING_LEVEL, is_number, likeness, pla
 from adadmm.data.rows import Rows
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.spellings import same_numbers
+from adadmm.spec.keys import FOLD, KeyKind, role_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -29,7 +31,8 @@ class Encoder:
         self._levels = {
             column.name: _Index(column.levels, column.reference, column.as_written) for column in encoding.text_columns
         }
-        self._labels, self._folds = _Index(encoding.labels, None, encoding.labels_as_written), _Index(encoding.folds)
+        self._labels = _Index(encoding.labels, None, encoding.labels_as_written)
+        self._keys = {FOLD: _Index(encoding.folds), **{each.key: _Index(each.levels) for each in encoding.key_columns}}
 
     def encode(self, columns: Columns) -> tuple[Rows, dict[str, Mask]]:
         """The rows, and for each feature column those that hold a value which the encoding lacks and so ignores.
@@ -43,8 +46,14 @@ class Encoder:
         if columns.labels is not None:
             classes = self._labels.codes(columns.labels)
             target = np.where(classes < 0, np.nan, classes)
-        folds = None if columns.folds is None else self._folds.codes(columns.folds)
-        return Rows(numeric, codes, self._encoding.level_counts, target, columns.weights, columns.offset, folds), unseen
+        keys = {key: self._key(key, values) for key, values in columns.keys.items()}
+        return Rows(numeric, codes, self._encoding.level_counts, target, columns.weights, columns.offset, keys), unseen
+
+    def _key(self, key: str, values: Floats | Levels) -> NDArray[Any]:
+        if isinstance(values, Levels):
+            return self._keys[key].codes(values)
+        numbers = np.nan_to_num(values) if np.isnan(values).any() else values  # only rows to predict have gaps
+        return numbers.astype(np.int64) if role_of(key).kind is KeyKind.HASHED else numbers
 
     def _dense(self, columns: Columns) -> Floats:
         terms, matrix, positions = self._encoding.numeric_columns, columns.numeric, columns.positions

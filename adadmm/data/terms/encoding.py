@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from adadmm.data.readers.spelling import BOOLEANS
 from adadmm.errors import InputError
+from adadmm.spec.keys import KeyUse, role_of
 from adadmm.text.names import Names, shown
 
 Label = str | int | float | bool
@@ -24,6 +25,15 @@ class ColumnEncoding:
     mean: float | None = None  # what stands in for a missing number
     as_written: bool = False  # whether levels go by their spelling, so that 250.10 is not 250.1, and NA may be one
     absorbed: bool = False  # whether its levels' effects are neither penalised nor listed
+
+
+@dataclass(frozen=True)
+class KeyEncoding:
+    """One key column."""
+
+    key: str
+    column: str
+    levels: tuple[str, ...] = ()  # if it is of that kind
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class Encoding:
     literal_na: bool = False
     numbered_columns: int = 0  # how many columns the fitted file had, if it had no header
     labels_as_written: bool = False  # as a column's `as_written`
+    key_columns: tuple[KeyEncoding, ...] = ()  # but for the fold column, whose levels are `folds`
 
     @cached_property
     def numeric_columns(self) -> tuple[ColumnEncoding, ...]:
@@ -100,6 +111,10 @@ class Encoding:
             return tuple(int(label) if label.lstrip("-").isdigit() else float(label) for label in self.labels)
         return self.labels
 
+    def levels_of(self, key: str) -> tuple[str, ...]:
+        """Those that a key's values in `Rows.keys` index."""
+        return next(each.levels for each in self.key_columns if each.key == key)
+
     def features_of(self, name: str) -> list[int]:
         """The index of the feature with this name, or the indices of all the levels of this text column."""
         if self.sparse:
@@ -123,19 +138,21 @@ class Encoding:
 
     def to_json(self) -> dict[str, Any]:
         """As it stands in the model file."""
-        return {**_listed(self), "columns": [_listed(column) for column in self.columns]}
+        keys = [_listed(each) for each in self.key_columns if role_of(each.key).use is not KeyUse.FITTING]
+        return {**_listed(self), "columns": [_listed(column) for column in self.columns], "key_columns": keys}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_json`."""
         try:
             columns = tuple(ColumnEncoding(**_tupled(column)) for column in stored["columns"])
-            return cls(**{**_tupled(stored), "columns": columns})
+            keys = tuple(KeyEncoding(**_tupled(each)) for each in stored.get("key_columns", ()))
+            return cls(**{**_tupled(stored), "columns": columns, "key_columns": keys})
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"the model's encoding is damaged: {error}") from None
 
 
-def _listed(encoding: Encoding | ColumnEncoding) -> dict[str, Any]:
+def _listed(encoding: Encoding | ColumnEncoding | KeyEncoding) -> dict[str, Any]:
     values = {each.name: getattr(encoding, each.name) for each in fields(encoding)}
     return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 

@@ -6,6 +6,7 @@ from adadmm.data.columns.roles import Roles
 from adadmm.data.readers.base import Reader, numbered_names
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
+from adadmm.spec.keys import KeyUse, option_of, role_of
 from adadmm.text.names import Names, counted, listed, shown
 
 
@@ -42,8 +43,14 @@ def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], 
         elif fitted is not None and role in ("offset", "exposure"):
             way_out = "; to predict per unit of exposure, use --type rate" if role == "exposure" else ""
             raise InputError(f"{reader.name} lacks the model's {role}, the column {shown(fitted)}{way_out}")
+    keys = {}
+    for each in (each for each in encoding.key_columns if role_of(each.key).use is not KeyUse.FITTING):
+        if (match := everything.find(given[each.key]) if each.key in given else names.find(each.column)) is not None:
+            keys[each.key] = own.get(match, match)
+        elif role_of(each.key).use is KeyUse.PREDICTING:
+            raise InputError(f"{reader.name} lacks the model's {option_of(each.key)}, the column {shown(each.column)}")
     text = frozenset(found[column.name] for column in encoding.text_columns)
-    return Roles(tuple(found.values()), text, indices=(), absorbed=frozenset(), **roles)
+    return Roles(tuple(found.values()), text, keys=keys, indices=(), absorbed=frozenset(), **roles)
 
 
 def _fitted_names(reader: Reader, encoding: Encoding, features: list[str]) -> list[str]:

@@ -11,10 +11,11 @@ from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
 from adadmm.data.terms.doubts import doubts
-from adadmm.data.terms.encoding import ColumnEncoding, Encoding
+from adadmm.data.terms.encoding import ColumnEncoding, Encoding, KeyEncoding
 from adadmm.data.terms.spellings import are_codes, has_missing_word
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
+from adadmm.spec.keys import FOLD, key_columns
 from adadmm.text.names import Names, counted, listed, shown
 
 _MOST_NOTES = 20  # each of many files may have its own
@@ -80,6 +81,7 @@ def agree(
         missing_values=options.missing_values,
         literal_na=options.literal_na,
         numbered_columns=first.numbered_columns,
+        key_columns=tuple(_key(key, name, profiles) for key, name in key_columns(options).items() if key != FOLD),
     )
     if not encoding.width and not (intercept and rule.kind != "none"):
         raise InputError("no features are left, so there is nothing to fit")
@@ -204,6 +206,13 @@ def _numeric(parts: Sequence[ColumnProfile], options: DataOptions) -> ColumnEnco
     if not math.isfinite(mean):
         raise InputError(f"column {shown(name)} has values too large to take the mean of")
     return ColumnEncoding(name, mean=mean)
+
+
+def _key(key: str, column: str, profiles: Sequence[Profile]) -> KeyEncoding:
+    parts = (part for profile in profiles for part in profile.key_levels if part.name == key)
+    levels = in_order(level for part in parts for level in part.levels)
+    check_level_count(column, len(levels), is_absorbed=False)
+    return KeyEncoding(key, column, levels)
 
 
 def _spelled(
