@@ -108,6 +108,8 @@ def assert_products(rng, design, whole, is_dense):
     w *= rng.random(design.rows) < rng.choice([0, 0.1, 0.7, 1, 1])
     product, gram = design.sums(v, w)
     assert_close(product, whole.T @ v)
+    groups = np.arange(design.rows) % 3
+    assert_close(design.grouped(v, groups, 4), (np.eye(4)[groups].T * v) @ whole)
     assert_close(gram, whole.T * w @ whole)
     assert np.array_equal(gram, gram.T)
     assert np.array_equal(gram, design.gram(w))

@@ -10,6 +10,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.cpus import thread_limit
 from adadmm.data.rows import Rows
+from adadmm.maths.design.grouped import grouped
 from adadmm.maths.design.kernel import library
 from adadmm.maths.design.kernel.calls import KernelProducts, can_read
 from adadmm.maths.design.reference import DENSE_ENOUGH, NumpyProducts
@@ -95,6 +96,10 @@ class Design:
     def sums(self, v: Floats, w: Floats) -> tuple[Floats, Floats]:
         """Aᵀ·v and Aᵀ·diag(w)·A together."""
         return self._for_grams.sums(v, w)
+
+    def grouped(self, v: Floats, groups: Ints, count: int) -> Floats:
+        """Σ v_j·a_j over the rows of each group, with a row for each. The groups are numbered from 0."""
+        return grouped(self._storage, v, groups, count)
 
     def extremeness(self, centre: Floats, scale: Floats) -> Floats:
         """For each row, the largest ((a − centre)·scale)² over the features. Level and sparse zeros do not count."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Ints
 from adadmm.maths.basis import Basis
 from adadmm.maths.design.design import Design
 
@@ -44,6 +44,10 @@ class RebasedDesign(Design):
 
     def sums(self, v: Floats, w: Floats) -> tuple[Floats, Floats]:
         return self.transposed_times(v), self.gram(w)
+
+    def grouped(self, v: Floats, groups: Ints, count: int) -> Floats:
+        formed = np.array([np.bincount(groups, v * column, count) for column in self._columns.T]).reshape(-1, count)
+        return self._with(self._plain.grouped(v, groups, count).T, formed).T
 
     def blocks(self) -> Iterator[tuple[slice, Design]]:
         return iter([(slice(0, self.rows), self)])
