@@ -26,6 +26,7 @@ T = TypeVar("T")
 Script: TypeAlias = Generator[None, None, T]
 
 MAX_STRIKES = 5  # workers that a task may fail on; chance alone does not account for so many
+ANSWER_BYTES = 2e8  # that the master awaits at once; in transit they take thrice that
 BACK_OFF_SECONDS = 0.25  # it doubles with each strike
 PASSES_AHEAD = 10  # what a job is assumed to have left, until it has run for longer
 
@@ -97,8 +98,9 @@ class Dispatcher:
         tasks = (cast(AnyTask, query.on(each)) for each in supports)
         return query.combine((yield from self.gather(tasks, query.ANSWER)), supports)
 
-    def ask_in_turns(self, query: Query[T], supports: Sequence[Support], at_once: int) -> Script[T]:
-        """The same, for large answers: only so many shards are asked at once, and their answers added to the total."""
+    def ask_in_turns(self, query: Query[T], supports: Sequence[Support], cells: int) -> Script[T]:
+        """The same, for answers of so many numbers: only as many shards as there is room for are asked at once."""
+        at_once = max(1, int(ANSWER_BYTES / 8 / max(1, cells)))
         if at_once >= len(self):
             return (yield from self.ask(query, supports))
         totals: list[T] = []

@@ -19,7 +19,6 @@ from master_service.shards.dispatch import Dispatcher, Script
 
 FIRM_L1 = 1e-5  # of √(curvature × objective); no combination that is too weak to fit has a gradient to beat that
 MOST_ROUNDS = 8  # each resolves four to eight more digits of the columns
-ANSWER_BYTES = 5e8  # that the master awaits at once
 
 
 class IllConditioned(Exception):
@@ -113,14 +112,14 @@ def _examined(shards: Dispatcher, subspace: Subspace, features: Ints) -> Script[
 def _examine(shards: Dispatcher, subspace: Subspace, features: Ints) -> Script[Dependence]:
     plan, unknowns = subspace.plan, subspace.plan.unknowns
     places = np.append(features, unknowns.width) if unknowns.intercept else features
-    at_once = max(1, int(ANSWER_BYTES / 8 / len(places) ** 2))
-    gram = (yield from shards.ask_in_turns(Overlap(features), subspace.supports, at_once)).products
+    cells = len(places) ** 2
+    gram = (yield from shards.ask_in_turns(Overlap(features), subspace.supports, cells)).products
     # The intercept and the unpenalised features come first, so that any relation among them alone is found as such.
     order = np.argsort(np.append(plan.penalties.is_penalised, -1)[places], kind="stable")
     columns = Orthogonaliser(gram, np.append(unknowns.shift, 0)[places] * np.sqrt(plan.moments.weight), order)
     for _ in range(MOST_ROUNDS):
         if (combinations := columns.combinations()) is None:
             break
-        found = yield from shards.ask_in_turns(Overlap(features, combinations), subspace.supports, at_once)
+        found = yield from shards.ask_in_turns(Overlap(features, combinations), subspace.supports, cells)
         columns.take(found.products)
     return columns.result(places, unknowns.width + unknowns.intercept)

@@ -181,7 +181,8 @@ def test_a_wide_fit_on_many_shards_gets_the_same_errors_from_a_few_shards_at_a_t
     case.features[:, 7] = case.features[:, 2] - case.features[:, 4]
     monkeypatch.setattr("master_service.plan.metrics.CURVATURE_BYTES", 1e5)
     monkeypatch.setattr("master_service.plan.plan.MOST_WITH_COVARIANCE", 100)
-    monkeypatch.setattr("master_service.analyses.inference.ANSWER_BYTES", 2.5 * 8 * 141**2)
+    for module in ("shards.dispatch", "analyses.covariance.of_all"):
+        monkeypatch.setattr(f"master_service.{module}.ANSWER_BYTES", 2.5 * 8 * 141**2)
     model = case.fit(standard_errors=True, shards=5, metric="diagonal")
     peer = sm.GLM(case.target, with_ones(np.delete(case.features, 7, 1)), FAMILIES[loss]).fit(tol=1e-14)
     table = model["inference"]

@@ -41,8 +41,12 @@ def classical(inverted: Floats, reported: Linear, *, whole: bool) -> Spread:
     return Spread(covariance.diagonal().copy(), covariance if whole else None)
 
 
-def sandwich(inverted: Floats, outer: Floats, reported: Linear, *, whole: bool) -> Spread:
-    """T·H⁻¹·S·H⁻¹·Tᵀ"""
-    bread = reported(inverted)
+def sandwich(bread: Floats, outer: Floats, *, whole: bool) -> Spread:
+    """T·H⁻¹·S·H⁻¹·Tᵀ, where the bread is T·H⁻¹."""
     half = bread @ outer
     return Spread(np.einsum("ij,ij->i", half, bread), half @ bread.T if whole else None)
+
+
+def without_aliases(x: Floats, information: Floats, inverted: Floats, kept: Mask) -> Floats:
+    """The same predictions, with each aliased coefficient handed to the columns that explain it."""
+    return np.asarray(np.where(kept, x, 0.0) + inverted @ (information @ np.where(kept, 0.0, x)))
