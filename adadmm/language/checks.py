@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any
 
-from adadmm.language.functions import FUNCTIONS, MAX_KNOTS, Kind, Setting
+from adadmm.language.functions import FUNCTIONS, MAX_KNOTS, Kind, Parameter
 from adadmm.language.mistakes import Mistake, pointing
 from adadmm.language.parser import parse
 from adadmm.language.tree import BINDING, COMPARISONS, Call, Constant, Name, Node, names_in, text_of, walk
@@ -18,7 +18,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, float) and math.isfinite(value)
 
 
-def _is_whole(value: Any, setting: Setting) -> bool:
+def _is_whole(value: Any, setting: Parameter) -> bool:
     return _is_number(value) and value.is_integer() and setting.least <= value <= setting.most
 
 
@@ -31,7 +31,7 @@ def _rises(value: Any, low: float, high: float) -> bool:
     return is_within and any(low < each < high for each in value) and all(a < b for a, b in pairwise(value))
 
 
-SHAPES: dict[str, tuple[str, Callable[[Any, Setting], bool]]] = {
+SHAPES: dict[str, tuple[str, Callable[[Any, Parameter], bool]]] = {
     "flag": ("True or False", lambda value, _: isinstance(value, bool)),
     "whole": ("a whole number from {0.least:,} to {0.most:,}", _is_whole),
     "number": ("a number", lambda value, _: _is_number(value)),

@@ -19,7 +19,7 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Setting:
+class Parameter:
     """An argument that is the same in every row."""
 
     shape: str  # a key of `checks.SHAPES`
@@ -36,34 +36,34 @@ class Function:
 
     operands: dict[str, Kind]
     gives: Kind = Kind.NUMBER
-    settings: dict[str, Setting] = field(default_factory=dict)
+    settings: dict[str, Parameter] = field(default_factory=dict)
     learns: bool = False  # whether it rests on all the rows, until settling writes out what it has found
 
 
 _X, _XY = {"x": Kind.NUMBER}, {"x": Kind.NUMBER, "y": Kind.NUMBER}
-_BOUNDS = {"lower_bound": Setting("number"), "upper_bound": Setting("number")}
-_BEYOND = Setting("choice", "extend", choices=("extend", "clip", "na", "raise"))
+_BOUNDS = {"lower_bound": Parameter("number"), "upper_bound": Parameter("number")}
+_BEYOND = Parameter("choice", "extend", choices=("extend", "clip", "na", "raise"))
 
 FUNCTIONS = {
     **dict.fromkeys(("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "floor", "sin", "cos"), Function(_X)),
     **dict.fromkeys(("minimum", "maximum"), Function(_XY)),
     "I": Function(_X),
-    "clip": Function(_X, settings={"a_min": Setting("limit"), "a_max": Setting("limit")}),
+    "clip": Function(_X, settings={"a_min": Parameter("limit"), "a_max": Parameter("limit")}),
     "where": Function({"condition": Kind.NUMBER, **_XY}),
     "is_missing": Function({"x": Kind.ANY}),
     **dict.fromkeys(("year", "month", "weekday", "hour", "days"), Function({"x": Kind.TIME})),
-    "C": Function({"x": Kind.TEXT}, Kind.TEXT, {"base": Setting("level"), "levels": Setting("levels")}),
-    "cut": Function(_X, Kind.TEXT, {"bins": Setting("edges", is_needed=True), "right": Setting("flag", True)}),
-    "qcut": Function(_X, Kind.TEXT, {"q": Setting("shares", is_needed=True, least=2)}, learns=True),
+    "C": Function({"x": Kind.TEXT}, Kind.TEXT, {"base": Parameter("level"), "levels": Parameter("levels")}),
+    "cut": Function(_X, Kind.TEXT, {"bins": Parameter("edges", is_needed=True), "right": Parameter("flag", True)}),
+    "qcut": Function(_X, Kind.TEXT, {"q": Parameter("shares", is_needed=True, least=2)}, learns=True),
     "lump": Function(
         {"x": Kind.TEXT},
         Kind.TEXT,
         {
-            "min_count": Setting("whole", most=2**53),
-            "n": Setting("whole", most=2**53),
-            "prop": Setting("share"),
-            "keep": Setting("levels"),
-            "other": Setting("level", "other"),
+            "min_count": Parameter("whole", most=2**53),
+            "n": Parameter("whole", most=2**53),
+            "prop": Parameter("share"),
+            "keep": Parameter("levels"),
+            "other": Parameter("level", "other"),
         },
         learns=True,
     ),
@@ -71,9 +71,9 @@ FUNCTIONS = {
     "scale": Function(
         _X,
         settings={
-            "center": Setting("flag or number", True),
-            "scale": Setting("flag or number", True),
-            "ddof": Setting("whole", 1, least=0),
+            "center": Parameter("flag or number", True),
+            "scale": Parameter("flag or number", True),
+            "ddof": Parameter("whole", 1, least=0),
         },
         learns=True,
     ),
@@ -81,10 +81,10 @@ FUNCTIONS = {
         _X,
         Kind.BASIS,
         {
-            "degree": Setting("whole", 1, most=MAX_DEGREE),
-            "raw": Setting("flag", False),
-            "alpha": Setting("numbers"),
-            "norms": Setting("numbers"),
+            "degree": Parameter("whole", 1, most=MAX_DEGREE),
+            "raw": Parameter("flag", False),
+            "alpha": Parameter("numbers"),
+            "norms": Parameter("numbers"),
         },
         learns=True,
     ),
@@ -92,10 +92,10 @@ FUNCTIONS = {
         _X,
         Kind.BASIS,
         {
-            "df": Setting("whole"),
-            "knots": Setting("numbers"),
-            "degree": Setting("whole", 3, least=0, most=MAX_DEGREE),
-            "include_intercept": Setting("flag", False),
+            "df": Parameter("whole"),
+            "knots": Parameter("numbers"),
+            "degree": Parameter("whole", 3, least=0, most=MAX_DEGREE),
+            "include_intercept": Parameter("flag", False),
             **_BOUNDS,
             "extrapolation": _BEYOND,
         },
@@ -105,10 +105,10 @@ FUNCTIONS = {
         _X,
         Kind.BASIS,
         {
-            "df": Setting("whole"),
-            "knots": Setting("numbers"),
+            "df": Parameter("whole"),
+            "knots": Parameter("numbers"),
             **_BOUNDS,
-            "constraints": Setting("center or numbers"),
+            "constraints": Parameter("center or numbers"),
             "extrapolation": _BEYOND,
         },
         learns=True,

@@ -121,7 +121,7 @@ class Parser:
                 return _listed(arguments, token.at)
             case "Q", [Constant(str(quoted))], ():
                 return Name(quoted, token.at)
-        if name in BINDING or not name.isidentifier() and name not in _FUNCTIONS:
+        if name in BINDING or (not name.isidentifier() and name not in _FUNCTIONS):
             raise Mistake(token.at, f"there is no function {token.text[:60]!r}")
         return _limited(Call(_FUNCTIONS.get(name, name), tuple(arguments), keywords, token.at))
 

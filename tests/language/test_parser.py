@@ -33,7 +33,7 @@ def test_each_notation_has_one_spelling(written, meant):
 def test_what_a_column_is_compared_with_says_how_it_is_read():
     node = parse_condition('a > 1 and b in ["x"] and c >= "2020-01-01" and d == e and year(f) == 2020')
     read = {name.name: kind for name, kind in uses(node)}
-    assert read == dict(a=Kind.NUMBER, b=Kind.TEXT, c=Kind.TIME, d=Kind.ANY, e=Kind.ANY, f=Kind.TIME)
+    assert read == {"a": Kind.NUMBER, "b": Kind.TEXT, "c": Kind.TIME, "d": Kind.ANY, "e": Kind.ANY, "f": Kind.TIME}
 
 
 @pytest.mark.parametrize(
