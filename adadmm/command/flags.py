@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import MISSING, Field, dataclass, fields
 from functools import wraps
@@ -9,6 +10,7 @@ from typing import Annotated, Any, get_origin
 
 import typer
 
+from adadmm.command.help import warn_of_repeat
 from adadmm.errors import OptionError
 from adadmm.spec.option import Option, option_of
 from adadmm.spec.reader import field_types, typed_options
@@ -46,7 +48,13 @@ class Flag:
         )
 
     def value(self, given: Any) -> Any:
-        return dict(map(self._pair, given)) if get_origin(self.kind) is dict else given
+        if get_origin(self.kind) is not dict:
+            return given
+        pairs = list(map(self._pair, given))
+        for key, count in Counter(key for key, _ in pairs).items():
+            if count > 1:
+                warn_of_repeat(f"{self.name} for {key!r}", count)
+        return dict(pairs)
 
     def _variable(self) -> str | None:
         prefix = getattr(self.owner, "ENVIRONMENT_PREFIX", None)
@@ -74,7 +82,7 @@ class Flag:
 
     def _pair(self, text: str) -> tuple[str, str]:
         """A feature's name may hold "=", as in `colour=red`, and so may a level, as in `<=50K`."""
-        at = text.rfind("=") if (self.option.metavar or "").startswith("FEATURE") else text.find("=", 1)
+        at = text.rfind("=") if (self.option.metavar or "").startswith(("FEATURE", "TERM")) else text.find("=", 1)
         if at < 1:
             raise OptionError(self.declared.name, f"needs {self.option.metavar}, not {text!r}")
         return text[:at], text[at + 1 :]

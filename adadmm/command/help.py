@@ -1,11 +1,26 @@
-"""Help in panels, as plain text. Typer's own panels take longer to import than all the rest of the command."""
+"""What every command does beyond Typer's own: help in plain panels, and a warning for a flag that is overridden.
 
+Typer's own panels take longer to import than all the rest of the command.
+"""
+
+from collections import Counter
 from typing import Any
 
 from typer.core import TyperArgument, TyperCommand
 
+from adadmm.command.exits import remark
+
 
 class PanelledCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Scripts rely on a later flag overriding an earlier one, so that is no error."""
+        given = self.make_parser(ctx).parse_args(args=list(args))[2]
+        for parameter, count in Counter(given).items():
+            is_switch = getattr(parameter, "is_flag", False) and not parameter.secondary_opts
+            if count > 1 and not (parameter.multiple or is_switch or ctx.resilient_parsing):
+                warn_of_repeat("/".join([max(parameter.opts, key=len), *parameter.secondary_opts]), count)
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         panels: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -16,3 +31,7 @@ class PanelledCommand(TyperCommand):
         for title, records in panels.items():
             with formatter.section(title):
                 formatter.write_dl(records)
+
+
+def warn_of_repeat(flag: str, count: int, advice: str = "") -> None:
+    remark(f"Warning: {flag} is given {count} times, and only the last counts{advice}")
