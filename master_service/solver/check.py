@@ -156,7 +156,7 @@ class Checker:
         net, subspace = self.net, self.subspace
         if not net:
             return None
-        needed = net.unpenalised & (np.isinf(net.lower) | np.isinf(net.upper))
+        needed = net.is_open | net.with_kin(net.is_coupled)
         useful = (x != 0) & (net.l1 > 0)
         if wanted is not None:
             useful[subspace.support(wanted).unknowns] = True

@@ -80,7 +80,7 @@ def find_runaway(
     """The part of the direction that the penalty allows, if the objective falls along it for ever."""
     effects = _effects(subspace, penalty, direction)
     direction = np.where(effects > (NEGLIGIBLE if is_step else 0) * effects.max(initial=0), direction, 0)
-    if not direction.any():
+    if not (direction := penalty.receding(direction)).any():
         return None
     found = yield from shards.ask(Probe(direction), subspace.supports)
     return contrasts(subspace, direction) if found.falling and not found.rising else None

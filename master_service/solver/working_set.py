@@ -70,7 +70,9 @@ class WorkingSet:
     def _chosen(self, penalty: ElasticNet, descent: Floats) -> Ints | None:
         """The features in use, and the worst violators. None if there is no room for any of the latter."""
         subspace, outputs = self._subspace, self._subspace.plan.loss.outputs
-        violation = np.where((self._x != 0) | (penalty.l1 == 0), np.inf, penalty.violation(descent))
+        violation = np.where(
+            (self._x != 0) | (penalty.l1 == 0) | penalty.is_coupled, np.inf, penalty.violation(descent)
+        )
         violation = violation.reshape(-1, outputs).max(axis=1)[: subspace.width]
         used = int(np.isinf(violation).sum())
         room = subspace.most_unknowns // outputs - subspace.plan.unknowns.intercept

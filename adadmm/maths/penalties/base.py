@@ -73,14 +73,12 @@ class ElasticNet(Penalty):
             held = np.where(is_held, self.lower, start)
             gradient, start = gradient + matrix @ (held - start), held
             matrix = plus_diagonal(matrix, RIGID * is_held * matrix.diagonal())
-        if not (((self.l1 > 0) | np.isfinite(self.lower) | np.isfinite(self.upper)) & ~is_held).any():
+        if not (((self.l1 > 0) | np.isfinite(self.lower) | np.isfinite(self.upper)) & ~is_held | self.is_coupled).any():
             return Minimum(start - ~is_held * solver(matrix)(gradient))
         assert isinstance(matrix, Bordered)
         rest, complement = matrix.rest, matrix.complement()
         complement = plus_diagonal(complement, ROUNDING * matrix.corner.diagonal())
-        of_rest, is_exact = replace(self.on(rest), l2=np.zeros(len(rest))).step(
-            complement, matrix.eliminated(gradient), start[rest]
-        )
+        of_rest, is_exact = self.on(rest).without_ridge().step(complement, matrix.eliminated(gradient), start[rest])
         x = start - ~is_held * matrix.completed(gradient, start[rest] - of_rest)
         x[rest] = of_rest
         return Minimum(x, is_exact)
@@ -131,8 +129,29 @@ class ElasticNet(Penalty):
         """The entries that may follow the direction for ever at no cost."""
         return self.unpenalised & np.isinf(np.where(direction > 0, self.upper, self.lower))
 
+    def receding(self, direction: Floats) -> Floats:
+        """For a direction whose entries each recede: the nearest that the terms which tie them together allow."""
+        return direction
+
+    @property
+    def is_coupled(self) -> Mask:
+        """The entries that linear constraints or a smoothing penalty tie together. Any step takes them all."""
+        return np.zeros(len(self.l1), bool)
+
+    def with_kin(self, entries: Mask) -> Mask:
+        """These, and all that share a group with one of them."""
+        return entries
+
+    def without_ridge(self) -> ElasticNet:
+        return replace(self, l2=np.zeros(len(self.l2)))
+
+    def extended(self, lower: Floats, upper: Floats) -> ElasticNet:
+        """With more entries, which have only these bounds."""
+        l1, l2 = (np.pad(each, (0, len(lower))) for each in (self.l1, self.l2))
+        return replace(self, l1=l1, l2=l2, lower=np.append(self.lower, lower), upper=np.append(self.upper, upper))
+
     def on(self, unknowns: Ints | slice) -> ElasticNet:
-        """The terms of those unknowns alone, which must be in no group. A slice stands for them all."""
+        """The terms of those unknowns alone, which hold all of a group or none. A slice stands for them all."""
         if isinstance(unknowns, slice):
             return self
         return ElasticNet(self.l1[unknowns], self.l2[unknowns], self.lower[unknowns], self.upper[unknowns])

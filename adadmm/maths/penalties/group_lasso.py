@@ -1,6 +1,6 @@
 """The group lasso: an L1 penalty on the lengths of groups of coefficients."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -55,6 +55,18 @@ class GroupLasso(ElasticNet):
         unpenalised = super().unpenalised
         unpenalised[self.members] = False
         return unpenalised
+
+    def with_kin(self, entries: Mask) -> Mask:
+        entries = entries.copy()
+        entries[self.members] = self._sums(entries[self.members].astype(float)) > 0
+        return entries
+
+    def on(self, unknowns: Ints | slice) -> ElasticNet:
+        net = super().on(unknowns)
+        if isinstance(unknowns, slice) or not (kept := np.isin(self.members, unknowns)).any():
+            return net
+        members = np.searchsorted(unknowns, self.members[kept])
+        return GroupLasso(net.l1, net.l2, net.lower, net.upper, members, self.group[kept], self.scale[kept])
 
     def prox(self, descent: Floats, metric: Floats | float) -> Floats:
         """A group of length t has x = clip(descent / (metric + scale²/t)). Newton's method finds the t that fits."""
@@ -138,7 +150,7 @@ class GroupLasso(ElasticNet):
         curved[np.ix_(members, members)] += (np.diag(scale**2) - np.outer(normal, normal)) * same_group / lengths
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[dead] = upper[dead] = 0
-        rest = replace(self.on(np.arange(len(x))), lower=lower, upper=upper)
+        rest = ElasticNet(self.l1, self.l2, lower, upper)
         move = rest.step(curved, slope, x).x - x
         gain = partial(self._gain, metric, gradient, x)
         halved = (np.clip(x + move / 2**k, lower, upper) for k in range(HALVINGS))
