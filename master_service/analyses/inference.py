@@ -10,9 +10,7 @@ from adadmm.maths.losses.base import RowLoss
 from adadmm.spec.losses import Dispersion
 from adadmm.status import FitStatus
 from adadmm.versions.capabilities import CHANGE_OF_BASIS
-from master_service.analyses.covariance.algebra import (
-    Spread,
-)
+from master_service.analyses.covariance.algebra import Spread
 from master_service.analyses.covariance.beside_effects import beside_effects
 from master_service.analyses.covariance.estimates import ask
 from master_service.analyses.covariance.of_all import of_all

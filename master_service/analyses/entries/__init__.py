@@ -1,0 +1,1 @@
+"""The entries of the model file, by subject. `analyses.result` puts them together."""

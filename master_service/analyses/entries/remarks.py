@@ -1,0 +1,68 @@
+"""The warnings and notes of a fit."""
+
+import numpy as np
+
+from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.schema import warnings_and_notes
+from adadmm.status import FitStatus
+from adadmm.text.names import counted, listed, shown
+from master_service.analyses.entries.values import Json
+from master_service.analyses.inference import Covariances
+from master_service.analyses.selection import Selection
+from master_service.plan.plan import Plan
+from master_service.shards.endless import Endless
+from master_service.shards.loading import Dataset
+
+
+def remarks(
+    plan: Plan, dataset: Dataset, selection: Selection, runaways: list[str], inference: Covariances | str | None
+) -> Json:
+    warnings, notes = warnings_and_notes(dataset.profiles, dataset.encoding)
+    if collinearity := selection.chosen.collinearity:
+        warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
+    if dataset.endless:
+        warnings.append(_endless(dataset.encoding, dataset.endless))
+    return {"warnings": warnings + _warnings(plan, selection, runaways, inference), "notes": notes + _ties(plan)}
+
+
+def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: Covariances | str | None) -> list[str]:
+    spec, warnings = plan.recorded, []
+    if selection.chosen.status is FitStatus.NO_FINITE_OPTIMUM:
+        cause = f"the coefficients of {listed(runaways)} grow" if runaways else "the intercept grows"
+        warnings.append(f"there is no finite optimum: {cause} without limit; add a penalty with --alpha")
+    others = [each for each in selection.path if each.key != selection.chosen.key]
+    unconverged = sum(each.status is not FitStatus.CONVERGED for each in others)
+    if unconverged := unconverged + (selection.validation.unconverged if selection.validation else 0):
+        warnings.append(f"{counted(unconverged, 'fit')} of the path or its folds did not converge")
+    if selection.validation and len(selection.path) > 1 and selection.validation.least == len(selection.path) - 1:
+        advice = "see --path-ratio" + ("" if spec.standardize else ", or --standardize if the columns' units differ")
+        warnings.append(f"the smallest alpha scored best, so a smaller one may score better still; {advice}")
+    if plan.is_concave and spec.alpha and selection.chosen.objective >= 0:
+        warnings.append("this component's penalty outweighs its variance, so zero is as good; lower --alpha")
+    if plan.is_concave and spec.standardize:
+        warnings.append("--standardize scales only the penalty; for correlations, scale the columns first")
+    if isinstance(inference, str):
+        warnings.append(f"no standard errors are given, since {inference}")
+    elif inference is not None and inference.degrees_of_freedom <= 0:
+        rows = "rows, as the frequency weights count them," if spec.weight_kind == "frequency" else "rows"
+        warnings.append(f"no degrees of freedom are left, since the {rows} do not outnumber the coefficients")
+    return warnings
+
+
+def _endless(encoding: Encoding, endless: Endless) -> str:
+    counts = {name: int(np.count_nonzero(endless.effects[span])) for name, span in encoding.absorbed_spans.items()}
+    levels = " and ".join(f"{counted(count, 'level')} of {shown(name)}" for name, count in counts.items() if count)
+    return f"left out {counted(endless.rows, 'row')} in {levels}, whose targets never vary and allow no finite effect"
+
+
+def _ties(plan: Plan) -> list[str]:
+    """Moving all of a column's levels against the intercept costs a lasso nothing while half are on each side of 0."""
+    is_lasso = plan.is_lasso and plan.penalties.l1_ratio == 1
+    tied = [
+        each.name
+        for each in plan.unknowns.encoding.text_columns
+        if each.reference is None and not each.absorbed and len(each.levels) % 2 == 0
+    ]
+    if not (tied and is_lasso and plan.unknowns.intercept):
+        return []
+    return [f"other coefficients for the levels of {listed(tied)} may fit just as well; --reference settles that"]
