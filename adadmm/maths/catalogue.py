@@ -1,5 +1,6 @@
 """From the names in a spec to losses and plug-ins."""
 
+from collections.abc import Callable
 from importlib import import_module
 
 from adadmm.maths.installed import plugin_of
@@ -9,9 +10,15 @@ from adadmm.spec.spec import LossOptions, PenaltyOptions, Spec
 
 
 def loss_of(options: LossOptions, classes: int = 0) -> Loss:
-    module, _, name = options.traits.home.partition(":")
-    loss: Loss = getattr(import_module(module, "adadmm.maths.losses"), name)(options, classes)
-    return loss
+    traits = options.traits
+    loss = _class_at(traits.home)(options, classes)
+    return loss if traits.wrapper is None else _class_at(traits.wrapper)(loss)
+
+
+def _class_at(home: str) -> Callable[..., Loss]:
+    module, _, name = home.partition(":")
+    found: Callable[..., Loss] = getattr(import_module(module, "adadmm.maths.losses"), name)
+    return found
 
 
 def custom_penalty_of(options: PenaltyOptions) -> CustomPenalty | None:

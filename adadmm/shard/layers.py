@@ -78,8 +78,10 @@ class LocalProblem:
     pooled_curvature: Curvature | None = None  # w·G, which stands in for what the shard cannot see
     stand_in: StandIn | None = None  # a worker of release 1 ignores it, and f_i is as good a stand-in as any
     border: Border | None = None  # the Hessian is to be bordered, and not dense
-    rounding: float = 0.0  # the width in z over which a kink is rounded off, if the master sets it
+    rounding: float = 0.0  # if the master sets it: the width in z of a rounded kink, or the size of a barrier
     basis: Basis | None = None  # the unknowns are its coordinates
+    shape: float = 0.0  # of the loss, if the master estimates it
+    margin: float = 0.0  # if set, f_i measures only how far the rows are from lying so far inside the loss's domain
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,6 @@ from adadmm.maths.design.rebased import RebasedDesign
 from adadmm.maths.design.survey import Summary, survey
 from adadmm.maths.losses.base import KinkedLoss, RowLoss
 from adadmm.maths.losses.plugged import PluggedLoss, shard_data
-from adadmm.maths.losses.rounded import Rounded
 from adadmm.shard.crowds import crowded
 from adadmm.shard.folds import held_out
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, StandIn
@@ -26,6 +25,7 @@ from adadmm.shard.objectives.linear import LinearObjective, LinearPoint
 from adadmm.shard.objectives.smoothed import Smoothed
 from adadmm.shard.objectives.stand_in import Widen, anchored, sample
 from adadmm.shard.objectives.variance import NegativeVariance
+from adadmm.shard.posing import as_posed
 
 NARROWED_KEPT = 3  # a working set, its features with no penalty, and those that the master has curvature for
 
@@ -147,7 +147,7 @@ class Shard:
 
         if isinstance(loss, RowLoss):
             assert rows.target is not None
-            loss = Rounded(loss, problem.rounding) if problem.rounding and isinstance(loss, KinkedLoss) else loss
+            loss = as_posed(loss, problem)
             kind = Smoothed if isinstance(loss, KinkedLoss) else LinearObjective
             crossed = Crossed(rows, problem.border, intercept=intercept, shift=shift) if problem.border else None
             design = design_on(None) if problem.basis is None else RebasedDesign(design_on(None), problem.basis)
@@ -167,6 +167,7 @@ def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
     return (
         same_columns
         and (first.holdout, first.border, first.rounding) == (second.holdout, second.border, second.rounding)
+        and (first.shape, first.margin) == (second.shape, second.margin)
         and np.array_equal(first.shift, second.shift)
         and _are_same(first.basis, second.basis)
     )

@@ -3,6 +3,7 @@
 A new loss is one row here and one class in `adadmm.maths.losses`. All other code asks the row or the class.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -21,6 +22,9 @@ class LinkKind(Enum):
     LOG = auto()  # the logarithm of the mean, so that an exposure makes sense
     LOGIT = auto()  # the log-odds of the classes
     MARGIN = auto()  # a score for the classes that gives no probabilities
+    PROBIT = auto()  # the normal quantile of the probability
+    CLOGLOG = auto()  # log(−log(1 − probability))
+    INVERSE = auto()  # 1 over the mean
 
 
 class Dispersion(Enum):
@@ -40,10 +44,28 @@ class LossTraits:
     form: Form = Form.LINEAR
     is_smooth: bool = True
     parameters: Mapping[str, float] = field(default_factory=dict)  # the options that it takes, with their defaults
+    shape: str | None = None  # the one of them that is estimated unless given, and whose default is only a start
+    wrapper: str | None = None  # a class that is made of the one at `home`, and takes its place
+    is_convex: bool = True  # in z, for a linear form
+    domain: tuple[float, float] = (-math.inf, math.inf)  # of z; a prediction is the link's inverse of z, clipped to it
+
+    @property
+    def has_edges(self) -> bool:
+        return any(map(math.isfinite, self.domain))
+
+    @property
+    def inside(self) -> float:
+        """A z within the domain."""
+        low, high = self.domain
+        return (max(low, -1.0) + min(high, 1.0)) / 2
+
+    @property
+    def has_probabilities(self) -> bool:
+        return self.has_classes and self.link is not LinkKind.MARGIN
 
     @property
     def has_classes(self) -> bool:
-        return self.link in (LinkKind.LOGIT, LinkKind.MARGIN)
+        return self.target in ("binary", "classes")
 
     @property
     def may_absorb(self) -> bool:
@@ -66,6 +88,17 @@ LOSSES = {
     "poisson": LossTraits(".tweedie:Poisson", "number", LinkKind.LOG, Dispersion.ONE),
     "gamma": LossTraits(".tweedie:Gamma", "number", LinkKind.LOG, Dispersion.ESTIMATED),
     "tweedie": LossTraits(".tweedie:Tweedie", "number", LinkKind.LOG, Dispersion.ESTIMATED, parameters={"power": 1.5}),
+    "negative_binomial": LossTraits(
+        ".counts:NegativeBinomial", "number", LinkKind.LOG, Dispersion.ONE, parameters={"theta": 1.0}, shape="theta"
+    ),
+    "quantile": LossTraits(
+        ".quantile:Quantile",
+        "number",
+        LinkKind.IDENTITY,
+        Dispersion.NO_LIKELIHOOD,
+        is_smooth=False,
+        parameters={"quantile": 0.5},
+    ),
     "pca": LossTraits(".base:Variance", "none", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.COMPONENT),
 }
 PLUG_IN = LossTraits(".plugged:PluggedLoss", "number", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.PLUG_IN)
@@ -73,4 +106,5 @@ PLUG_IN = LossTraits(".plugged:PluggedLoss", "number", LinkKind.IDENTITY, Disper
 OTHER_NAMES = {  # what other libraries call them
     "gaussian": "squared", "normal": "squared", "squared_error": "squared", "binomial": "logistic",
     "log_loss": "logistic", "softmax": "multinomial", "svm": "hinge",
+    "negative.binomial": "negative_binomial", "negbin": "negative_binomial", "pinball": "quantile",
 }  # fmt: skip

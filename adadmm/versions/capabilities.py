@@ -18,7 +18,8 @@ NARROWED_TASKS = "narrowed tasks"
 STRUCTURED_CURVATURE = "structured curvature"
 NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
 CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
-NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS})
+OTHER_POWERS = "power=0 or above 2"
+NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS})
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them
 
@@ -56,6 +57,8 @@ def needs_of(spec: Spec) -> frozenset[str]:
     if spec.loss in LOSSES:  # any other is a plug-in, which each process looks for by itself
         chosen.add(("loss", spec.loss))
     options = {f"job={spec.job}" if name == "job" else name for name in given.keys() - release_1.OPTIONS}
+    if spec.power is not None and not 1 <= spec.power <= 2:
+        options.add(OTHER_POWERS)
     return frozenset(options) | _new_choices(chosen)
 
 

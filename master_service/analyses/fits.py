@@ -15,6 +15,7 @@ from adadmm.shard.layers import Holdout
 from adadmm.status import FitStatus
 from adadmm.versions.capabilities import NARROWED_TASKS
 from master_service.analyses.collinearity import Collinearity, collinearity_of
+from master_service.analyses.shape import Shape, profiled, with_likeliest_shape
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
@@ -66,6 +67,7 @@ class Outcome:
     nonzero: Ints | None = None  # if this is given, x has only these entries
     size: int = 0  # of so many
     collinearity: Collinearity | None = None
+    shape: Shape | None = None  # of the loss, if that was estimated
 
     def compact(self) -> "Outcome":
         """For keeping, since a path has many fits and most of a lasso's entries are zero."""
@@ -121,23 +123,47 @@ class Fits:
         """
         budget, holdout = self.runtime.budget, self.subspace.holdout
         if (key := FitKey(purpose, alpha, None if holdout is None else holdout.fold)) not in self.done:
-            solver = self._solver = self._solver or (yield from self._new_solver())
-            if isinstance(solver, LassoPath):
-                solver.ahead = ahead
-            status, verdict = yield from self._fit(solver, penalty)
-            outcome = replace(outcome_of(alpha, status, verdict, budget.fit_sweeps), key=key)
+            if self.plan.loss.estimates_shape and purpose is not Purpose.NULL_DEVIANCE:
+                (status, verdict), shape = yield from self._fit_with_shape(penalty)
+            else:
+                (status, verdict), shape = (yield from self._fit(penalty, self.plan.limits.tol, ahead)), None
+            outcome = replace(outcome_of(alpha, status, verdict, budget.fit_sweeps), key=key, shape=shape)
+            if shape or not self.plan.loss.traits.is_convex:  # and so a gap is only that of a model
+                outcome = replace(outcome, optimality_kind=Measure.STATIONARITY)
             self.done[key] = (outcome if amend is None else (yield from amend(outcome, verdict))).compact()
             budget.begin_fit()
+        if shape := self.done[key].shape:
+            self._hold(shape.value)
         return self.done[key].whole()
 
-    def _fit(self, solver: AnySolver, penalty: Penalty) -> Script[Fit]:
-        tol = self.plan.limits.tol
+    def _hold(self, shape: float) -> None:
+        """A solver serves one shape, so another goes on from where it stands."""
+        if shape != self.subspace.shape:
+            if self._solver is not None:
+                self._start, self._solver = Position(self._solver.position().x0), None
+            self.subspace = replace(self.subspace, shape=shape)
+
+    def _fit_with_shape(self, penalty: Penalty) -> Script[tuple[Fit, Shape]]:
+        def solve(shape: float, tol: float) -> Script[Fit]:
+            self._hold(shape)
+            return self._fit(penalty, tol)
+
+        fit, shape = yield from with_likeliest_shape(self.runtime.shards, self.subspace, solve)
+        if self.plan.errors and not self.plan.recorded.is_penalised:
+            shape = yield from profiled(self.runtime.shards, self.subspace, fit.verdict.x, shape)
+        return fit, shape
+
+    def _fit(self, penalty: Penalty, tol: float, ahead: Iterable[Penalty] = ()) -> Script[Fit]:
+        solver = self._solver = self._solver or (yield from self._new_solver())
+        if isinstance(solver, LassoPath):
+            solver.ahead = ahead
         try:
             fit = yield from solver.fit(penalty, tol)
         except IllConditioned as found:
             self._solver = InBasis(self.runtime, self.subspace, found.dependence, solver.position().x0)
             return (yield from self._solver.fit(penalty, tol))
-        return fit if isinstance(solver, InBasis) else (yield from settled(self.runtime, penalty, fit))
+        is_final = isinstance(solver, InBasis) or tol > self.plan.limits.tol
+        return fit if is_final else (yield from settled(self.runtime, penalty, fit))
 
     def _new_solver(self) -> Script[AnySolver]:
         start, self._saved = self._saved or self._start or Position((yield from self._first_start())), None

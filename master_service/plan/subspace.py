@@ -24,8 +24,9 @@ class Subspace:
     holdout: Holdout | None = None
     columns: Ints | None = None  # the features that have unknowns, if not all; the others' coefficients are 0
     stand_in: StandIn | None = None
-    rounding: float = 0.0  # of a kink
+    rounding: float = 0.0  # of a kink, or of the edges of a domain
     basis: Basis | None = None  # the unknowns are its coordinates
+    shape: float = 0.0  # of the loss, if it is being estimated
     may_rebase: bool = False  # whether a check may end the solver's work, to have it go on in a basis
     # What the columns were found to have in common, by fold and features. All copies of a subspace share it.
     dependences: dict[tuple[Holdout | None, bytes], Dependence] = field(default_factory=dict)
@@ -129,4 +130,5 @@ class Subspace:
                 self.metric.border,
                 self.rounding,
                 self.basis,
+                self.shape,
             )

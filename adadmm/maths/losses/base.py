@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.rows import Rows
 from adadmm.maths.design.design import Design
@@ -14,9 +14,12 @@ from adadmm.spec.spec import LossOptions
 
 
 class Loss:
+    estimates_shape = False
+
     def __init__(self, options: LossOptions, classes: int) -> None:
         self.name, self.traits, self.parameters = options.loss, options.traits, options.parameters
         self.outputs = self.traits.outputs(classes)
+        self.estimates_shape = options.estimates_shape
 
     @property
     def target(self) -> TargetRule:
@@ -39,6 +42,10 @@ class Loss:
         """The prediction: the inverse of the link."""
         return z
 
+    def log_odds(self, z: Floats) -> Floats:
+        """Of the classes, whatever the link. For a loss with no probabilities, the margin."""
+        return z
+
 
 class Variance(Loss):
     """−½ z², of centred rows. It is concave, and has no target."""
@@ -59,15 +66,25 @@ class Likelihood(NamedTuple):
     saturated: Floats | None  # the log-density of y where the loss is 0, if it has a closed form
 
 
+class ShapeTerms(NamedTuple):
+    """For each row, the derivatives of its negative log-likelihood in the logarithm of the loss's shape."""
+
+    first: Floats
+    second: Floats
+    crossed: Floats  # of ℓ′
+
+
 class RowLoss(Loss, ABC):
-    """ℓ(y, z) for one row, which is convex in z and at least 0. It never sees the matrix.
+    """ℓ(y, z) for one row, which is at least 0, and convex in z unless its traits say not. It never sees the matrix.
 
     For classes, y is the index of the row's class, and s = 2y − 1.
     """
 
-    reaches_zero: ClassVar[bool] = True  # for every target, so that a finite optimum always exists
+    reaches_zero = True  # for every target, so that a finite optimum always exists
+    steepness = 1.0  # if it does not: how many times faster than e^(−z) its tail may fall
     curvature_has_units: ClassVar[bool] = False  # those of the target, so that no fixed floor suits it
     is_quadratic: ClassVar[bool] = False
+    newton_tol: ClassVar[float | None] = None  # its own default tolerance where Newton's method can reach it
 
     def value(self, y: Floats, z: Floats) -> Floats:
         return self.derivatives(y, z).value
@@ -77,6 +94,10 @@ class RowLoss(Loss, ABC):
 
     @abstractmethod
     def derivatives(self, y: Floats, z: Floats) -> Derivatives: ...
+
+    def observed(self, y: Floats, z: Floats) -> Derivatives:
+        """With ℓ″ itself, for which a loss that is not convex fits with something positive."""
+        return self.derivatives(y, z)
 
     @abstractmethod
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
@@ -113,6 +134,28 @@ class RowLoss(Loss, ABC):
     def best_constant(self, sums: Floats) -> Floats:
         """The intercept to start from, for each output."""
         return np.asarray(sums[:1] / sums[1])
+
+    # For a loss whose domain has edges
+
+    def room(self, sums: Floats) -> float:
+        """How far the z of a typical row lies from the nearest edge."""
+        raise NotImplementedError
+
+    def exposed(self, y: Floats) -> tuple[Mask, Mask]:
+        """The rows whose loss stays finite at the lower edge, and at the upper."""
+        raise NotImplementedError
+
+    # For a loss with a shape
+
+    def with_shape(self, shape: float) -> "RowLoss":
+        raise NotImplementedError
+
+    def shape_terms(self, y: Floats, z: Floats) -> ShapeTerms:
+        raise NotImplementedError
+
+    def shape_cost(self, y: Floats) -> Floats:
+        """What the negative log-likelihood adds to ℓ, apart from terms that no shape changes."""
+        raise NotImplementedError
 
 
 class KinkedLoss(RowLoss):

@@ -10,13 +10,49 @@ from adadmm.data.columns.profile import TargetRule
 from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, most_entropy, relative_entropy
 
 
-class _PowerVariance(RowLoss):
-    """Half the unit deviance under a log link, for a power p from 1 (Poisson) to 2 (gamma):
+class OfPositiveMean(RowLoss):
+    """Half the unit deviance under a log link. `Linked` makes it one under any other."""
+
+    reaches_zero = False
+
+    @property
+    def target(self) -> TargetRule:
+        return TargetRule("number", self.name, 0.0)
+
+    @property
+    def levels_off(self) -> bool:
+        """Whether it stays finite as the mean grows without bound."""
+        return False
+
+    def mean(self, z: Floats) -> Floats:
+        return np.exp(z)
+
+    @abstractmethod
+    def expected(self, z: Floats) -> Floats:
+        """The mean of ℓ″, which is μ² over the variance."""
+
+    @abstractmethod
+    def saturated(self, y: Floats, precision: Floats) -> Floats | None: ...
+
+    def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood:
+        """The log link is canonical for Poisson alone. For the rest, the expected curvature is not the observed."""
+        return Likelihood(self.expected(z), self.saturated(y, precision))
+
+    def drift(self, y: Floats, change: Floats) -> tuple[Floats, Floats]:
+        return np.where(y > 0, np.abs(change), change), np.where(y > 0, 0, -change)
+
+    def target_sums(self, y: Floats, weights: Floats, offset: Floats | None) -> Floats:
+        return np.array([weights @ np.maximum(y, 0), weights.sum() if offset is None else weights @ np.exp(offset)])
+
+    def best_constant(self, sums: Floats) -> Floats:
+        return np.log(sums[:1] / sums[1]) if sums.all() else np.zeros(1)
+
+
+class _PowerVariance(OfPositiveMean):
+    """For a power p of 1 (Poisson) or more. It is convex up to 2 (gamma):
 
     y^(2−p) / ((1−p)(2−p)) − y·e^((1−p)z) / (1−p) + e^((2−p)z) / (2−p)
     """
-
-    reaches_zero = False
 
     @property
     @abstractmethod
@@ -26,8 +62,9 @@ class _PowerVariance(RowLoss):
     def target(self) -> TargetRule:
         return TargetRule("number", self.name, 0.0, self.power < 2)
 
-    def mean(self, z: Floats) -> Floats:
-        return np.exp(z)
+    @property
+    def levels_off(self) -> bool:
+        return self.power > 2
 
     def _terms(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         """The rising and the falling exponential, whose difference is ℓ′."""
@@ -58,22 +95,16 @@ class _PowerVariance(RowLoss):
     def most_slack(self, move: float) -> float:
         return most_entropy(move)
 
-    def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood:
-        """The log link is canonical for Poisson alone. For the rest, the expected curvature is not the observed."""
-        return Likelihood(np.exp((2 - self.power) * z), self._saturated(y, precision))
+    def expected(self, z: Floats) -> Floats:
+        return np.exp((2 - self.power) * z)
 
-    def _saturated(self, y: Floats, precision: Floats) -> Floats | None:
-        return None
-
-    def drift(self, y: Floats, change: Floats) -> tuple[Floats, Floats]:
-        return np.where(y > 0, np.abs(change), change), np.where(y > 0, 0, -change)
+    def saturated(self, y: Floats, precision: Floats) -> Floats | None:
+        """The inverse Gaussian's has a closed form."""
+        return np.log(precision / (2 * np.pi)) / 2 - 1.5 * np.log(y) if self.power == 3 else None
 
     def target_sums(self, y: Floats, weights: Floats, offset: Floats | None) -> Floats:
         rising, falling = self._terms(y, np.zeros(len(y)) if offset is None else offset)
         return np.array([weights @ falling, weights @ rising])
-
-    def best_constant(self, sums: Floats) -> Floats:
-        return np.log(sums[:1] / sums[1]) if sums.all() else np.zeros(1)
 
 
 @final
@@ -104,7 +135,7 @@ class Poisson(_PowerVariance):
         value[counted] = y[counted] * (np.expm1(beyond) - beyond)
         return Derivatives(value, mean - y, mean)
 
-    def _saturated(self, y: Floats, precision: Floats) -> Floats:
+    def saturated(self, y: Floats, precision: Floats) -> Floats:
         from scipy.special import gammaln, xlogy
 
         return precision * (xlogy(y, y) - y - gammaln(y + 1))
@@ -117,7 +148,32 @@ class Gamma(_PowerVariance):
     power = 2.0
     reaches_zero = True
 
-    def _saturated(self, y: Floats, precision: Floats) -> Floats:
+    def saturated(self, y: Floats, precision: Floats) -> Floats:
         from scipy.special import gammaln, xlogy
 
         return xlogy(precision, precision) - precision - gammaln(precision) - np.log(y)
+
+
+@final
+class Normal(OfPositiveMean):
+    """½ (y − e^z)². It is not convex, and is fitted only through `Linked`."""
+
+    @property
+    def target(self) -> TargetRule:
+        return TargetRule("number", self.name)
+
+    def derivatives(self, y: Floats, z: Floats) -> Derivatives:
+        mean = np.exp(z)
+        return Derivatives((mean - y) ** 2 / 2, mean * (mean - y), mean * (2 * mean - y))
+
+    def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
+        return np.full(len(y), np.inf)
+
+    def expected(self, z: Floats) -> Floats:
+        return np.exp(2 * z)
+
+    def saturated(self, y: Floats, precision: Floats) -> Floats:
+        return np.log(precision / (2 * np.pi)) / 2
+
+    def likeliest_dispersion(self, pearson: float, observations: float, freedom: float) -> float:
+        return pearson / observations

@@ -72,9 +72,13 @@ class LinearObjective(Objective):
         return z
 
     def predictor(self, x: Floats) -> Floats:
-        z = self.times(x)
+        return self._with_offset(self.times(x))
+
+    def _with_offset(self, z: Floats) -> Floats:
         if self.offset is not None:
             z += self.offset
+        if self.loss.traits.has_edges:
+            z[self._weightless] = self.loss.traits.inside
         return z
 
     def weighted(self, by_row: Floats) -> Floats:
@@ -122,8 +126,7 @@ class LinearObjective(Objective):
         z = self.read().times(np.hstack([x.reshape(-1, outputs) for x in points]))
         z[self._weightless] = 0
         parts = (each[:, 0] if outputs == 1 else each for each in np.hsplit(np.asfortranarray(z), len(points)))
-        offset = 0.0 if self.offset is None else self.offset
-        return [LinearPoint(self, x, part + offset) for x, part in zip(points, parts, strict=True)]
+        return [LinearPoint(self, x, self._with_offset(part.copy("K"))) for x, part in zip(points, parts, strict=True)]
 
     def summed(self, x: Floats, look: Callable[[slice, LinearPoint], None] | None = None) -> LinearPoint:
         """The value, the gradient and the Hessian in one pass. `look` is shown each block on the way."""
