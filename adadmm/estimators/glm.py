@@ -21,8 +21,8 @@ from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import JobEstimator, checked_offset, checked_weights
 from adadmm.estimators.labels import labelled
+from adadmm.maths.scores.scored import chosen_class
 from adadmm.model.predictions import Predictions
-from adadmm.model.scores import chosen_class
 from adadmm.spec import Spec
 from adadmm.spec.losses import LOSSES, PLUG_IN, Form, LinkKind
 from adadmm.text.names import counted

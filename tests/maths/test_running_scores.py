@@ -4,7 +4,7 @@ from scipy import special
 from sklearn import metrics
 
 from adadmm.maths.catalogue import loss_of
-from adadmm.model.scores import Scores
+from adadmm.maths.scores.running import Scores
 from adadmm.spec.spec import LossOptions
 
 ROWS = 3000

@@ -1,0 +1,58 @@
+"""The scores of predictions that come a batch at a time, in bounded memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adadmm.arrays import Floats, Ints
+from adadmm.maths.losses.base import Loss
+from adadmm.maths.scores.ranks import KEY_BITS, Cells, rank_scores
+from adadmm.maths.scores.scored import Scored, has_rates
+from adadmm.maths.scores.totals import Totals
+
+_DROPPED_BITS = KEY_BITS - 23  # which leaves a sign, an exponent and 11 bits, so scores within 0.05% of each other tie
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreSums:
+    totals: Totals | None = None
+    cells: Cells | None = None  # of two classes
+
+
+class Scores:
+    """Accuracy, log loss and AUC for classes; RMSE, MAE, R² and mean deviance for numbers."""
+
+    def __init__(self, loss: Loss) -> None:
+        self._loss, self._sums = loss, ScoreSums()
+
+    @property
+    def rows(self) -> int:
+        return 0 if self._sums.totals is None else int(self._sums.totals.rows[0])
+
+    def add(self, y: Floats, z: Floats, weights: Floats, chosen: Ints | None = None) -> None:
+        """For classifiers, y is the index of each row's class, and `chosen` that of its predicted one."""
+        if len(scored := Scored(self._loss, y, z, weights, chosen=chosen).of_rows(weights > 0)):
+            is_ranked = self._loss.traits.has_classes and z.ndim == 1
+            self.merge(ScoreSums(Totals.of(scored), Cells.of(scored, 0) if is_ranked else None))
+
+    def sums(self) -> ScoreSums:
+        return self._sums
+
+    def merge(self, sums: ScoreSums) -> None:
+        """Take in those of other rows."""
+        totals = [each.totals for each in (self._sums, sums) if each.totals is not None]
+        parts = [each.cells for each in (self._sums, sums) if each.cells is not None]
+        cells = Cells.joined(parts) if parts else None
+        self._sums = ScoreSums(
+            Totals.pooled(totals) if totals else None,
+            None if cells is None else cells.merged(np.right_shift(cells.low, _DROPPED_BITS)),
+        )
+
+    def result(self) -> dict[str, float]:
+        """The scores that are defined for the rows seen, without any that only repeats another."""
+        totals, cells = self._sums.totals, self._sums.cells
+        scores = {} if totals is None else totals.scores(self._loss)
+        if not has_rates(self._loss):
+            scores.pop("mean_deviance", None)
+        ranks = {} if cells is None else rank_scores(cells, of_classes=True)
+        return scores | {name: value for name, value in ranks.items() if name == "auc"}

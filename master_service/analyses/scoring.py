@@ -1,0 +1,95 @@
+"""A model's scores on all the shards' rows. The shards must have a problem, whose holdout says which rows those are."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from adadmm.maths.losses.base import Loss, RowLoss
+from adadmm.maths.scores.ranks import Cells, Splits, rank_scores, refined
+from adadmm.maths.scores.scored import has_deviance
+from adadmm.maths.scores.totals import Totals
+from adadmm.queries.query import Query
+from adadmm.queries.scoring import Rank, Ranking, Scoring, Total, TryConstant
+from adadmm.shard.support import Support
+from master_service.shards.dispatch import Dispatcher, Script
+
+A = TypeVar("A")
+
+RESOLUTION = 1 << 15  # cells, about; twice as many rows are all ranked one by one
+MOST_RANKED_CLASSES = 50
+_LEAST_RESOLUTION = 1 << 9  # of a group
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Assessment:
+    totals: Totals  # by group
+    rankings: list[Ranking]  # of all the rows, for each output; none if they cannot be ranked
+    scores: dict[str, Any]
+
+
+def assess(shards: Dispatcher, loss: Loss, scoring: Scoring) -> Script[Assessment]:
+    """Every score that is defined for the loss and the rows."""
+    totals = yield from _ask(shards, Total(scoring))
+    whole, rankings = totals.together(), []
+    scores: dict[str, Any] = {"rows": int(whole.rows[0]), **whole.scores(loss)}
+    if scores["rows"] and has_deviance(loss) and isinstance(loss, RowLoss):
+        null = yield from _least_constant_loss(shards, loss, scoring)
+        scores["null_deviance"] = 2 * null / float(whole.weight[0])
+        if null > 1e-12 * whole.loss[0]:
+            scores["deviance_explained"] = 1 - float(whole.loss[0]) / null
+    if scores["rows"] and not whole.negative[0] and loss.outputs <= MOST_RANKED_CLASSES:
+        for output in range(loss.outputs):
+            rankings.append((yield from rank(shards, scoring, output)))
+    return Assessment(totals, rankings, scores | scores_of(rankings, loss))
+
+
+def rank(
+    shards: Dispatcher, scoring: Scoring, output: int = 0, *, by_group: bool = False, resolution: int = RESOLUTION
+) -> Script[Ranking]:
+    """Each round asks only about the cells that are still too coarse."""
+    resolution = max(resolution // scoring.groups, _LEAST_RESOLUTION) if by_group else resolution
+    query = Rank(scoring, Splits.first(), output, by_group)
+    ranking = yield from _ask(shards, query)
+    for _ in range(_MOST_ROUNDS):
+        fine, splits = refined(ranking.cells, resolution)
+        if splits is None:
+            break
+        cells = Cells.joined([fine, (yield from _ask(shards, replace(query, splits=splits))).cells])
+        ranking = Ranking(cells[np.argsort(cells.low)])
+    return ranking
+
+
+def scores_of(rankings: list[Ranking], loss: Loss, group: int = 0) -> dict[str, float | None]:
+    """With several classes, the mean over those that occur, each against the rest. Private cells bound no error."""
+    each = [
+        rank_scores(
+            ranking.cells.of_group(group),
+            of_classes=loss.traits.has_classes,
+            correction=0.0 if ranking.correction is None else float(ranking.correction[group]),
+        )
+        for ranking in rankings
+    ]
+    if not (each := [scores for scores in each if scores]):
+        return {}
+    means: dict[str, float | None] = {name: float(np.mean([scores[name] for scores in each])) for name in each[0]}
+    return means if rankings[0].correction is None else means | {"gini_error": None}
+
+
+def _least_constant_loss(shards: Dispatcher, loss: RowLoss, scoring: Scoring) -> Script[float]:
+    """`best_constant` may only be near it when there is an offset, so Newton's method goes on from there."""
+    sums = (yield from _ask(shards, TryConstant(scoring))).target_sums
+    at = loss.best_constant(sums)
+    best, length = (yield from _ask(shards, TryConstant(replace(scoring, intercept=at)))), 1.0
+    for _ in range(_MOST_ROUNDS):
+        if not (best.curvature > 0 and length * best.slope**2 / best.curvature > 1e-13 * best.value):
+            break
+        step = -length * best.slope / best.curvature
+        trial = yield from _ask(shards, TryConstant(replace(scoring, intercept=at + step)))
+        at, best, length = (at + step, trial, 1.0) if trial.value < best.value else (at, best, length / 4)
+    return best.value
+
+
+def _ask(shards: Dispatcher, query: Query[A]) -> Script[A]:
+    return shards.ask(query, [Support(0)] * len(shards))
