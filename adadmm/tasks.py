@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from adadmm.data.columns.profile import Profile
+from adadmm.maths.scores.totals import Totals
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.queries.evidence import Bound, DualPoint, Probe, Recession
 from adadmm.queries.held_out import HeldOutLoss, Score
@@ -12,6 +13,7 @@ from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, 
 from adadmm.queries.overlap import Overlap, Overlaps
 from adadmm.queries.resistance import Pull, Resistance
 from adadmm.queries.shape import Reshape, ShapeSlopes
+from adadmm.queries.scoring import ConstantFit, Rank, Ranking, Total, TryConstant
 from adadmm.queries.slopes import Search, Slopes
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.shard.visit import Visit
@@ -37,6 +39,9 @@ AnyTask = (
     | BoundEach
     | Overlap
     | Pull
+    | Total
+    | Rank
+    | TryConstant
     | Reshape
 )
 Result = (
@@ -54,6 +59,9 @@ Result = (
     | DualPoints
     | Overlaps
     | Resistance
+    | Totals
+    | Ranking
+    | ConstantFit
     | ShapeSlopes
 )
 
