@@ -12,8 +12,8 @@ from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, Evaluations, HessianRows
 from adadmm.queries.overlap import Overlap, Overlaps
 from adadmm.queries.resistance import Pull, Resistance
-from adadmm.queries.shape import Reshape, ShapeSlopes
 from adadmm.queries.scoring import ConstantFit, Rank, Ranking, Total, TryConstant
+from adadmm.queries.shape import Reshape, ShapeSlopes
 from adadmm.queries.slopes import Search, Slopes
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.shard.visit import Visit

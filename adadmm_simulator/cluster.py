@@ -2,11 +2,12 @@
 
 import heapq
 import itertools
+import math
 import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
@@ -24,6 +25,7 @@ from master_service.events import (
     Finished,
     Instruction,
     Send,
+    Stepped,
     Tick,
     WorkerJoined,
     WorkerLeft,
@@ -36,6 +38,16 @@ T = TypeVar("T")
 Observer = Callable[[list[Event], list[Instruction]], None]
 
 
+TICK_SHARE = 1e-3  # of the time so far; ticks thin out, so that a run of virtual days costs no more than one of minutes
+
+
+class Effort(NamedTuple):
+    """One task's."""
+
+    passes: float  # over its shard's rows
+    shards: int  # of the job
+
+
 @dataclass(frozen=True)
 class Machine:
     """Like a real worker with --throttle and --jitter, but its own computing takes no time."""
@@ -45,6 +57,8 @@ class Machine:
     load_seconds: float = 0.0  # to read a part
     latency: float = 2e-4  # one way
     read: Read | None = None  # its own data, if not the cluster's
+    bandwidth: float = math.inf  # bytes a second
+    seconds: Callable[[Effort], float] | None = None  # in place of the rate and the jitter
 
 
 @dataclass
@@ -62,16 +76,25 @@ class _Worker:
 
 class Cluster:
     def __init__(
-        self, spec: Spec, read: Read, machines: int | Iterable[Machine], *, seed: int = 0, master_seconds: float = 0.0
+        self,
+        spec: Spec,
+        read: Read,
+        machines: int | Iterable[Machine],
+        *,
+        seed: int = 0,
+        master_seconds: float = 0.0,
+        step_seconds: float = 0.0,
     ) -> None:
-        """Workers are named w0, w1, ... `master_seconds` is what each answer costs the master."""
+        """Workers are named w0, w1, ... Each answer costs the master `master_seconds`, and each step `step_seconds`."""
         spec.validate()
         self.spec, self.now, self.random = spec, 0.0, random.Random(seed)
         self.observers: list[Observer] = []  # each is called after every batch of events
         self.deliver: Callable[[Answered], Iterable[tuple[float, Answered]]] = lambda event: [(0.0, event)]
         self.job = RunningJob("job", spec, 1, lambda: self.now)
         self.workers: dict[str, _Worker] = {}
-        self._read, self._master_seconds = read, master_seconds
+        self._read, self._costs = read, {Answered: master_seconds, Stepped: step_seconds}
+        self._sizes: dict[int, int] = {}  # of the shards, in rows
+        self._shards = 0
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order, self._incarnations = itertools.count(), itertools.count(2)
         self._inbox: list[Event] = []
@@ -93,8 +116,8 @@ class Cluster:
                 self.now = min(self._agenda[0][0], self._master_free_at) if self._inbox else self._agenda[0][0]
                 continue
             events, self._inbox = self._inbox, []
-            self._master_free_at = self.now + self._master_seconds * sum(isinstance(each, Answered) for each in events)
             instructions = self.job.handle(events)
+            self._master_free_at = self.now + sum(self._costs.get(type(each), 0) for each in (*events, *instructions))
             for observer in self.observers:
                 observer(events, instructions)
             for instruction in instructions:
@@ -145,7 +168,7 @@ class Cluster:
 
     def _tick(self) -> None:
         self._inbox.append(Tick())
-        self.at(self.now + TICK_SECONDS, self._tick)
+        self.at(self.now + max(TICK_SECONDS, TICK_SHARE * self.now), self._tick)
 
     def _send(self, worker: _Worker, message: Request | Release) -> None:
         """The work is done at once, since a worker takes its messages in order. Only the answer is delayed."""
@@ -155,11 +178,12 @@ class Cluster:
             if message.shard is not None:
                 worker.holdings.release(message.shard)
             return
-        answer = _carried(self._answer(worker, _carried(message, shard_pb2.Request)), shard_pb2.Answer)
-        start = max(worker.free_at, self._master_free_at + worker.machine.latency)
+        request, there = _carried(message, shard_pb2.Request, worker.machine)
+        answer, back = _carried(self._answer(worker, request), shard_pb2.Answer, worker.machine)
+        start = max(worker.free_at, self._master_free_at + there)
         worker.free_at = start + answer.load_seconds + answer.seconds
         for delay, event in self.deliver(Answered(worker.name, answer)):
-            self.at(worker.free_at + worker.machine.latency + delay, partial(self._arrive, worker, event))
+            self.at(worker.free_at + back + delay, partial(self._arrive, worker, event))
 
     def _answer(self, worker: _Worker, request: Request) -> Answer:
         machine, load_seconds = worker.machine, 0.0
@@ -172,7 +196,13 @@ class Cluster:
         except InputError as error:
             return Answer(request.name, Failure(str(error), is_input=True))
         rows = worker.holdings.rows_read(request.name.shard)
-        seconds = rows / machine.rate * self.random.lognormvariate(0, machine.jitter)
+        if request.rows:
+            self._sizes[request.name.shard] = request.rows.stop - request.rows.start
+            self._shards = self.job.progress().shards
+        if machine.seconds and rows:
+            seconds = machine.seconds(Effort(rows / self._sizes[request.name.shard], self._shards))
+        else:
+            seconds = rows / machine.rate * self.random.lognormvariate(0, machine.jitter)
         return Answer(request.name, result, seconds, load_seconds, rows)
 
     def _arrive(self, worker: _Worker, event: Answered) -> None:
@@ -180,6 +210,7 @@ class Cluster:
             self._inbox.append(event)
 
 
-def _carried(value: T, message_class: type[Message]) -> T:
-    """As it comes out of the codec, so that the master and a worker share no array and nothing unsendable."""
-    return decode(encode(value, message_class), type(value))
+def _carried(value: T, message_class: type[Message], machine: Machine) -> tuple[T, float]:
+    """As it comes out of the codec, so that the master and a worker share no array, with its seconds on the way."""
+    message = encode(value, message_class)
+    return decode(message, type(value)), machine.latency + message.ByteSize() / machine.bandwidth

@@ -1,7 +1,7 @@
 """Where simulated workers get their rows."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from adadmm.arrays import Floats
 from adadmm.data.columns.profile import ColumnProfile, Profile
 from adadmm.data.part import read_part
 from adadmm.data.rows import Rows
-from adadmm.data.sources.files import local_files
+from adadmm.data.sources.files import DataFile, local_files
 from adadmm.data.terms.encoding import Encoding
 from adadmm.shard.layers import Source
 from adadmm.spec.keys import FOLD, KeyKind, role_of
@@ -20,16 +20,14 @@ from worker_service.holdings import ReadPart
 Read = Callable[[Source], ReadPart]
 
 
-def files() -> Read:
-    """The spec's own paths, through the real readers. Each part is parsed once."""
+def files(found: Sequence[DataFile] = ()) -> Read:
+    """These, or else the spec's own paths, through the real readers. Each part is parsed once."""
     parts: dict[str, ReadPart] = {}
 
     def read(source: Source) -> ReadPart:
         if (key := repr(source)) not in parts:
-            found = local_files(source.data)
-            parts[key] = read_part(
-                found, source.part, source.parts, source.options, source.rule, as_text=source.as_text
-            )
+            own = found or local_files(source.data)
+            parts[key] = read_part(own, source.part, source.parts, source.options, source.rule, as_text=source.as_text)
         return parts[key]
 
     return read

@@ -80,13 +80,7 @@ class Job(Generic[R]):
             self._wording.warn(result.warnings, stacklevel=stacklevel)
             return result
         model = Model(content)
-        if model.converged:
-            self._wording.warn(model.warnings, stacklevel=stacklevel)
-        else:
-            message = "; ".join(
-                [f"the fit did not converge, and ended with the status {model.status}", *model.warnings]
-            )
-            self._wording.warn([message], stacklevel=stacklevel, category=unconverged)
+        model._warn(self._wording, stacklevel=stacklevel, unconverged=unconverged)
         return model
 
 

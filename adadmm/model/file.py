@@ -48,6 +48,14 @@ class Trace(TypedDict):
     lagrangian: list[Number]
     wait_seconds: list[float]
     compute_seconds: list[float]
+    objective: NotRequired[list[Number]]
+    arrived: NotRequired[list[str]]
+    missed: NotRequired[list[str]]
+
+
+class Constants(TypedDict):
+    lipschitz: float
+    sigma2: float
 
 
 class Checks(TypedDict):
@@ -143,6 +151,8 @@ class ModelFile(TypedDict):
     trace: Trace
     checks: Checks
     visits: Visits
+    simulated: NotRequired[bool]
+    theory: NotRequired[Constants]
     path: NotRequired[PathFits]
     cv: NotRequired[CrossValidation]
     standard_errors: NotRequired[PerFeature]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from adadmm.errors import OptionError
+from adadmm.errors import AdadmmWarning, OptionError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
 from adadmm.model.versions import check_not_newer
@@ -212,6 +212,13 @@ class Model:
 
     def _repr_html_(self) -> str:
         return summary.summary_html(self._content)
+
+    def _warn(self, wording: Wording, *, stacklevel: int, unconverged: type[Warning] = AdadmmWarning) -> None:
+        if self.converged:
+            wording.warn(self.warnings, stacklevel=stacklevel + 1)
+        else:
+            message = "; ".join([f"the fit did not converge, and ended with the status {self.status}", *self.warnings])
+            wording.warn([message], stacklevel=stacklevel + 1, category=unconverged)
 
     def _predict(self, data: Any, kind: str, options: Mapping[str, Any], *, stacklevel: int) -> Predictions:
         wording = Wording() if names_files(data) else Wording.of_rows(data)

@@ -72,6 +72,8 @@ def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     seconds = model["seconds"]
     work = f"{model['sweeps']:,.1f} sweeps on {counted(len(model['workers']), 'worker')}"
     yield "Work", f"{work}; {seconds['load']:.2f} s to load, {seconds['solve']:.2f} s to solve"
+    if model.get("simulated"):
+        yield "", "simulated: all its seconds are virtual"
     if model["recoveries"]:
         yield "", f"{counted(model['recoveries'], 'shard')} recovered from lost workers"
     for fallback in model["fallbacks"]:

@@ -14,7 +14,7 @@ from adadmm.versions.capabilities import needs_of, ourselves
 
 NEWEST_FORMAT = 2
 # The options, and the keys such as "encoding.folds", that predicting never reads. All that is not listed matters.
-HARMLESS = frozenset({"data", "format", "sheet", "metric", "cv_rule", "weight_kind"})
+HARMLESS = frozenset({"data", "format", "sheet", "metric", "trace_objective", "theory", "cv_rule", "weight_kind"})
 
 
 def stamped(content: Mapping[str, Any]) -> dict[str, Any]:

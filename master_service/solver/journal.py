@@ -8,10 +8,12 @@ from adadmm.arrays import Floats
 from adadmm.progress import Phase
 from master_service.admm.admm import Admm, Step
 from master_service.events import Instruction, Noted, NoteKind, Stepped
-from master_service.history import CheckRow, TraceRow, VisitRow
+from master_service.history import MOST_ROWS, CheckRow, TraceRow, VisitRow
 from master_service.plan.plan import Plan
+from master_service.plan.subspace import Subspace
 from master_service.shards.slot import Ticket, hold_up
 from master_service.solver.budget import Budget
+from master_service.solver.trail import Trail
 from master_service.solver.verdict import Verdict
 
 
@@ -20,50 +22,39 @@ class Journal:
     budget: Budget
     emit: Callable[[Instruction], None]
     plan: Plan
+    trail: Trail | None = None
     phase: Phase = Phase.SOLVING
     objective: float | None = None
     residual: float | None = None
     optimality: float | None = None
 
-    def stepped(self, admm: Admm, step: Step, arrived: Mapping[int, Ticket], began: float, waited: float) -> None:
-        history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
-        visits = _visits(arrived, seconds - now)
-        staleness, standing = step
+    def stepped(
+        self, admm: Admm, step: Step, arrived: Mapping[int, Ticket], began: float, waited: float, within: Subspace
+    ) -> None:
+        history, (staleness, standing) = self.budget.history, step
         residuals = math.sqrt(standing.disagreement), math.sqrt(max(0.0, standing.movement))
-        counts = history.iterations + 1, seconds, len(arrived), max(staleness)
-        history.add_step(TraceRow(*counts, *residuals, standing.lagrangian, waited, now - began), visits)
+        taken = _step(arrived, staleness, waited, self.budget.clock() - began, admm.consensus.x0)
+        self._add(taken, arrived, (*residuals, standing.lagrangian), within)
         history.add_work(((each.worker, each.seconds) for each in arrived.values()), updates=1)
         history.min_arrivals = min(history.min_arrivals or history.shards, admm.delay.min_arrivals)
         # A wait for just anybody is nobody's fault.
         if staleness[-1] == admm.delay.tau - 1 or len(arrived) == history.shards:
             history.add_hold_up(*hold_up(arrived.values(), began - waited))
-        workers = tuple(visit.worker for visit in visits)
-        self.emit(Stepped(tuple(arrived), staleness, workers, waited, now - began, admm.consensus.x0))
 
     def stepped_together(self, tickets: Sequence[Ticket], verdict: Verdict, x: Floats, began: float) -> None:
         """From the verdict's point to x, with no x_i to disagree. The tickets' seconds have been counted."""
-        history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
-        shards, workers = tuple(range(len(tickets))), tuple(each.worker for each in tickets)
-        counts, length = (
-            (history.iterations + 1, seconds, len(shards), 0),
-            math.sqrt(2 * verdict.excess * verdict.scale),
-        )
-        row = TraceRow(*counts, 0.0, length, verdict.objective, now - began, 0.0)
-        history.add_step(row, _visits(dict(enumerate(tickets)), seconds - now))
-        history.add_work(((worker, 0.0) for worker in workers), updates=1)
+        arrived, length = dict(enumerate(tickets)), math.sqrt(2 * verdict.excess * verdict.scale)
+        taken = _step(arrived, (0,) * len(tickets), self.budget.clock() - began, 0.0, x)
+        self._add(taken, arrived, (0.0, length, verdict.objective), verdict.subspace)
+        self.budget.history.add_work(((each.worker, 0.0) for each in tickets), updates=1)
         self.swept(verdict.objective, verdict.excess)
-        self.emit(Stepped(shards, (0,) * len(shards), workers, now - began, 0.0, x))
 
     def passed(self, tickets: Sequence[Ticket], asked_at: float, computed: float, x: Floats, loss: float) -> None:
         """A pass that all the shards made at x. It counts as a step, and has no residuals."""
-        history, now, seconds = self.budget.history, self.budget.clock(), self.budget.seconds
-        visits = _visits(dict(enumerate(tickets)), seconds - now)
-        counts = history.iterations + 1, seconds, len(tickets), 0
-        history.add_step(TraceRow(*counts, 0.0, 0.0, loss, now - asked_at, computed), visits)
-        history.add_hold_up(*hold_up(tickets, asked_at))
-        order = sorted(range(len(tickets)), key=lambda shard: tickets[shard].answered_at)
-        workers = tuple(tickets[i].worker for i in order)
-        self.emit(Stepped(tuple(order), (0,) * len(order), workers, now - asked_at, computed, x))
+        arrived = dict(sorted(enumerate(tickets), key=lambda each: each[1].answered_at))
+        taken = _step(arrived, (0,) * len(tickets), self.budget.clock() - asked_at, computed, x)
+        self._add(taken, arrived, (0.0, 0.0, loss), None)
+        self.budget.history.add_hold_up(*hold_up(tickets, asked_at))
 
     def swept(self, objective: float, residual: float) -> None:
         is_plausible = math.isfinite(objective) and (objective >= 0 or not self.plan.is_linear)
@@ -81,8 +72,25 @@ class Journal:
             self.budget.history.fallbacks.append(name)
         self.emit(Noted(NoteKind.FALLBACK, f"progress has stalled; falling back to {name}"))
 
+    def _add(
+        self, step: Stepped, arrived: Mapping[int, Ticket], figures: tuple[float, float, float], within: Subspace | None
+    ) -> None:
+        """`figures` are the two residuals and the Lagrangian. `within` has the step's x0, unless that is the plan's."""
+        history, seconds, trail = self.budget.history, self.budget.seconds, self.trail
+        lag = seconds - self.budget.clock()
+        visits = [
+            VisitRow(each.worker, i, each.answered_at + lag - each.seconds, each.answered_at + lag)
+            for i, each in arrived.items()
+        ]
+        counts = history.iterations + 1, seconds, len(arrived), max(step.staleness)
+        row = TraceRow(*counts, *figures, step.wait_seconds, step.compute_seconds)
+        history.add_step(row, visits, trail.most_rows if trail else MOST_ROWS)
+        if trail:
+            trail.follow(history.trace, row.iteration, step, within)
+        self.emit(step)
 
-def _visits(tickets: Mapping[int, Ticket], lag: float) -> list[VisitRow]:
-    """`lag` turns the clock's time into the seconds spent solving."""
-    ends = {shard: ticket.answered_at + lag for shard, ticket in tickets.items()}
-    return [VisitRow(each.worker, i, ends[i] - each.seconds, ends[i]) for i, each in tickets.items()]
+
+def _step(
+    arrived: Mapping[int, Ticket], staleness: tuple[int, ...], waited: float, computed: float, x: Floats
+) -> Stepped:
+    return Stepped(tuple(arrived), staleness, tuple(each.worker for each in arrived.values()), waited, computed, x)

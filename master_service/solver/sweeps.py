@@ -44,7 +44,7 @@ class Sweeper:
         iterates: Sequence[Iterate],
         penalty: Penalty,
     ) -> None:
-        self.tuning, self._method = method.tuning, method
+        self.tuning, self._method, self._subspace = method.tuning, method, subspace
         self._shards, self._budget, self._journal = runtime
         self._supports = [support.unknowns for support in subspace.supports]
         self.consensus = Consensus(x0, iterates, self._supports)
@@ -107,7 +107,7 @@ class Sweeper:
         began, arrived, self._arrived = self._budget.clock(), self._arrived, {}
         step = self._admm.step({shard: _arrival(ticket) for shard, ticket in arrived.items()})
         self._standing, self._owed = step.standing, list(arrived)
-        self._journal.stepped(self._admm, step, arrived, began, waited)
+        self._journal.stepped(self._admm, step, arrived, began, waited, self._subspace)
 
 
 def _arrival(ticket: Ticket) -> Arrival:
