@@ -170,7 +170,7 @@ def plan_of(
         if not spec.is_penalised or spec.standardize:
             raise InputError(f"column {shown(encoding.features[feature])} is all below {SMALLEST:g}; rescale it")
 
-    limits = _limits(spec, metric, rows, moments.weight)
+    limits = _limits(spec, loss, metric, rows, moments.weight)
     path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
     errors = _errors(spec, unknowns.size - int(unknowns.is_absorbed.sum())) if spec.standard_errors else None
     recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
@@ -185,7 +185,7 @@ def _is_screened(spec: Spec, plan: Plan) -> bool:
     loss = plan.loss
     if not plan.is_lasso or spec.penalty or not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss):
         return False
-    if spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric:
+    if spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric or loss.traits.has_edges:
         return False
     if plan.penalties.is_free.sum() * loss.outputs > MOST_UNPENALISED:
         return False
@@ -194,11 +194,13 @@ def _is_screened(spec: Spec, plan: Plan) -> bool:
     return plan.unknowns.size > SCREENED_PATH or (loss.is_quadratic and plan.sampling is not None)
 
 
-def _limits(spec: Spec, metric: MetricKind, rows: int, weight: float) -> Limits:
-    is_newton = metric.is_dense and spec.traits.form is Form.LINEAR and spec.traits.is_smooth and spec.penalty is None
-    tol = spec.tol or (float(np.clip(ROW_SHARE / rows, *NEWTON_TOLS)) if is_newton else SLOW_TOL)
+def _limits(spec: Spec, loss: Loss, metric: MetricKind, rows: int, weight: float) -> Limits:
+    tol = SLOW_TOL
+    if metric.is_dense and spec.traits.form is Form.LINEAR and spec.penalty is None:
+        tol = float(np.clip(ROW_SHARE / rows, *NEWTON_TOLS)) if spec.traits.is_smooth else tol
+        tol = (loss.newton_tol if isinstance(loss, RowLoss) else None) or tol
     objective = None if spec.stop_at_objective is None else spec.stop_at_objective * weight
-    return Limits(tol, spec.max_sweeps or metric.max_sweeps, spec.time_limit, objective)
+    return Limits(spec.tol or tol, spec.max_sweeps or metric.max_sweeps, spec.time_limit, objective)
 
 
 def _errors(spec: Spec, size: int) -> ErrorPlan:

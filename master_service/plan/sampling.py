@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from adadmm.data.terms.encoding import Encoding
 from adadmm.maths.catalogue import loss_of
-from adadmm.maths.losses.base import KinkedLoss, RowLoss
+from adadmm.maths.losses.base import KinkedLoss, Loss, RowLoss
 from adadmm.spec import Spec
 from master_service.plan.metrics import SECONDS_PER_ENTRY, metric_of
 
@@ -30,10 +30,15 @@ class Sampling:
         return self.effort * read_seconds > ROUNDS_PER_PASS * (latency + SECONDS_PER_ENTRY * shards * self.unknowns**2)
 
 
+def is_plain(loss: Loss) -> bool:
+    """Whether a quadratic model of it holds over a fair step. At a kink, an edge or a hump none does."""
+    return loss.traits.is_convex and not (loss.traits.has_edges or isinstance(loss, KinkedLoss))
+
+
 def sampling_of(spec: Spec, encoding: Encoding, rows: int, shards: int) -> Sampling | None:
     loss = loss_of(spec, len(encoding.labels))
     unknowns = (encoding.width + spec.intercept) * loss.outputs
-    if not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss) or spec.penalty or spec.absorb:
+    if not isinstance(loss, RowLoss) or not is_plain(loss) or spec.penalty or spec.absorb:
         return None
     share = max(LEAST_SHARE, ROWS_PER_UNKNOWN * unknowns / rows)
     if share > MOST_SHARE or not metric_of(spec, encoding, unknowns, rows, shards, bool).is_dense:

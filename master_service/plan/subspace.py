@@ -8,13 +8,14 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.basis import Basis
-from adadmm.maths.losses.base import KinkedLoss, RowLoss
+from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import Curvature
 from adadmm.maths.orthogonalising import Dependence
 from adadmm.shard.layers import Holdout, LocalProblem, StandIn
 from adadmm.shard.support import Support
 from master_service.plan.metrics import HESSIAN, PLAIN, MetricKind, most_unknowns
 from master_service.plan.plan import Plan
+from master_service.plan.sampling import is_plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +79,10 @@ class Subspace:
 
     @property
     def may_start_with_newton(self) -> bool:
-        """A shard's model of a kink is soon out of date, so ADMM comes first only if delay is asked for."""
+        """A shard's model of such a loss is soon out of date, so ADMM comes first only if delay is asked for."""
         spec = self.plan.recorded
         wants_delay = spec.tau != 1 and spec.min_arrivals not in (None, spec.shards)
-        is_kinked = isinstance(self.plan.loss, KinkedLoss)
-        return is_kinked and self.suits_newton and self.metric.is_dense and not wants_delay
+        return not is_plain(self.plan.loss) and self.suits_newton and self.metric.is_dense and not wants_delay
 
     def support(self, features: Ints | None) -> Support:
         return Support(self.width, self.plan.unknowns.outputs, self.plan.unknowns.intercept, features)

@@ -14,6 +14,7 @@ from master_service.plan.ladder import Method
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.check import Checker
+from master_service.solver.domain import within_domain
 from master_service.solver.newton import Newton
 from master_service.solver.opening import first_iterates
 from master_service.solver.position import Position
@@ -47,9 +48,13 @@ class Solver:
         return self._start if self._running is None else self._running.position()
 
     def fit(self, penalty: Penalty, tol: float) -> Script[Fit]:
+        if self._subspace.plan.loss.traits.has_edges and self._start_loss == math.inf:
+            self._start = Position(
+                (yield from within_domain(self._runtime.shards, self._subspace, penalty, self._start.x0))
+            )
         budget, subspace, start = self._runtime.budget, self._subspace, self._start
         watch, checker = StallWatch(budget.fit_sweeps), Checker(self._runtime, subspace, penalty, tol)
-        for rung, method in enumerate(self._ladder(is_sharp=(yield from self._meets_a_kink()))):
+        for rung, method in enumerate(self._ladder(is_sharp=(yield from self._is_sharp()))):
             if rung:
                 self._runtime.journal.fell_back(method.name if method else "Newton's method")
             if method:
@@ -68,10 +73,10 @@ class Solver:
         self._start, self._start_loss, self._running = Position(verdict.x), verdict.loss, None
         return Fit(status, verdict)
 
-    def _meets_a_kink(self) -> Script[bool]:
+    def _is_sharp(self) -> Script[bool]:
         plan = self._subspace.plan
         if not (self._subspace.may_start_with_newton and isinstance(plan.loss, KinkedLoss)):
-            return False
+            return self._subspace.may_start_with_newton
         return plan.loss.is_sharp((yield from self._loss_at_start()) / plan.moments.weight)
 
     def _loss_at_start(self) -> Script[float]:

@@ -1,7 +1,7 @@
 """Newton's method on all the shards in step, with a line search. How the rows are sharded makes no difference to it.
 
 A kink is rounded off over a width that all the shards share. It narrows each time that little is left of the gap but
-what the rounding accounts for. No row keeps any state, so a takeover changes nothing.
+what the rounding accounts for. So does the barrier at the edges of a link's domain. No row keeps any state, so a takeover changes nothing.
 """
 
 import math
@@ -15,10 +15,12 @@ from master_service.solver.check import Checker
 from master_service.solver.line_search import searched
 from master_service.solver.position import Position
 from master_service.solver.stall import StallWatch
+from master_service.solver.steering import Steering
 from master_service.solver.verdict import Fit, Verdict
 
 CENTRED = 0.1  # of the gap: once a step promises less, the rest is the rounding's
 NARROWING = 0.25  # from 0.1 to 0.33, the steps that a fit takes hardly differ
+FIRST_BARRIER, BARRIER_NARROWING = 1e-2, 0.1  # of a row's share of the objective, and of the last
 PATIENCE = 40  # steps without progress; one width can take a step for each row that comes to rest on its kink
 
 
@@ -27,6 +29,7 @@ class Newton:
         assert checker.net
         self._x, self._checker, self._penalty = x, checker, checker.net
         self._centre: Floats | None = None  # the solution for the last width
+        self._narrowing = BARRIER_NARROWING if checker.subspace.plan.loss.traits.has_edges else NARROWING
 
     def position(self) -> Position:
         return Position(self._x)
@@ -35,7 +38,9 @@ class Newton:
         """The first width is that of a row with its share of the objective at the start."""
         checker, (shards, budget, journal) = self._checker, self._checker.runtime
         loss, weight = checker.subspace.plan.loss, checker.subspace.plan.moments.weight
-        self._round_off(loss.reach(objective / weight) if isinstance(loss, KinkedLoss) else 0.0)
+        barrier = FIRST_BARRIER * objective / weight if loss.traits.has_edges else 0.0
+        self._round_off(loss.reach(objective / weight) if isinstance(loss, KinkedLoss) else barrier)
+        steering = Steering(checker)
         while True:
             began = budget.clock()
             verdict = yield from checker.check(self._x)
@@ -44,7 +49,7 @@ class Newton:
                 return Fit(status, (yield from self._tidied(verdict)) if status is FitStatus.CONVERGED else verdict)
             if verdict.step is None or watch.has_stalled(budget.fit_sweeps, PATIENCE):
                 return Fit(FitStatus.STALLED, verdict)
-            yield from self._follow(verdict.step)
+            yield from self._follow(steering.step(verdict))
             journal.stepped_together(shards.gathered, verdict, self._x, began)
             if verdict.rounding and verdict.excess <= CENTRED * verdict.gap < math.inf:
                 yield from self._narrow()
@@ -52,9 +57,9 @@ class Newton:
     def _narrow(self) -> Script[None]:
         """The solutions lie nearly on a line, in proportion to their widths, so the last two point to the next."""
         before, self._centre, x, penalty = self._centre, self._x, self._x, self._penalty
-        self._round_off(NARROWING * self._checker.subspace.rounding)
+        self._round_off(self._narrowing * self._checker.subspace.rounding)
         if before is not None:
-            ahead = penalty.nearest(x + NARROWING * (x - before) * ~penalty.is_pinned(x))
+            ahead = penalty.nearest(x + self._narrowing * (x - before) * ~penalty.is_pinned(x))
             yield from self._follow(ahead - x)
 
     def _tidied(self, verdict: Verdict) -> Script[Verdict]:

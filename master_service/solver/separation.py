@@ -59,7 +59,7 @@ def _flat_parts(subspace: Subspace, penalty: ElasticNet, curvature: Curvature, s
     cone, direction = ElasticNet(0 * ones, FLAT * largest * squares, lower, upper), np.clip(start, lower, upper)
     for _ in range(PROJECTIONS):
         direction = cone.step(curvature, times(curvature, direction) - cone.l2 * direction, direction).x
-        effects = np.abs(contrasts(subspace, direction)) * plan.sensitivity[subspace.within_plan]
+        effects = np.abs(contrasts(subspace, direction)) * _reach(subspace)
         if effects.max() < LONG_STEP:
             return
     matters = effects.reshape(-1, plan.loss.outputs).max(axis=1) > NEGLIGIBLE * effects.max()
@@ -87,4 +87,10 @@ def find_runaway(
 
 
 def _effects(subspace: Subspace, penalty: ElasticNet, direction: Floats) -> Floats:
-    return np.abs(direction) * subspace.plan.sensitivity[subspace.within_plan] * penalty.recedes(direction)
+    return np.abs(direction) * _reach(subspace) * penalty.recedes(direction)
+
+
+def _reach(subspace: Subspace) -> Floats:
+    """How far each unknown moves z, in units over which the loss's tail falls by a factor of e."""
+    loss = subspace.plan.loss
+    return subspace.plan.sensitivity[subspace.within_plan] * (loss.steepness if isinstance(loss, RowLoss) else 1.0)

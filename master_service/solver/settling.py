@@ -16,12 +16,14 @@ from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.check import Checker
 from master_service.solver.runtime import Runtime
+from master_service.solver.steering import Steering
 from master_service.solver.verdict import Fit, Verdict
 
 MOST_STEPS = 4  # each doubles the digits, and one is usual
 SETTLED = 1e-8  # of a coefficient
 SLIGHT = 1e-4  # of the largest effect; a coefficient with less is settled to as many decimals as one with that
 SHRINKING = 0.25  # of the last step; a longer one is rounding
+MOST_SCORING_STEPS, GROWING = 20, 4.0  # the same, where the curvature is only the expected one
 RIGID = 1e6  # the weight of a change in the predictions, against that of an aliased coefficient
 VANISHED = 1e-10  # of the largest effect: what that weight leaves of an aliased one that could be zero
 _ENDS = FitStatus.CONVERGED, FitStatus.NO_FINITE_OPTIMUM
@@ -51,13 +53,14 @@ def polished(checker: Checker, verdict: Verdict, tidy: Callable[[Floats], Floats
 
     `tidy` chooses among the points that predict alike, since rounding sends a step anywhere among them.
     """
-    trial, last = verdict, np.inf
-    for _ in range(MOST_STEPS):
+    trial, last, steering = verdict, np.inf, Steering(checker)
+    most_steps, shrinking = (MOST_STEPS, SHRINKING) if steering.is_exact else (MOST_SCORING_STEPS, GROWING)
+    for _ in range(most_steps):
         if trial.step is None:
             break
-        error = _error(checker, trial.x, (x := tidy(trial.x + trial.step)) - trial.x)
+        error = _error(checker, trial.x, (x := tidy(trial.x + steering.step(trial))) - trial.x)
         is_done = checker.status_of(trial) is FitStatus.CONVERGED and np.array_equal(tidy(trial.x) == 0, trial.x == 0)
-        if is_done and not SETTLED < error < SHRINKING * last:
+        if is_done and not SETTLED < error < shrinking * last:
             break
         trial, last = (yield from checker.check(x)), error
         verdict = trial if checker.status_of(trial) is FitStatus.CONVERGED else verdict

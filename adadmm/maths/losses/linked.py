@@ -10,6 +10,7 @@ from adadmm.maths.losses.tweedie import OfPositiveMean
 from adadmm.spec.losses import LinkKind
 
 EXPONENTS = {LinkKind.LOG: 0, LinkKind.IDENTITY: 1, LinkKind.INVERSE: -1}  # of z in the mean
+OUTLYING = 3.0  # times the expected curvature: a row with more counts with that share of its own, or steps would leap
 
 
 class Linked(UnderLink):
@@ -54,7 +55,9 @@ class Linked(UnderLink):
 
     def within_domain(self, y: Floats, z: Floats) -> Derivatives:
         value, first, second = self.observed(y, z)
-        return Derivatives(value, first, np.maximum(second, 0) if self.traits.is_convex else self._expected(z))
+        if self.traits.is_convex:
+            return Derivatives(value, first, np.maximum(second, 0))
+        return Derivatives(value, first, np.maximum(second / OUTLYING, self._expected(z)))
 
     def _expected(self, z: Floats) -> Floats:
         log_mean, rate = self.log_mean(z)
@@ -63,7 +66,7 @@ class Linked(UnderLink):
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
         if self.traits.is_convex:
             return super().slack(y, z, change)
-        return np.divide(change, self._expected(z), out=np.zeros(len(y)), where=change != 0) * change / 2
+        return np.divide(change, self.derivatives(y, z).second, out=np.zeros(len(y)), where=change != 0) * change / 2
 
     def most_slack(self, move: float) -> float:
         return np.inf if self.traits.has_edges else 0.5

@@ -1,0 +1,56 @@
+"""Find a start at which every row lies within the domain of the loss's link."""
+
+import math
+from dataclasses import replace
+
+from adadmm.arrays import Floats
+from adadmm.errors import InputError
+from adadmm.maths.losses.base import RowLoss
+from adadmm.maths.metric import floored
+from adadmm.maths.penalties.base import Penalty
+from adadmm.queries.evaluation import Evaluate
+from adadmm.shard.objectives.base import Detail
+from master_service.plan.subspace import Subspace
+from master_service.shards.dispatch import Dispatcher, Script
+
+MARGINS = 0.5, 1e-2, 1e-4, 1e-7  # of a typical row's room; the bounds or the offset may allow only a narrow one
+MOST_STEPS = 30  # for each
+CREEPING = 0.999  # of the last distance
+DAMPING = 1e-9  # of the curvature of all the rows, for what those outside leave open
+OVERWHELMING = 1e40  # beside this, only a penalty's constraints count
+LENGTHS = tuple(0.25**k for k in range(16))
+
+
+class OutOfDomain(InputError):
+    """No coefficients give every row a valid mean."""
+
+
+def within_domain(shards: Dispatcher, subspace: Subspace, penalty: Penalty, x: Floats) -> Script[Floats]:
+    """Newton's method on the rows' squared distances from it. It returns x itself if that will do."""
+    loss, supports = subspace.plan.loss, subspace.supports
+    assert isinstance(loss, RowLoss)
+    detail = Detail.FULL if subspace.is_narrow else Detail.DIAGONAL
+    for share in MARGINS:
+        margin = share * loss.room(subspace.plan.moments.target_sums)
+        for _ in range(MOST_STEPS):
+            shards.pose(subspace.local_problems())
+            if math.isfinite((yield from shards.ask(Evaluate(x), supports)).value):
+                return x
+            shards.pose(replace(each, margin=margin) for each in subspace.local_problems())
+            found = yield from shards.ask(Evaluate(x, detail, gram=True), supports)
+            if found.curvature is None or found.gram is None or not found.value:
+                break
+            scale = OVERWHELMING / found.value
+            step = (
+                penalty.step(scale * floored(found.curvature + DAMPING * found.gram), scale * found.gradient, x).x - x
+            )
+            for length in LENGTHS:
+                if (yield from shards.ask(Evaluate(x + length * step), supports)).value < CREEPING * found.value:
+                    x = x + length * step
+                    break
+            else:
+                break
+    raise OutOfDomain(
+        f"found no coefficients that give every row a valid mean under the {loss.traits.link.name.lower()} link; "
+        "check the intercept, the offset and the bounds, or use the loss's own link"
+    )
