@@ -1,7 +1,8 @@
 """Newton's method on all the shards in step, with a line search. How the rows are sharded makes no difference to it.
 
 A kink is rounded off over a width that all the shards share. It narrows each time that little is left of the gap but
-what the rounding accounts for. So does the barrier at the edges of a link's domain. No row keeps any state, so a takeover changes nothing.
+what the rounding accounts for. So does the barrier at the edges of a link's domain. No row keeps any state, so
+a takeover changes nothing.
 """
 
 import math
