@@ -1,7 +1,8 @@
 """Rows to predict, encoded as the fit's were. Every row comes out, in order, even one that the fit would drop."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,25 @@ from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.values import ChunkValues, check_sparse, outside
+from adadmm.data.readers import arrow
 from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Reader, Share
-from adadmm.data.readers.cells import Levels, as_numbers
+from adadmm.data.readers.cells import Levels, as_numbers, as_texts
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.readers.npz import sparse_cells
+from adadmm.data.readers.shares import shares_of
 from adadmm.data.readers.spelling import MISSING_LEVEL
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, all_empty
+from adadmm.data.sources.privacy import PrivacyRules
+from adadmm.data.terms.account import NAMED_LEVELS, Account, NewLevels
 from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
-from adadmm.data.terms.matching import match_columns
+from adadmm.data.terms.matching import kept_columns, match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.keys import KeyKind, KeyUse, role_of
 from adadmm.text.names import shown
-
-NAMED_LEVELS = 5  # of a column's new levels, in a warning
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,14 @@ class Batch:
     rows: Rows  # its target is None if the data has none
     usable: Mask  # the rows that can be predicted
     scored: Mask  # those of them that have a target which the loss accepts, and a weight
-    unseen: dict[str, int] = field(default_factory=dict)  # for each column, how many usable rows hold a new level
-    new_levels: dict[str, list[str]] = field(default_factory=dict)  # the first of those levels, and one more
-    warnings: tuple[str, ...] = ()  # about the file so far
+    kept: dict[str, Any]  # Arrow arrays of the columns that pass through unchanged
+    account: Account  # with all that is known of the file so far
+
+    def between(self, start: int, stop: int) -> "Batch":
+        """The account stays that of all the rows."""
+        run, rows = slice(start, stop), self.rows.between(start, stop)
+        kept = {name: column[run] for name, column in self.kept.items()}
+        return replace(self, rows=rows, usable=self.usable[run], scored=self.scored[run], kept=kept)
 
 
 def file_batches(
@@ -50,16 +58,31 @@ def file_batches(
     options: FileOptions | None = None,
     *,
     with_exposure: bool = True,
+    keep: Sequence[str] = (),
+    share: Share = Share(),  # noqa: B008, since it is frozen
+    given: Mapping[str, str] | None = None,
+    privacy: PrivacyRules | None = None,
 ) -> Iterator[Batch]:
-    """The files' rows in bounded memory. Without `with_exposure`, that column is neither needed nor used."""
+    """A share of the files' rows, in bounded memory. Without `with_exposure`, that column is not needed or used.
+
+    `given` names columns for roles where they are not the fit's.
+    """
     options = _as_fitted(options, encoding)
-    expected = [*(column.name for column in encoding.columns), encoding.target or ""]
-    readers = (open_reader(file, options, expected, keep_empty=True) for file in unpacked(files) if file.size)
-    found = False
-    for reader in (reader for reader in readers if not reader.is_blank):
-        found = True
-        batcher = _Batcher(reader, match_columns(reader, encoding, {}, with_exposure=with_exposure), encoding, rule)
-        yield from map(batcher.batch, reader.chunks(Share(), batcher.wanted))
+    # A model that could steer the search for the header could have a private row taken for it.
+    expected = [] if privacy else [*(column.name for column in encoding.columns), encoding.target or ""]
+    found = share != Share()
+    with privacy.guarding(options) if privacy else nullcontext():
+        for file, own in shares_of(unpacked(files), share):
+            reader = open_reader(file, options, expected, keep_empty=True)
+            if reader.sparse and file.mapped is not None:  # or its chunks would come without their features
+                reader = open_reader(replace(file, mapped=None), options)
+            if reader.is_blank:
+                continue
+            found = True
+            offered = privacy.offered(reader.columns, sparse=reader.sparse) if privacy else reader.columns
+            roles = match_columns(reader, offered, encoding, given or {}, with_exposure=with_exposure)
+            batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, offered, keep))
+            yield from map(batcher.batch, reader.chunks(own, batcher.wanted))
     if not found:
         raise all_empty(files)
 
@@ -71,6 +94,7 @@ def memory_batch(
     options: FileOptions | None = None,
     *,
     with_exposure: bool = True,
+    keep: Sequence[str] = (),
     y: Any = None,
     **vectors: Any,
 ) -> Batch:
@@ -80,8 +104,8 @@ def memory_batch(
     if hasattr(data, "tocsr") and not encoding.sparse:
         data = data.toarray()  # no wider than the dense rows that the model was fitted to
     reader = MemoryReader(data, {"target": y, **vectors}, _as_fitted(options, encoding))
-    roles = match_columns(reader, encoding, reader.options, with_exposure=with_exposure)
-    batcher = _Batcher(reader, roles, encoding, rule)
+    roles = match_columns(reader, reader.columns, encoding, reader.options, with_exposure=with_exposure)
+    batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, reader.columns, keep))
     return batcher.batch(reader.chunk(range(reader.rows), batcher.wanted))
 
 
@@ -93,12 +117,16 @@ def _as_fitted(options: FileOptions | None, encoding: Encoding) -> FileOptions:
 
 
 class _Batcher:
-    def __init__(self, reader: Reader, roles: Roles, encoding: Encoding, rule: TargetRule) -> None:
+    def __init__(
+        self, reader: Reader, roles: Roles, encoding: Encoding, rule: TargetRule, kept: dict[str, str]
+    ) -> None:
         self._reader, self._roles, self._encoding, self._rule = reader, roles, encoding, rule
         self._own = dict(zip((column.name for column in encoding.columns), roles.features, strict=False))
         self._encoder = Encoder(encoding)
         text = roles.categorical | {name for key, name in roles.keys.items() if role_of(key).kind is not KeyKind.NUMBER}
         self.wanted = {name: name in text or (name == roles.target and rule.has_classes) for name in roles.used}
+        self._kept = kept
+        self.wanted |= reader.keep([*dict.fromkeys(kept.values())])
 
     def batch(self, chunk: Chunk) -> Batch:
         values, roles, encoding = ChunkValues(chunk, self._reader.spelling), self._roles, self._encoding
@@ -127,8 +155,11 @@ class _Batcher:
                 scored &= ~np.isnan(vector)
         rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(weights), offset=_zeroed(offset))
         counts = {name: int(where.sum()) for name, where in unseen.items() if where.any()}
-        new = {name: _first_levels(columns.text[name], unseen[name]) for name in counts if name in columns.text}
-        return Batch(rows, usable, scored, counts, new, tuple(self._reader.warnings))
+        text = {**columns.text, encoding.target or "": columns.labels}
+        new = {name: _first_levels(levels, unseen[name]) for name in counts if (levels := text.get(name))}
+        said = tuple(self._reader.notes), tuple(self._reader.warnings)
+        account = Account(len(rows), int(np.count_nonzero(~usable)), counts, new, *said)
+        return Batch(rows, usable, scored, {name: _unchanged(chunk, own) for name, own in self._kept.items()}, account)
 
     def _keys(self, values: ChunkValues, use: KeyUse) -> dict[str, Floats | Levels]:
         return {
@@ -192,8 +223,15 @@ def _matrix(values: ChunkValues, names: Sequence[str]) -> Floats:
     return matrix
 
 
-def _first_levels(levels: Levels, rows: Mask) -> list[str]:
-    return [level or MISSING_LEVEL for level in levels.of_rows(rows).values[: NAMED_LEVELS + 1]]
+def _unchanged(chunk: Chunk, name: str) -> Any:
+    if name in chunk.kept:
+        return arrow.plain(chunk.kept[name])
+    texts = as_texts(chunk.cells[name])
+    return arrow.of_texts(texts.values).take(arrow.of_numbers(texts.codes))
+
+
+def _first_levels(levels: Levels, rows: Mask) -> NewLevels:
+    return NewLevels(tuple(level or MISSING_LEVEL for level in levels.of_rows(rows).values[: NAMED_LEVELS + 1]))
 
 
 def _zeroed(vector: Floats | None) -> Floats | None:

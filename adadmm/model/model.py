@@ -22,7 +22,6 @@ from adadmm.text.table import Table
 if TYPE_CHECKING:
     from adadmm.arrays import Floats
     from adadmm.model.predictions import Predictions
-    from adadmm.model.predictor import Predictor
 
 _ALPHA_TOLERANCE = 1e-5  # so that an alpha copied from a printed table is found
 _ONLY_OF_THE_RETURNED_FIT = ("standard_errors", "intercept_standard_error", "covariance", "dispersion", "inference")
@@ -146,8 +145,8 @@ class Model:
         """One prediction for each row of files or of a table in memory, with scores if the target is there.
 
         `type` is response (the mean, or the class), rate (the mean at an exposure of 1) or link (the linear
-        predictor). The options are `y`, `weights`, `offset` and `exposure` as values, for data in memory, and the file
-        options of `Spec`, such as `separator`. The result's warnings are raised as `AdadmmWarning` too.
+        predictor). The options are `keep` and `threshold`; `y`, `weights`, `offset` and `exposure` as values, for data
+        in memory; and the file options of `Spec`, such as `separator`. Its warnings are raised as `AdadmmWarning` too.
         """
         return self._predict(data, type, options, stacklevel=3)
 
@@ -221,16 +220,13 @@ class Model:
             wording.warn([message], stacklevel=stacklevel + 1, category=unconverged)
 
     def _predict(self, data: Any, kind: str, options: Mapping[str, Any], *, stacklevel: int) -> Predictions:
+        from adadmm.model.predictor import predictions_of  # which imports NumPy and Arrow
+
         wording = Wording() if names_files(data) else Wording.of_rows(data)
         with wording.errors():
-            found = self._predictor(kind).gather(data, options)
+            found = predictions_of(self._content, data, {**options, "type": kind})
         wording.warn(found.warnings, stacklevel=stacklevel)
         return found
-
-    def _predictor(self, kind: str) -> Predictor:
-        from adadmm.model.predictor import Predictor  # which imports NumPy and Arrow
-
-        return Predictor(self._content, kind)
 
     def _dense(self, indices: list[int], values: list[Number]) -> PerFeature:
         intercept, width = self._content["intercept"], len(self._content["features"])

@@ -1,16 +1,64 @@
-"""What a model says about some rows, and its form as CSV."""
+"""What a model says about some rows: as named columns, as an Arrow table, and as `Predictions`."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from adadmm.arrays import Floats
-from adadmm.text.inert import for_csv
+from adadmm.arrays import Floats, Ints
+from adadmm.data.readers import arrow
+
+PREDICTION, PROBABILITY, LINK = "prediction", "probability_", "link_"  # the last two come before a class
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """A class for each row."""
+
+    classes: Sequence[str | float | bool]
+    codes: Ints  # -1 for none
+
+    def to_numpy(self) -> NDArray[Any]:
+        labels = np.array(self.classes, dtype=object if isinstance(self.classes[0], str) else None)
+        found: NDArray[Any] = labels[self.codes]
+        if (unknown := self.codes < 0).any():
+            found = found.astype(object)
+            found[unknown] = None
+        return found
+
+    def to_arrow(self) -> pa.Array[Any]:
+        is_text = isinstance(self.classes[0], str)
+        labels = arrow.of_texts([*map(str, self.classes)]) if is_text else arrow.of_numbers(np.array(self.classes))
+        return pa.DictionaryArray.from_arrays(arrow.of_numbers(self.codes.astype(np.int32), self.codes < 0), labels)
+
+
+Predicted: TypeAlias = dict[str, Floats | Chosen]  # NaN for a row that cannot be predicted
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedRows:
+    """A run of rows: the columns that are kept from the data, and then those that the model gives."""
+
+    kept: dict[str, pa.Array[Any]]
+    predicted: Predicted
+
+    @classmethod
+    def of_table(cls, table: pa.Table, kept: int) -> Self:
+        """The inverse of `to_table`, given how many columns were kept."""
+        columns = [(name, arrow.column(table, name)) for name in table.column_names]
+        return cls(dict(columns[:kept]), {name: _predicted(array) for name, array in columns[kept:]})
+
+    def to_table(self) -> pa.Table:
+        predicted = {
+            name: column.to_arrow() if isinstance(column, Chosen) else arrow.of_numbers(column, np.isnan(column))
+            for name, column in self.predicted.items()
+        }
+        return pa.table({**self.kept, **predicted})
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +70,21 @@ class Predictions:
     scores: dict[str, float] = field(default_factory=dict)  # if the rows have their target
     rows_missing: int = 0  # how many cannot be predicted, for a missing value
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what was assumed about the files
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False)  # those of `adadmm predict`, by name
+
+    @classmethod
+    def of_pieces(cls, pieces: Sequence[PredictedRows], **about: Any) -> Self:
+        """Of at least one piece."""
+        kept = {name: _joined([_kept(each.kept[name]) for each in pieces]) for name in pieces[0].kept}
+        own = {name: _joined([_numpy(each.predicted[name]) for each in pieces]) for name in pieces[0].predicted}
+
+        def by_class(prefix: str) -> Any:
+            found = [column for name, column in own.items() if name.startswith(prefix)]
+            return np.column_stack(found) if found else None
+
+        values = own[PREDICTION] if PREDICTION in own else by_class(LINK)
+        return cls(values, by_class(PROBABILITY), columns=kept | own, **about)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -30,32 +93,24 @@ class Predictions:
         return np.array(self.values, dtype=dtype, copy=copy)
 
 
-def csv_header(predictions: Predictions, classes: Sequence[object]) -> bytes:
-    names = ["prediction"] if predictions.values.ndim == 1 else [f"link_{label}" for label in classes]
-    if predictions.probabilities is not None:
-        names += [f"probability_{label}" for label in classes]
-    return _csv([map(for_csv, names)])
+def _predicted(array: pa.Array[Any]) -> Floats | Chosen:
+    if isinstance(array, pa.DictionaryArray):
+        classes: list[Any] = array.dictionary.to_pylist()
+        return Chosen(classes, arrow.unpacked(array.indices, np.int32, np.intp(-1)))
+    return arrow.floats(array)
 
 
-def csv_rows(predictions: Predictions) -> bytes:
-    """Numbers are at full precision, and what cannot be predicted is an empty cell."""
-    columns = [*np.atleast_2d(predictions.values.T)]
-    if predictions.probabilities is not None:
-        columns += [*predictions.probabilities.T]
-    return _csv(zip(*map(_cells, columns), strict=True))
+def _numpy(column: Floats | Chosen) -> NDArray[Any]:
+    return column.to_numpy() if isinstance(column, Chosen) else column
 
 
-def _cells(column: NDArray[Any]) -> Iterable[object]:
-    cells: list[object] = column.tolist()
-    if column.dtype.kind != "f":
-        return map({label: None if label is None else for_csv(str(label)) for label in set(cells)}.get, cells)
-    for row in np.flatnonzero(np.isnan(column)):
-        cells[row] = None
-    return cells
+def _kept(array: pa.Array[Any]) -> NDArray[Any]:
+    """Arrow would make floats of whole numbers with a gap, and so lose the digits of long ones."""
+    if pa.types.is_integer(array.type) and array.null_count:
+        return np.array(array.to_pylist(), dtype=object)
+    return array.to_numpy(zero_copy_only=False)
 
 
-def _csv(rows: Iterable[Iterable[object]]) -> bytes:
-    """A lone empty cell is written as "", so that no reader skips its row as a blank line."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
+def _joined(runs: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Runs of different types keep each their own values."""
+    return np.concatenate(runs, dtype=None if len({run.dtype for run in runs}) == 1 else object)

@@ -27,7 +27,26 @@ def test_predictions_go_to_standard_output_and_scores_to_standard_error(adadmm):
 def test_a_file_that_a_spreadsheet_saved_gives_the_same_predictions(adadmm):
     rows = pd.read_csv("test.csv").iloc[:, ::-1]
     rows.to_csv("saved.csv", index=False, sep=";", decimal=",", encoding="utf-8-sig", lineterminator="\r\n")
-    assert adadmm("predict model.json saved.csv") == adadmm("predict model.json test.csv")
+    done = adadmm("predict model.json saved.csv")
+    assert done.out == adadmm("predict model.json test.csv").out
+    assert "Assumed: read as text with separator ';', a header, decimal comma" in done.err
+
+
+@pytest.mark.usefixtures("fitted")
+def test_rows_go_through_a_pipe_in_either_format(adadmm, monkeypatch):
+    rows = pd.read_csv("test.csv").assign(id=[f"{k:03}" for k in range(100)])
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(rows.to_parquet())))
+    assert adadmm("predict model.json - --keep id --out scores.parquet").status == 0
+    assert list(pd.read_parquet("scores.parquet")["id"]) == list(rows["id"])
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"age,income,region\nforty,1,east\n")))
+    assert "standard input, line 2" in adadmm("predict model.json -").err
+
+
+@pytest.mark.usefixtures("fitted")
+def test_an_unseen_level_and_an_unseen_class_are_named(adadmm):
+    Path("test.csv").write_text("age,income,region,y\n40,1,south,no\n41,1,east,maybe\n")
+    said = adadmm("predict model.json test.csv").err
+    assert "which was ignored: 'south'" in said and "went unscored: 'maybe'" in said
 
 
 @pytest.mark.usefixtures("fitted")

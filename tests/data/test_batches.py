@@ -45,7 +45,7 @@ def test_every_row_comes_out(fit, predict, dense):
     assert batch.usable.tolist() == [True, False, False, True, True]
     assert batch.scored.tolist() == [True, False, False, False, False]
     assert batch.rows.target[0] == 1
-    assert batch.unseen == {"c": 1, "y": 1}
+    assert batch.account.unseen == {"c": 1, "y": 1}
 
 
 def test_gaps_get_the_fits_mean_and_spellings(fit, predict):
@@ -87,7 +87,7 @@ def test_sparse_rows_are_cut_or_padded_to_the_models_width(load, write, predict,
     fitted = load(write("1 0:1 2:1\n"))
     batch = predict(fitted, "1:4 9:5\n3 0:6\n")
     assert dense(batch.rows).tolist() == [[0, 4, 0], [6, 0, 0]]
-    assert (batch.unseen, batch.scored.tolist()) == ({"features": 1}, [False, True])
+    assert (batch.account.unseen, batch.scored.tolist()) == ({"features": 1}, [False, True])
 
 
 @pytest.mark.parametrize("kind", [np.array, sparse.csc_matrix])

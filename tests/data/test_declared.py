@@ -69,7 +69,7 @@ def test_members_agree_whatever_their_decimal_marks(load, write):
 
 def test_a_new_code_is_not_taken_for_one_of_the_same_value(load, write):
     loaded = load(write(text_of(["250.10", "V58.6"])), target="y", categorical=("c",))
-    assert memory_batch({"c": ["250.1", "250.10"]}, loaded.encoding, loaded.rule).unseen == {"c": 1}
+    assert memory_batch({"c": ["250.1", "250.10"]}, loaded.encoding, loaded.rule).account.unseen == {"c": 1}
 
 
 def test_a_model_without_spellings_takes_any_spelling(load, write):

@@ -143,7 +143,7 @@ def test_sheets(load, tmp_path):
     path = workbook(tmp_path / "a.xlsx", Cover=[["Notes"]], Old=[["a", "y"], [1, 2]], New=[["a", "y"], [3, 4]])
     assert "sheet 'Old', and not 'New'; --sheet" in load(path, target="y").said
     fitted = load(path, target="y")
-    assert "--sheet" in next(file_batches(local_files([path]), fitted.encoding, fitted.rule)).warnings[0]
+    assert "--sheet" in next(file_batches(local_files([path]), fitted.encoding, fitted.rule)).account.of_files[0]
     for sheet in ("new", "3"):
         loaded = load(path, target="y", sheet=sheet)
         assert loaded.features == {"a": [3]} and "--sheet" not in loaded.said

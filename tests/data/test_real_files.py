@@ -62,4 +62,4 @@ def test_a_model_of_adult_train_scores_adult_test(load, real_data):
     table = pd.read_csv(real_data / "adult-test.csv", **BARE)
     assert np.array_equal(batch.scored, table.notna().all(axis=1))
     assert np.array_equal(batch.rows.target, table[14] == ">50K.")
-    assert not batch.unseen
+    assert not batch.account.unseen

@@ -8,6 +8,10 @@ from scipy import special
 from sklearn import metrics
 
 from adadmm import InputError, OptionError
+from adadmm.model.predictor import Predictor, files_to_predict
+from adadmm.model.writing import write_tables
+from adadmm.spec.data_options import FileOptions
+from adadmm.spec.prediction_options import PredictionOptions
 
 
 def link_of(model, rows):
@@ -113,10 +117,15 @@ def test_a_type_that_does_not_apply_is_refused(logistic, rows):
         logistic.predict(rows, "mean")
 
 
+def write_csv(model, path, file):
+    pieces = Predictor(model._content, PredictionOptions()).of_files(files_to_predict(path), FileOptions())
+    write_tables((piece.to_table() for piece in pieces), file, "csv")
+
+
 def test_csv_has_a_line_for_each_row_even_an_empty_one(poisson, rows, tmp_path):
     rows[:3].assign(age=[30, None, 40]).to_csv(tmp_path / "rows.csv", index=False)
     written = io.BytesIO()
-    poisson._predictor("response").write_csv(tmp_path / "rows.csv", {}, written)
+    write_csv(poisson, tmp_path / "rows.csv", written)
     first, _, last = poisson.predict(tmp_path / "rows.csv").values
     assert written.getvalue().decode().splitlines() == ["prediction", str(first), '""', str(last)]
 
@@ -126,7 +135,7 @@ def test_a_large_file_is_written_in_pieces(poisson, format_1, tmp_path):
     header, _, body = (format_1 / "rows.csv").read_text().partition("\n")
     (tmp_path / "rows.csv").write_text(f"{header}\n{body * 4000}")
     lines = []
-    file = SimpleNamespace(write=lambda piece: lines.append(piece.count(b"\n")))
-    poisson._predictor("response").write_csv(tmp_path / "rows.csv", {}, file)
+    file = SimpleNamespace(write=lambda piece: lines.append(piece.count(b"\n")), flush=bool)
+    write_csv(poisson, tmp_path / "rows.csv", file)
     assert sum(lines) == 1 + 150 * 4000
     assert max(lines) < sum(lines) / 2

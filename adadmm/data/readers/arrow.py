@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import IO, Any, cast
 
@@ -11,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 from pyarrow import csv
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Mask
 from adadmm.data.readers.cells import Cells, Texts
 from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError
@@ -46,8 +47,28 @@ def of_stream(data: NDArray[np.uint8], *, is_trusted: bool) -> pa.Table:
     return table
 
 
-def of_floats(values: Floats) -> pa.Array[Any]:
-    return pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(np.ascontiguousarray(values).data)])
+def of_numbers(values: NDArray[Any], missing: Mask | None = None) -> pa.Array[Any]:
+    """Built from buffers, as `of_texts` is, because `pyarrow.array` imports pandas wherever it is installed."""
+    validity = _bits(~missing) if missing is not None and missing.any() else None
+    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values).data)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
+
+
+def of_texts(values: Sequence[str]) -> pa.Array[Any]:
+    encoded = [value.encode(errors="replace") for value in values]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets.data), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(values), buffers)
+
+
+def plain(array: pa.Array[Any]) -> pa.Array[Any]:
+    """The same values with no dictionary, and any text as the usual string."""
+    values = array.dictionary_decode() if isinstance(array, pa.DictionaryArray) else array
+    return values.cast(pa.string()) if is_string(values.type) and values.type != pa.string() else values
+
+
+def _bits(values: NDArray[Any]) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(values, bitorder="little").data)
 
 
 def column(table: pa.Table, name: str) -> pa.Array[Any]:

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from adadmm.arrays import Floats, Ints
 from adadmm.data.readers.cells import Cells
@@ -48,6 +49,7 @@ class Chunk:
     place: Place
     rows_to_come: int = 0  # in the rest of the share, roughly
     sparse: SparseCells | None = None
+    kept: Mapping[str, Any] = field(default_factory=dict)  # Arrow arrays, of columns just as the file holds them
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Reader(ABC):
     labelled: frozenset[str] = frozenset()  # those that give labels as text, and other values, their codes, as numbers
     row_labels: frozenset[str] = frozenset()  # those that were the index of a frame
     renamed: frozenset[str] = frozenset()  # those whose name an earlier column has
+    kept: Sequence[str] = ()  # those that a reader with Arrow arrays hands on in each chunk
 
     def __init__(self, name: str, options: FileOptions) -> None:
         self.name = name
@@ -89,6 +92,10 @@ class Reader(ABC):
     @abstractmethod
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         """The share's rows, in order. No chunk is empty."""
+
+    def keep(self, names: Sequence[str]) -> Wanted:
+        """Have the chunks carry these columns unchanged. Those that it returns come only if wanted, as text."""
+        return dict.fromkeys(names, True)
 
     def whole(self, share: Share) -> WholeShare | None:
         """What needs no reading. If that is a sparse matrix, the chunks come without it."""

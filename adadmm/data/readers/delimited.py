@@ -88,6 +88,10 @@ class DelimitedReader(Reader):
         self.spelling = self._mark.spelling
         self.note(self._assumed(heading, called))
 
+    def keep(self, names: Sequence[str]) -> Wanted:
+        self.kept = names
+        return {}
+
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         for block in blocks(self._text, self._dialect, self.body, share, self._width, self._without_footer):
             if self._mark.changes_with(block.data):
@@ -103,7 +107,8 @@ class DelimitedReader(Reader):
                 cells = {name: _cells(table, self._positions[name]) for name in wanted}
                 self._discrete -= {self._positions[name] for name, each in cells.items() if _is_varied(each)}
                 place = partial(self._place, block.offset, len(block.data))
-                yield Chunk(table.num_rows, cells, place, block.rows_to_come(table.num_rows))
+                kept = {name: arrow.column(table, str(self._positions[name])) for name in self.kept}
+                yield Chunk(table.num_rows, cells, place, block.rows_to_come(table.num_rows), kept=kept)
 
     def _assumed(self, heading: Heading, called: str | None) -> str:
         separator = {"\t": "tab", " ": "space"}.get(self._dialect.separator, repr(self._dialect.separator))
@@ -187,13 +192,15 @@ class DelimitedReader(Reader):
         # A column of few values comes as text, from which a later job can take it as numbers or as classes.
         positions |= dict.fromkeys(self._discrete & positions.keys(), True)
         positions |= dict.fromkeys(self._nameless, True)
+        kept = {self._positions[name]: True for name in self.kept}
+        unread = {str(j): pa.string() for j in kept.keys() - positions.keys()}
         padding = dict.fromkeys(range(self._width, width), True)
         missing = self.spelling.missing | NOT_A_NUMBER
         for attempt in range(_MOST_RETRIES + 2):
             types = {
                 str(j): _TEXT if as_text or j in self._wordy or attempt > _MOST_RETRIES else pa.float64()
-                for j, as_text in ({**positions, **padding} or {0: True}).items()
-            }
+                for j, as_text in ({**positions, **kept, **padding} or {0: True}).items()
+            } | unread
             try:
                 table = arrow.parse_text(
                     data,

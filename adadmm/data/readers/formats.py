@@ -143,6 +143,10 @@ class _Partitioned(Reader):
         self._constants = {key: value for key, value in file.partition if key not in inner.columns}
         self.columns = (*inner.columns, *self._constants)
 
+    def keep(self, names: Sequence[str]) -> Wanted:
+        own = self._inner.keep([name for name in names if name not in self._constants])
+        return {**own, **{name: True for name in names if name in self._constants}}
+
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         own = {name: as_text for name, as_text in wanted.items() if name not in self._constants}
         for chunk in self._inner.chunks(share, own):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,10 @@ class MemoryReader(Reader):
         self._vectors = {self.options[field]: _vector(field, value, self.rows) for field, value in values.items()}
         self._categories = {self.options[field] for field, value in values.items() if _is_category(value)}
 
+    def keep(self, names: Sequence[str]) -> Wanted:
+        self.kept = [name for name in names if self._table is not None and name not in self._vectors]
+        return super().keep([name for name in names if name not in self.kept])
+
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         if share.of(self.rows):
             yield self.chunk(share.of(self.rows), wanted)
@@ -62,7 +66,8 @@ class MemoryReader(Reader):
         run = slice(rows.start, rows.stop)
         cells = {name: self._cells(name, run, as_text) for name, as_text in wanted.items()}
         sparse = sparse_cells(self._matrix.tocsr()[run]) if self.sparse else None
-        return Chunk(len(rows), cells, self.row_place(rows.start), sparse=sparse)
+        kept = {} if self._table is None else {name: arrow.column(self._table[run], name) for name in self.kept}
+        return Chunk(len(rows), cells, self.row_place(rows.start), sparse=sparse, kept=kept)
 
     def pack(self, *, in_place: bool, column_major: bool = False) -> Packing:
         """Unless it is to be used `in_place`, the file keeps each run of rows together, to be fetched in one piece."""
@@ -198,7 +203,7 @@ def _without_gaps(values: Any) -> Any:
             return pa.DictionaryArray.from_arrays(pa.array(codes), pa.array(categories), safe=False)
     elif kind == "float64" and not isinstance(values, np.ma.MaskedArray) and np.ndim(values) == 1:
         with np.errstate(over="ignore", invalid="ignore"):
-            return arrow.of_floats(np.asarray(values)) if np.isfinite(np.asarray(values).sum()) else None
+            return arrow.of_numbers(np.asarray(values)) if np.isfinite(np.asarray(values).sum()) else None
     return None
 
 

@@ -1,7 +1,7 @@
 """The file that `packing` writes. Its cells are those that the same rows would have in .npz or Parquet."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -48,6 +48,12 @@ class PackedReader(Reader):
                 raise ValueError("it has a negative size")
             check_expansion(self.name, file.size, contents.rows * max(1, len(self.columns)))  # a byte for each cell
 
+    def keep(self, names: Sequence[str]) -> Wanted:
+        if not self._contents.piece_rows:
+            return super().keep(names)
+        self.kept = names
+        return {}
+
     def whole(self, share: Share) -> WholeShare | None:
         rows = share.of(self._contents.rows)
         if not rows or self._file.mapped is None:
@@ -64,9 +70,9 @@ class PackedReader(Reader):
             step = self._contents.piece_rows or chunk_rows(entries)
             for first in range(rows.start - rows.start % step, rows.stop, step) if rows else ():
                 run = range(max(first, rows.start), min(first + step, rows.stop))
-                cells = self._table_cells(run, wanted) if self._contents.piece_rows else self._cells(run, wanted)
+                cells, kept = self._table(run, wanted) if self._contents.piece_rows else (self._cells(run, wanted), {})
                 sparse = self._sparse(run) if self.sparse and self._file.mapped is None else None
-                yield Chunk(len(run), cells, self.row_place(run.start), rows.stop - run.stop, sparse)
+                yield Chunk(len(run), cells, self.row_place(run.start), rows.stop - run.stop, sparse, kept)
 
     @property
     def _entries_a_row(self) -> int:
@@ -85,12 +91,13 @@ class PackedReader(Reader):
             for name, as_text in wanted.items()
         }
 
-    def _table_cells(self, run: range, wanted: Wanted) -> dict[str, Cells]:
+    def _table(self, run: range, wanted: Wanted) -> tuple[dict[str, Cells], dict[str, Any]]:
         from adadmm.data.readers import arrow  # a matrix needs no Arrow, which is slow to import
 
+        names = dict.fromkeys((*wanted, *self.kept))
         matrix = self._rows_of("X", run) if self._positions else np.empty((0, 0))
-        arrays = {name: arrow.of_floats(matrix[:, j]) for name, j in self._positions.items() if name in wanted}
-        if others := [name for name in wanted if name not in arrays]:
+        arrays = {name: arrow.of_numbers(matrix[:, j]) for name, j in self._positions.items() if name in names}
+        if others := [name for name in names if name not in arrays]:
             piece, first = divmod(run.start, self._contents.piece_rows or 1)
             section = self._contents.sections[f"arrow {piece}"]
             stream = self._bytes(self._body + section.offset, nbytes(section))
@@ -98,7 +105,8 @@ class PackedReader(Reader):
             if len(table) != len(run):
                 raise ValueError("an array is shorter than the others need")
             arrays |= {name: arrow.column(table, name) for name in others}
-        return {name: arrow.cells(self.name, name, arrays[name], as_text=as_text) for name, as_text in wanted.items()}
+        cells = {name: arrow.cells(self.name, name, arrays[name], as_text=as_text) for name, as_text in wanted.items()}
+        return cells, {name: arrays[name] for name in self.kept}
 
     def _sparse(self, run: range) -> SparseCells:
         starts, width = self._rows_of("indptr", range(run.start, run.stop + 1)), self._contents.sparse_width or 0

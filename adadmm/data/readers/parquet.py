@@ -37,15 +37,15 @@ class ParquetReader(TypedReader):
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         rows, starts = share.of(self._starts[-1]), self._starts
         groups = [g for g in range(len(starts) - 1) if max(starts[g], rows.start) < min(starts[g + 1], rows.stop)]
-        stored = [self.stored[name] for name in wanted]
+        stored = self.to_read(wanted)
         with self._opened() as source:
             for group in groups:
                 row = starts[group]
-                for batch in source.iter_batches(chunk_rows(len(wanted)), [group], stored, use_threads=False):
+                for batch in source.iter_batches(chunk_rows(len(stored)), [group], stored, use_threads=False):
                     first, stop = max(row, rows.start), min(row + batch.num_rows, rows.stop)
                     if first < stop:
-                        cells = self.cells(batch.slice(first - row, stop - first), wanted)
-                        yield Chunk(stop - first, cells, self.row_place(first), rows.stop - stop)
+                        taken = batch.slice(first - row, stop - first)
+                        yield self.chunk(taken, wanted, self.row_place(first), rows.stop - stop)
                     row += batch.num_rows
                     if row >= rows.stop:
                         return

@@ -38,7 +38,8 @@ class PiecewiseReader(TypedReader):
             self.adopt(pieces.schema)
 
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
-        step, names, unpacked = chunk_rows(len(wanted)), [self.stored[name] for name in wanted], 0
+        names = self.to_read(wanted)
+        step, unpacked = chunk_rows(len(names)), 0
         with self._opened() as pieces:
             start, stop = share.start * pieces.count, share.stop * pieces.count
             touched = range(math.floor(start), math.ceil(stop))
@@ -51,7 +52,7 @@ class PiecewiseReader(TypedReader):
                     taken = batch.slice(first, min(step, rows.stop - first))
                     to_come = int((stop - piece) * batch.num_rows) - first - taken.num_rows
                     place = partial(self._place, piece, first)
-                    yield Chunk(taken.num_rows, self.cells(taken, wanted), place, max(0, to_come))
+                    yield self.chunk(taken, wanted, place, max(0, to_come))
 
     def _place(self, piece: int, first: int, row: int) -> str:
         with self._opened() as pieces:

@@ -60,7 +60,7 @@ class FileSet:
 
     def chunks(self, wanted: Callable[[], Wanted]) -> Iterator[tuple[Reader, Chunk]]:
         """With the columns named as in the first file. `wanted` is asked again for each file."""
-        for file, share in [(self.files[0], self.share)] if self.is_mapped else self._shares():
+        for file, share in [(self.files[0], self.share)] if self.is_mapped else shares_of(self.read, self.share):
             if (reader := self._open(file)).is_blank:
                 continue
             asked = wanted()
@@ -70,16 +70,6 @@ class FileSet:
                 yield reader, replace(chunk, cells=cells, place=partial(_place, chunk.place, reader.name))
             self.notes.update(dict.fromkeys(reader.notes))
             self.warnings.update(dict.fromkeys(reader.warnings))
-
-    def _shares(self) -> Iterator[tuple[DataFile, Share]]:
-        """The files are laid end to end and cut into stretches of equal size."""
-        stretch = self.share.of(sum(file.size for file in self.read))
-        offset = 0
-        for file in self.read:
-            start, stop = max(stretch.start - offset, 0), min(stretch.stop - offset, file.size)
-            if start < stop:
-                yield file, Share(Fraction(start, file.size), Fraction(stop, file.size))
-            offset += file.size
 
     def _open(self, file: DataFile) -> Reader:
         if file is self._first_file:
@@ -102,6 +92,17 @@ class FileSet:
         if len(reader.columns) > len(first.columns):
             reader.note(f"left out the columns of {reader.name} that {first.name} lacks")
         return own
+
+
+def shares_of(files: Sequence[DataFile], share: Share) -> Iterator[tuple[DataFile, Share]]:
+    """The files are laid end to end and cut into stretches of equal size."""
+    stretch = share.of(sum(file.size for file in files))
+    offset = 0
+    for file in files:
+        start, stop = max(stretch.start - offset, 0), min(stretch.stop - offset, file.size)
+        if start < stop:
+            yield file, Share(Fraction(start, file.size), Fraction(stop, file.size))
+        offset += file.size
 
 
 def _place(place: Place, file: str, row: int) -> str:

@@ -1,14 +1,13 @@
 """What the formats with an Arrow schema share: Parquet, ORC and Arrow's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
 
 from adadmm.data.limits import check_columns
 from adadmm.data.readers import arrow
-from adadmm.data.readers.base import Reader, Wanted
-from adadmm.data.readers.cells import Cells
+from adadmm.data.readers.base import Chunk, Place, Reader, Wanted
 from adadmm.data.readers.spelling import tidy
 from adadmm.errors import InputError
 from adadmm.text.names import damaged
@@ -32,11 +31,20 @@ class TypedReader(Reader):
         self.categorical = categories | {name for name, field in fields.items() if pa.types.is_dictionary(field.type)}
         self.strings = frozenset(name for name, field in fields.items() if arrow.is_string(field.type))
 
-    def cells(self, batch: pa.RecordBatch, wanted: Wanted) -> dict[str, Cells]:
-        return {
+    def keep(self, names: Sequence[str]) -> Wanted:
+        self.kept = names
+        return {}
+
+    def to_read(self, wanted: Wanted) -> list[str]:
+        return [self.stored[name] for name in dict.fromkeys((*wanted, *self.kept))]
+
+    def chunk(self, batch: pa.RecordBatch, wanted: Wanted, place: Place, rows_to_come: int) -> Chunk:
+        cells = {
             name: arrow.cells(self.name, name, batch.column(self.stored[name]), as_text=as_text)
             for name, as_text in wanted.items()
         }
+        kept = {name: batch.column(self.stored[name]) for name in self.kept}
+        return Chunk(batch.num_rows, cells, place, rows_to_come, kept=kept)
 
     @contextmanager
     def explained(self) -> Iterator[None]:

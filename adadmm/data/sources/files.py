@@ -94,6 +94,11 @@ def with_columns(file: DataFile, columns: Mapping[str, str]) -> DataFile:
     return replace(file, partition=tuple({**columns, **dict(file.partition)}.items())) if columns else file
 
 
+def with_folders(files: Iterable[DataFile]) -> list[DataFile]:
+    """For a model, which takes only the columns that it needs, so that any `key=value` folder may offer one."""
+    return [with_columns(file, dict(partition_of(file.name))) for file in files]
+
+
 def by_their_logs(
     found: Mapping[PurePosixPath, DataFile], matches: Set[PurePosixPath], folders: Folders
 ) -> dict[PurePosixPath, DataFile]:

@@ -1,6 +1,6 @@
 """Which columns of the data to predict are the model's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from adadmm.data.columns.roles import Roles
 from adadmm.data.readers.base import Reader, numbered_names
@@ -10,7 +10,9 @@ from adadmm.spec.keys import KeyUse, option_of, role_of
 from adadmm.text.names import Names, counted, listed, shown
 
 
-def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], *, with_exposure: bool) -> Roles:
+def match_columns(
+    reader: Reader, offered: Sequence[str], encoding: Encoding, given: Mapping[str, str], *, with_exposure: bool
+) -> Roles:
     """The features come in the model's order. `given` names columns for roles where they are not the fit's."""
     if reader.sparse and not encoding.sparse:
         raise InputError(f"{reader.name} is sparse data, but the model was fitted to a table")
@@ -23,7 +25,8 @@ def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], 
     )
     renamed = dict(zip(_fitted_names(reader, encoding, [*features]), numbered_names(reader.numbered), strict=True))
     own = {name: name for name in reader.columns[reader.numbered :] if name not in given.values()} | renamed
-    names, everything = Names(own), Names(reader.columns)
+    visible = set(offered)
+    names, everything = Names(name for name in own if own[name] in visible), Names(offered)
 
     found = {name: own[match] for name in features if (match := names.find(name)) is not None}
     if lacking := [name for name in features if name not in found]:
@@ -51,6 +54,15 @@ def match_columns(reader: Reader, encoding: Encoding, given: Mapping[str, str], 
             raise InputError(f"{reader.name} lacks the model's {option_of(each.key)}, the column {shown(each.column)}")
     text = frozenset(found[column.name] for column in encoding.text_columns)
     return Roles(tuple(found.values()), text, keys=keys, indices=(), absorbed=frozenset(), **roles)
+
+
+def kept_columns(reader: Reader, offered: Sequence[str], keep: Sequence[str]) -> dict[str, str]:
+    """Each column to keep, with the reader's name for it."""
+    names = Names(offered)
+    found = {name: match for name in keep if (match := names.find(name)) is not None}
+    if lacking := [name for name in keep if name not in found]:
+        raise OptionError("keep", f"{reader.name} has no column {shown(lacking[0])}; {names.hint(lacking[0])}")
+    return found
 
 
 def _fitted_names(reader: Reader, encoding: Encoding, features: list[str]) -> list[str]:

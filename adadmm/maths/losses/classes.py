@@ -6,14 +6,18 @@ from adadmm.arrays import Floats
 from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, most_entropy, relative_entropy
 
 
+def sigmoid(z: Floats) -> Floats:
+    odds = np.exp(-np.abs(z))
+    return np.asarray(np.where(z >= 0, 1, odds) / (1 + odds))
+
+
 class Logistic(RowLoss):
     """log(1 + e^(−s·z))"""
 
     reaches_zero = False
 
     def mean(self, z: Floats) -> Floats:
-        odds = np.exp(-np.abs(z))
-        return np.asarray(np.where(z >= 0, 1, odds) / (1 + odds))
+        return sigmoid(z)
 
     def value(self, y: Floats, z: Floats) -> Floats:
         return np.log1p(np.exp(-np.abs(z))) + np.maximum((1 - 2 * y) * z, 0)
