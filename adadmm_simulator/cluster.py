@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
 from adadmm.tasks import Answer, Failure, Release, Request
@@ -57,6 +58,7 @@ class Machine:
     load_seconds: float = 0.0  # to read a part
     latency: float = 2e-4  # one way
     read: Read | None = None  # its own data, if not the cluster's
+    rules: PrivacyRules | None = None  # for private data, if not the defaults
     bandwidth: float = math.inf  # bytes a second
     seconds: Callable[[Effort], float] | None = None  # in place of the rate and the jitter
 
@@ -133,7 +135,7 @@ class Cluster:
 
     def join(self, name: str, machine: Machine | None = None) -> None:
         machine = machine or Machine()
-        self.workers[name] = _Worker(name, machine, Holdings(machine.read or self._read))
+        self.workers[name] = _Worker(name, machine, self._holdings(machine))
         self._inbox.append(WorkerJoined(name))
 
     def post(self, event: Event) -> None:
@@ -161,10 +163,13 @@ class Cluster:
         self._inbox = []
         for name, worker in self.workers.items():
             if worker.is_connected:
-                self.workers[name] = _Worker(name, worker.machine, Holdings(worker.machine.read or self._read))
+                self.workers[name] = _Worker(name, worker.machine, self._holdings(worker.machine))
                 self._inbox.append(WorkerJoined(name))
 
     # The machines
+
+    def _holdings(self, machine: Machine) -> Holdings:
+        return Holdings(machine.read or self._read, machine.rules)
 
     def _tick(self) -> None:
         self._inbox.append(Tick())

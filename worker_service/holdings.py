@@ -1,13 +1,16 @@
 """All that one worker holds for one job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.shard.layers import ShardRows, Source
@@ -15,11 +18,12 @@ from adadmm.shard.objectives.base import Meter
 from adadmm.shard.shard import Shard
 from adadmm.shard.visit import Visit
 from adadmm.tasks import Load, Request, Result
+from worker_service.gate.gate import Gate, discretion
 from worker_service.update import update
 
 
 class ReadPart(Protocol):
-    """A part of the data as it was read."""
+    """A part of the data as it was read. One from a private file also has what was `gathered`."""
 
     @property
     def profile(self) -> Profile: ...
@@ -37,8 +41,12 @@ class _HeldPart:
 class Holdings:
     """Shards of the same part share its rows. Requests must come in the order that they were sent."""
 
-    def __init__(self, read: Callable[[Source], ReadPart]) -> None:
-        self._read = read
+    def __init__(
+        self, read: Callable[[Source], ReadPart], rules: PrivacyRules | None = None, log: Callable[[str], object] = str
+    ) -> None:
+        """`rules` and `log` are the gate's."""
+        self._read, self._rules, self._log = read, rules or PrivacyRules(), log
+        self._gate: Gate | None = None  # once the job has named private data
         self._parts: dict[int, _HeldPart] = {}
         self._shards: dict[int, Shard] = {}
         self._part_of: dict[int, int] = {}
@@ -48,29 +56,47 @@ class Holdings:
         source = request.source
         if source is None:
             return
+        if self._gate is None and is_private(source):
+            self._gate = Gate(self._rules, self._log)
         held = self._parts.get(source.part)
         if held is None or held.source.as_text != source.as_text:
-            self._parts[source.part] = _HeldPart(source, self._read(source))
+            with self._guarded():
+                part = self._read(source)
+                if self._gate:
+                    self._gate.check_part(source, part.profile, getattr(part, "gathered", None))
+            self._parts[source.part] = _HeldPart(source, part)
 
     def perform(self, request: Request) -> Result:
         """Take on the layers that the request carries, and do its task. `load` comes first."""
-        number, task = request.name.shard, request.task
-        if request.source is not None:
-            held = self._parts[request.source.part]
-            if isinstance(task, Load):
-                return held.part.profile
-            assert request.rows is not None
-            self._shards[number] = Shard(_rows_of(held, request.rows), request.rows)
-            self._part_of[number] = request.source.part
-        shard = self._shards[number]
-        # Overflow is expected far from the optimum, and shows in the results.
-        with np.errstate(all="ignore"):
+        number, task, gate = request.name.shard, request.task, self._gate
+        with self._guarded():
+            if request.source is not None:
+                held = self._parts[request.source.part]
+                if isinstance(task, Load):
+                    return gate.profile(held.part.profile) if gate else held.part.profile
+                wanted = request.rows
+                assert wanted is not None
+                rows = _rows_of(held, wanted)
+                shard = gate.shard(rows, wanted) if gate else Shard(rows.between(wanted.start, wanted.stop), wanted)
+                self._shards[number], self._part_of[number] = shard, request.source.part
+            shard = self._shards[number]
             if request.problem is not None:
+                if gate:
+                    gate.check_problem(shard, request.problem)
                 shard.pose(request.problem)
             if request.iterate is not None:
                 shard.iterate = request.iterate
             assert not isinstance(task, Load)
-            return update(shard, task) if isinstance(task, Visit) else task.of(shard)
+            work: Callable[[], Result] = (
+                partial(update, shard, task) if isinstance(task, Visit) else partial(task.of, shard)
+            )
+            return gate.answer(task, shard, work) if gate else work()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Overflow is expected far from the optimum, and shows in the results."""
+        with np.errstate(all="ignore"), discretion() if self._gate else nullcontext():
+            yield
 
     def rows_read(self, shard: int) -> int:
         """By the shard's tasks since this was last asked, each row as often as it was read."""
@@ -85,9 +111,13 @@ class Holdings:
             del self._parts[part]
 
 
+def is_private(source: Source) -> bool:
+    return any(location.startswith("private://") for location in source.data)
+
+
 def _rows_of(held: _HeldPart, wanted: ShardRows) -> Rows:
     if held.part.profile.digest != wanted.digest:
         raise InputError(f"the data in {', '.join(held.source.data)} has changed since the job first read it")
     if held.rows is None:
         held.rows = held.part.encode(wanted.encoding)
-    return held.rows.between(wanted.start, wanted.stop)
+    return held.rows

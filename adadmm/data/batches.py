@@ -1,7 +1,6 @@
 """Rows to predict, encoded as the fit's were. Every row comes out, in order, even one that the fit would drop."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -71,18 +70,19 @@ def file_batches(
     # A model that could steer the search for the header could have a private row taken for it.
     expected = [] if privacy else [*(column.name for column in encoding.columns), encoding.target or ""]
     found = share != Share()
-    with privacy.guarding(options) if privacy else nullcontext():
-        for file, own in shares_of(unpacked(files), share):
-            reader = open_reader(file, options, expected, keep_empty=True)
-            if reader.sparse and file.mapped is not None:  # or its chunks would come without their features
-                reader = open_reader(replace(file, mapped=None), options)
-            if reader.is_blank:
-                continue
-            found = True
-            offered = privacy.offered(reader.columns, sparse=reader.sparse) if privacy else reader.columns
-            roles = match_columns(reader, offered, encoding, given or {}, with_exposure=with_exposure)
-            batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, offered, keep))
-            yield from map(batcher.batch, reader.chunks(own, batcher.wanted))
+    if privacy:
+        privacy.check_reading(options)
+    for file, own in shares_of(unpacked(files), share):
+        reader = open_reader(file, options, expected, keep_empty=True)
+        if reader.sparse and file.mapped is not None:  # or its chunks would come without their features
+            reader = open_reader(replace(file, mapped=None), options)
+        if reader.is_blank:
+            continue
+        found = True
+        offered = privacy.offered(reader.columns, sparse=reader.sparse) if privacy else reader.columns
+        roles = match_columns(reader, offered, encoding, given or {}, with_exposure=with_exposure)
+        batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, offered, keep))
+        yield from map(batcher.batch, reader.chunks(own, batcher.wanted))
     if not found:
         raise all_empty(files)
 

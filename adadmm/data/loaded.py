@@ -10,6 +10,7 @@ from adadmm.data.columns.columns import digest_of
 from adadmm.data.columns.held import HASHES, Form, HeldColumns
 from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.limits import MAX_CLASSES
+from adadmm.data.masked import masked_cells
 from adadmm.data.part import PartOrder
 from adadmm.data.readers.cells import Levels
 from adadmm.data.sources.files import DataFile, listing_digest
@@ -23,20 +24,17 @@ def load_part(files: Sequence[DataFile], order: PartOrder) -> tuple[HeldColumns,
     held = HeldColumns(order.open(files))
     first = held.files.first
     has_target = order.options.target is not None or first.default_target is not None
-    with order.guarded():
-        roles = replace(order, rule=TargetRule("number" if has_target else "none")).roles(first)
-        used = set(roles.used)
-        names = [*roles.features, *(name for name in first.columns if name in used.difference(roles.features))]
-        declared = roles.categorical | first.categorical
-        found = held.columns([(name, name in declared) for name in names], _anything, lambda: held.files)
-        if not held.files.is_mapped:  # whose cells are at hand anyway
-            maybe_levels: list[Form] = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
-            hashes: list[Form] = [
-                (name, HASHES) for key, name in roles.keys.items() if role_of(key).kind is KeyKind.HASHED
-            ]
-            held.columns([*maybe_levels, *hashes], _anything, lambda: held.files)
+    roles = replace(order, rule=TargetRule("number" if has_target else "none")).roles(first)
+    used = set(roles.used)
+    names = [*roles.features, *(name for name in first.columns if name in used.difference(roles.features))]
+    declared = roles.categorical | first.categorical
+    found = held.columns([(name, name in declared) for name in names], _anything, lambda: held.files)
+    if not held.files.is_mapped:  # whose cells are at hand anyway
+        maybe_levels: list[Form] = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
+        hashes: list[Form] = [(name, HASHES) for key, name in roles.keys.items() if role_of(key).kind is KeyKind.HASHED]
+        held.columns([*maybe_levels, *hashes], _anything, lambda: held.files)
     if order.privacy:
-        order.privacy.check_rows(held.rows or 0)
+        masked_cells(held, found.values(), lambda: held.files)
     return held, Profile(
         rows=held.rows or 0,
         digest=held.files.identity or _digest(held, list(found.values())),

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Collection, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -10,10 +9,12 @@ import numpy as np
 
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.gather import Gatherer
+from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.held import HeldColumns
 from adadmm.data.columns.inspection import Inspection
 from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
+from adadmm.data.masked import masked_cells
 from adadmm.data.readers.base import Reader, Share
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.rows import Rows
@@ -24,14 +25,14 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.keys import FOLD
-from adadmm.text.names import listed
+from adadmm.text.names import Names, listed
 
 
 class Part:
     """Parsed rows that wait for the job's encoding. Any thread may use it."""
 
-    def __init__(self, profile: Profile, columns: Columns, least_summed: int = 0) -> None:
-        self.profile, self._least_summed = profile, least_summed
+    def __init__(self, profile: Profile, columns: Columns, gathered: Gathered | None = None) -> None:
+        self.profile, self.gathered = profile, gathered
         self._columns = columns
         self._means: list[float | None] | None = None  # those that stand in the gaps
         self._encoded: tuple[Encoding, Rows] | None = None
@@ -41,8 +42,7 @@ class Part:
         """The rows as numbers. They share the part's memory, and asking again gives the same object."""
         with self._lock:
             if self._encoded is None or self._encoded[0] != encoding:
-                rows = Encoder(encoding).encode(self._to_fill(encoding))[0]
-                self._encoded = encoding, replace(rows, least_summed=self._least_summed)
+                self._encoded = encoding, Encoder(encoding).encode(self._to_fill(encoding))[0]
             return self._encoded[1]
 
     def _to_fill(self, encoding: Encoding) -> Columns:
@@ -74,16 +74,21 @@ class PartOrder:
         if not 0 <= self.index < self.count:
             raise InputError(f"there is no part {self.index} of {self.count}")
         share = Share(Fraction(self.index, self.count), Fraction(self.index + 1, self.count))
-        with self.guarded():
-            return FileSet(files, share, self.options.of_files(), self.expected)
+        self.validate()
+        return FileSet(files, share, self.options.of_files(), self.expected)
 
-    def guarded(self) -> AbstractContextManager[None]:
+    def validate(self) -> None:
         self.options.validate()
-        return self.privacy.guarding(self.options) if self.privacy else nullcontext()
+        if self.privacy:
+            self.privacy.check_reading(self.options)
 
     def roles(self, first: Reader) -> Roles:
+        """A column that one member withholds may have to be dropped for others. Whether it exists is not told."""
         offered = self.privacy.offered(first.columns, sparse=first.sparse) if self.privacy else first.columns
-        return assign_roles(first, offered, self.options, self.rule)
+        options = self.options
+        if self.privacy and self.privacy.columns:
+            options = replace(options, drop=tuple(filter(Names(offered).find, options.drop)))
+        return assign_roles(first, offered, options, self.rule)
 
 
 def read_part(
@@ -105,16 +110,16 @@ def part_of(
     held: HeldColumns, order: PartOrder, files: Callable[[], Sequence[DataFile]], is_spare: Callable[[], bool] = bool
 ) -> Part:
     """`files` is called only if a column has yet to be read. `is_spare` then says whether `held` may be spoilt."""
-    first, privacy = held.files.first, order.privacy
-    with order.guarded():
-        roles = order.roles(first)
-        declared = roles.categorical | first.categorical
-        gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text})
-        found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
-        features = {form[0]: found[form] for form in gatherer.features}
-        target = found.get((roles.target or "", False))
-        inspection = Inspection(held, features, target, has_classes=order.rule.has_classes)
-        columns = gatherer.gather(held, found, overwrite=is_spare())
+    first = held.files.first
+    order.validate()
+    roles = order.roles(first)
+    declared = roles.categorical | first.categorical
+    gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text})
+    found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
+    features = {form[0]: found[form] for form in gatherer.features}
+    target = found.get((roles.target or "", False))
+    inspection = Inspection(held, features, target, has_classes=order.rule.has_classes)
+    columns = gatherer.gather(held, found, overwrite=is_spare())
     signs, plain = inspection.signs(columns), columns.plain()
     described = [
         each.tally.profile(columns.text.get(name), plain.text.get(name), name in declared, signs[name])
@@ -122,9 +127,6 @@ def part_of(
     ]
     if order.options.missing == "mean":
         described = [_with_sums(column, columns) for column in described]
-    if privacy:
-        _check_privacy(privacy, columns, roles)
-        described = [replace(column, first_word="") for column in described]
 
     dropped = (held.rows or 0) - len(columns)
     changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
@@ -156,15 +158,11 @@ def part_of(
         first_index=columns.sparse.first_index if columns.sparse else 1,
         last_index=columns.sparse.last_index if columns.sparse else 0,
     )
-    return Part(profile, columns, max(privacy.min_rows, privacy.min_level_count) if privacy else 0)
-
-
-def _check_privacy(privacy: PrivacyRules, columns: Columns, roles: Roles) -> None:
-    privacy.check_rows(len(columns))
-    keys = ((roles.keys[key], levels) for key, levels in columns.key_levels.items())
-    for name, levels in (*columns.text.items(), (roles.target, columns.labels), *keys):
-        if name is not None and levels is not None and levels.values:
-            privacy.check_levels(name, int(np.bincount(levels.codes).min()))
+    if not order.privacy:
+        return Part(profile, columns)
+    names = {"target": roles.target, "weights": roles.weights, "offset": roles.offset or roles.exposure, **roles.keys}
+    masked = masked_cells(held, found.values(), lambda: held.files.again(files()))
+    return Part(profile, columns, Gathered(columns, names, masked, first.spelling.missing_numbers))
 
 
 def _with_sums(column: ColumnProfile, columns: Columns) -> ColumnProfile:

@@ -71,11 +71,9 @@ def test_a_header_that_one_target_reveals_is_not_kept_for_another(write):
 
 
 def test_the_owners_rules_apply_to_each_job(write):
-    cache, path, rules = PartCache(10**6), write(CONTENT), PrivacyRules(min_rows=600, columns=("a", "b", "y"))
+    cache, path, rules = PartCache(10**6), write(CONTENT), PrivacyRules(columns=("a", "b", "y"))
     read(cache, path)
     assert [column.name for column in read(cache, path, privacy=rules).profile.columns] == ["a", "b"]
-    with pytest.raises(InputError, match="fewer than 600 usable rows"):
-        read(cache, path, privacy=rules, target="a", weights="y")
     with pytest.raises(InputError, match="no column 'c'"):
         read(cache, path, privacy=rules, select=("c",))
 

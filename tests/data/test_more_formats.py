@@ -20,6 +20,7 @@ from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
 from adadmm.spec import Spec
 from adadmm.versions.capabilities import needs_of
+from worker_service.gate.gate import discretion
 
 FRAME = pd.DataFrame({"X": [row / 8 for row in range(30)], "G": ["p", "q é", "r"] * 10, "Y": range(100, 130)})
 FRAME.loc[4, "X"] = np.nan
@@ -96,7 +97,7 @@ def test_a_wrong_value_is_placed_but_a_private_one_is_not_shown(load, save):
     path = save(FRAME.assign(W=[1] * 20 + [-77.5] + [1] * 9))
     with pytest.raises(InputError, match=r"(row 21|line 2[12]): column 'W' has the value -77.5"):
         load(path, target="Y", weights="W", parts=3)
-    with pytest.raises(InputError, match=r"has the value \(withheld\)"):
+    with pytest.raises(InputError, match=r"^[^,]*: column .W. has the value \(withheld\)"), discretion():
         load(path, target="Y", weights="W", privacy=PrivacyRules())
 
 

@@ -4,7 +4,9 @@ import asyncio
 import logging
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.shard.layers import Source
 from adadmm.tasks import Answer, Failure, Release, Request, RequestName
 from adadmm.v1 import shard_pb2
@@ -26,10 +28,11 @@ class Assignments:
         read: Callable[[Source], ReadPart],
         keep: Callable[[Collection[str]], None],
         throttle: Throttle,
+        rules: PrivacyRules | None = None,
     ) -> None:
         self._send = send
         self._read, self._keep = read, keep
-        self._throttle = throttle
+        self._throttle, self._rules = throttle, rules
         self._loop = asyncio.get_running_loop()
         self._threads: dict[tuple[str, int], JobThread] = {}  # by job and incarnation
 
@@ -61,7 +64,8 @@ class Assignments:
         key = job, request.name.incarnation
         if key not in self._threads:
             log.info("took up the job", extra={"job": job})
-            self._threads[key] = JobThread(job, Holdings(self._read), self._throttle, self._reply)
+            holdings = Holdings(self._read, self._rules, partial(log.warning, "%s", extra={"job": job}))
+            self._threads[key] = JobThread(job, holdings, self._throttle, self._reply)
         self._threads[key].post(request)
 
     def _release(self, release: Release) -> None:

@@ -131,7 +131,9 @@ class _Dialler:
         self._sources.keep(welcome.keep.ids)
         self._sources.anonymous_folder = welcome.anonymous_folder
         await self._health.report(CONNECTED, serving=True)
-        assignments = Assignments(link.send, self._sources.read, self._sources.keep, self._throttle)
+        assignments = Assignments(
+            link.send, self._sources.read, self._sources.keep, self._throttle, self._sources.privacy
+        )
         with self._uploads.connected(), closing(assignments):
             await link.run(assignments.receive)
         self._link = None

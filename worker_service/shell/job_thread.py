@@ -9,14 +9,14 @@ from collections.abc import Callable
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec.spec import MAX_SHARDS
 from adadmm.tasks import Answer, Failure, Load, Release, Request
-from adadmm.text.names import ContentError, first_line
+from adadmm.text.names import first_line
 from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest
 from adadmm.wire.codec import encode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import check_size
-from worker_service.holdings import Holdings
-from worker_service.shell.sources import is_private
+from worker_service.gate.gate import WithheldError
+from worker_service.holdings import Holdings, is_private
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,6 @@ class JobThread:
         self._waiting: deque[Request | Release] = deque()
         self._changed = threading.Condition()
         self._stopped = threading.Event()
-        self._is_private = False
         threading.Thread(target=self._work, name=f"job-{job}", daemon=True).start()
 
     def post(self, message: Request | Release) -> None:
@@ -77,14 +76,14 @@ class JobThread:
             check_size(reply)
         except Exception as error:  # whatever it is, it must fail this job alone
             if not self._stopped.is_set():
-                trace = None if isinstance(error, AdadmmError) else error
-                log.warning("shard %d failed: %s", request.name.shard, error, exc_info=trace, extra={"job": self._job})
-            return envelope(Answer(request.name, _failure_of(error, self._is_private)))
+                whole = error.whole if isinstance(error, WithheldError) else error
+                trace = None if isinstance(whole, AdadmmError) else whole
+                log.warning("shard %d failed: %s", request.name.shard, whole, exc_info=trace, extra={"job": self._job})
+            return envelope(Answer(request.name, _failure_of(error)))
         return reply
 
     def _perform(self, request: Request) -> Answer:
         if request.source is not None and is_private(request.source):
-            self._is_private = True
             source = request.source
             audit.info(
                 "reads %s, with target %s", ", ".join(source.data), source.options.target, extra={"job": self._job}
@@ -103,12 +102,11 @@ def envelope(answer: Answer) -> JoinRequest:
     return JoinRequest(answer=encode(answer, shard_pb2.Answer))
 
 
-def _failure_of(error: Exception, is_private: bool) -> Failure:
-    """An error that is not ours might quote a cell, so for private data only its type leaves the worker."""
+def _failure_of(error: Exception) -> Failure:
     if isinstance(error, AdadmmError):
-        message = error.discreet if is_private and isinstance(error, ContentError) else str(error)
-        return Failure(message.encode(errors="backslashreplace").decode(), isinstance(error, InputError))
+        return Failure(str(error).encode(errors="backslashreplace").decode(), isinstance(error, InputError))
     if isinstance(error, MemoryError):
         return Failure("the worker ran out of memory; add workers, or give them more")
-    detail = "" if is_private else f": {first_line(error)}"
-    return Failure(f"the worker met an unexpected error, which its log shows: {type(error).__name__}{detail}")
+    return Failure(
+        f"the worker met an unexpected error, which its log shows: {type(error).__name__}: {first_line(error)}"
+    )

@@ -19,7 +19,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.shard.layers import LoadedPart, Source
 from adadmm.wire.errors import ProtocolError
-from worker_service.holdings import ReadPart
+from worker_service.holdings import ReadPart, is_private
 from worker_service.shell.options import WorkerSettings
 
 UploadedFiles = Callable[[str], list[DataFile]]  # by the upload's id
@@ -51,8 +51,13 @@ class Sources:
         self._cache = PartCache(int(options.cache_gb * 1e9))
         self._loaded: dict[str, dict[int, _Kept]] = {}  # by the data's id, and then by part
         self.anonymous_folder = ""  # where the master of a local cluster links the rows that it shares
-        self._privacy = PrivacyRules(
-            options.private_min_rows, options.private_min_level_count, options.private_column or None
+        self.privacy = PrivacyRules(
+            options.private_min_rows,
+            options.private_min_level_count,
+            options.private_column or None,
+            options.private_min_fold_cell,
+            options.private_max_features_per_row,
+            options.private_sparse,
         )
         offered = {
             "file": is_embedded,
@@ -68,7 +73,7 @@ class Sources:
         self._loaded = {each: self._loaded.get(each, {}) for each in ids}
 
     def read(self, source: Source) -> ReadPart:
-        privacy = self._privacy if is_private(source) else None
+        privacy = self.privacy if is_private(source) else None
         order = PartOrder(source.part, source.parts, source.options, source.rule, source.as_text, privacy)
         if source.loaded is None:
             return self._cache.read(self._files(source), order)
@@ -106,10 +111,6 @@ class Sources:
 
                 return s3_files(location, self._options.allow_s3)
         raise InputError(f"a worker reads only shared://, s3://, private:// and uploads, not {location}")
-
-
-def is_private(source: Source) -> bool:
-    return any(location.startswith("private://") for location in source.data)
 
 
 def _root(root: str | None, flag: str, location: str) -> str:

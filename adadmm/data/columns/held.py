@@ -11,6 +11,7 @@ from adadmm.arrays import Floats
 from adadmm.data.columns.builders import ColumnBuilder, SparseColumns
 from adadmm.data.columns.column import NO_GAPS, Column
 from adadmm.data.columns.columns import SparseRows
+from adadmm.data.columns.gathered import Masked
 from adadmm.data.columns.growing import GrowingColumns
 from adadmm.data.columns.hashes import HashBuilder, hashed_column
 from adadmm.data.columns.tally import Tally
@@ -30,6 +31,7 @@ class HeldColumns:
         self.files = files
         self.rows: int | None = None  # once anything has been read
         self.sparse: SparseRows | None = None
+        self.masked: dict[str, Masked] = {}  # of private columns
         self._columns: dict[Form, Column] = {}
         self._places: dict[int, Place] = {}  # by each chunk's first row
         self._lock = threading.Lock()

@@ -59,7 +59,7 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
         if role != "target" and name == special.get("target"):
             raise OptionError(option_of(role), f"column {shown(name)} is already the target")
 
-    dropped = {find("drop", name) for name in options.drop if not _is_withheld(reader, names, name)}
+    dropped = {find("drop", name) for name in options.drop}
     selected = {find("select", name) for name in options.select}
     if special.get("target") in selected and len(selected) == 1:
         raise OptionError("select", "names only the target, so no features are left")
@@ -80,11 +80,6 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     if rule.kind == "none":
         special.pop("target", None)
     return Roles(tuple(features), frozenset(categorical), keys=keys, indices=indices, absorbed=absorbed, **special)
-
-
-def _is_withheld(reader: Reader, offered: Names, name: str) -> bool:
-    """A column that one member withholds may still have to be dropped for the others."""
-    return offered.find(name) is None and name in reader.columns
 
 
 def _hint(reader: Reader, names: Names, name: str) -> str:

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 import threading
+from types import SimpleNamespace
 
 import pytest
 
 from adadmm import __version__
 from adadmm.data.columns.profile import Profile, TargetRule
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
 from adadmm.queries.moments import Describe
 from adadmm.shard.layers import Source
@@ -18,19 +20,21 @@ from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinResponse
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import ProtocolError
+from worker_service.holdings import Holdings
 from worker_service.shell import assignments as session_module
 from worker_service.shell.assignments import Assignments
 from worker_service.shell.throttle import Throttle
 
 
-class ReadingHoldings:
+class ReadingHoldings(Holdings):
     """Answers every task with what reading its source gave."""
 
-    def __init__(self, read):
-        self.read = read
+    def __init__(self, read, rules, log):
+        def part(source):
+            self.profile = read(source)
+            return SimpleNamespace(profile=self.profile)
 
-    def load(self, request):
-        self.profile = self.read(request.source)
+        super().__init__(part, PrivacyRules(min_rows=0), log)
 
     def perform(self, request):
         return self.profile
@@ -122,7 +126,7 @@ def test_a_released_job_ends_its_thread_even_while_throttled():
     [
         ("shared://a", InputError("no such column"), "no such column", True),
         ("shared://a", ContentError(f"bad cell {CONTENT}", "Ada"), "bad cell Ada", True),
-        ("private://a", ContentError(f"bad cell {CONTENT}", "Ada"), "bad cell (withheld)", True),
+        ("private://a", ContentError(f"bad cell {CONTENT}", "Ada"), "cell (withheld) (the site's log has more)", True),
         ("shared://a", KeyError("Ada"), "KeyError: 'Ada'", False),
         ("private://a", KeyError("Ada"), "KeyError", False),
         ("shared://a", MemoryError(), "give them more", False),

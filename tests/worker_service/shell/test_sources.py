@@ -49,7 +49,6 @@ def test_a_root_cannot_be_left(read, tmp_path):
         ("shared://a.csv", {"data_root": None}, "started without --data-root"),
         ("private://a.csv", {"private_root": None}, "started without --private-root"),
         ("s3://bucket/a.csv", {}, "--allow-s3"),
-        ("private://a.csv", {"private_min_rows": 13}, "13"),
         ("private://a.csv", {"private_column": ("age", "income")}, "'y'"),
     ],
 )

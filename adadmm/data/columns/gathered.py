@@ -1,0 +1,24 @@
+"""What a job has made of a private file, for the gate to judge."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from adadmm.arrays import Floats, Ints
+from adadmm.data.columns.columns import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Masked:
+    """The cells of one column that only --missing-value makes missing."""
+
+    rows: Ints
+    values: Floats  # what the file has in each; a word is NaN
+    own_gaps: Ints  # the rows that have no value in the file itself
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    columns: Columns
+    names: Mapping[str, str | None]  # the column of the target, the weights, the offset and each key
+    masked: Mapping[str, Masked]
+    missing_numbers: tuple[float, ...]  # that --missing-value names

@@ -1,0 +1,45 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from adadmm.data.sources.privacy import PrivacyRules
+from adadmm.spec import Spec
+from adadmm_simulator import Cluster
+from adadmm_simulator.sites import site
+from master_service.events import Answered
+
+
+def _patients(rows=200, seed=0):
+    rng = np.random.default_rng(seed)
+    age, sex = rng.integers(20, 90, rows), rng.choice(["F", "M"], rows)
+    bmi, smokes = rng.normal(26, 4, rows).round(1), rng.integers(0, 2, rows)
+    cost = (900 + 20 * age + 300 * smokes + rng.normal(0, 200, rows)).round(2)
+    return pd.DataFrame({"age": age, "sex": sex, "bmi": bmi, "smokes": smokes, "cost": cost})
+
+
+@pytest.fixture(scope="session")
+def patients():
+    return _patients
+
+
+@pytest.fixture
+def study(tmp_path):
+    """Run a job on one table or text for each member. `study.sent` is what left the members, refused or not."""
+    folders = (tmp_path / str(k) for k in itertools.count())
+
+    def study(*tables, rules=None, **options):
+        machines = []
+        for table, folder in zip(tables, folders, strict=False):
+            folder.mkdir()
+            (folder / "visits.csv").write_text(table if isinstance(table, str) else table.to_csv(index=False))
+            machines.append(site(folder, PrivacyRules(**rules or {})))
+        members = tuple(f"w{k}" for k in range(len(tables)))
+        spec = Spec(**{"data": ("private://visits.csv",), "members": members, "target": "cost", "loss": "squared", **options})
+        cluster, sent = Cluster(spec, None, machines), []
+        study.sent = sent
+        cluster.observers.append(lambda events, _: sent.extend(e.answer.result for e in events if type(e) is Answered))
+        return cluster.run()
+
+    return study

@@ -1,0 +1,1 @@
+"""The one place that every answer from private rows passes through."""

@@ -1,0 +1,66 @@
+"""For each kind of task, the sets of rows that its figures rest on. A task that is not here is refused."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from adadmm.data.sources.coarse import power_above
+from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.queries.evaluation import Evaluate
+from adadmm.queries.evidence import Bound, Probe, Recession
+from adadmm.queries.held_out import Score
+from adadmm.queries.information import Inform
+from adadmm.queries.moments import Describe, Moments
+from adadmm.queries.narrowed import BoundEach, Cross, EvaluateEach
+from adadmm.queries.overlap import Overlap
+from adadmm.queries.resistance import Pull, Resistance
+from adadmm.queries.scoring import Rank, Total, TryConstant
+from adadmm.queries.shape import Reshape
+from adadmm.queries.slopes import Search
+from adadmm.shard.shard import Shard
+from adadmm.shard.visit import Visit
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """The gate has checked the shard's rows, each fold, and each level and feature within them. All else goes here."""
+
+    rests_on: str
+    check: Callable[[Any, Shard, PrivacyRules], Iterable[Cause]] | None = None  # is given the task, before it is done
+    coarsen: Callable[[Any, PrivacyRules], Any] | None = None  # is given the answer, and returns what leaves
+
+
+def _bounds(answer: Moments, rules: PrivacyRules) -> Moments:
+    return replace(answer, peak=power_above(answer.peak))
+
+
+def _whether_any(answer: Recession, rules: PrivacyRules) -> Recession:
+    return Recession(min(answer.rising, 1), min(answer.falling, 1))
+
+
+def _whether_any_resist(answer: Resistance, rules: PrivacyRules) -> Resistance:
+    return replace(answer, to_falling=np.sign(answer.to_falling), to_rising=np.sign(answer.to_rising))
+
+
+SUMS = Declaration("all the rows that are fitted, or all that are held out")
+DECLARATIONS: dict[type, Declaration] = {
+    Bound: SUMS,
+    BoundEach: SUMS,
+    Cross: SUMS,
+    Describe: Declaration("all the rows; an extreme leaves as a power of two", coarsen=_bounds),
+    Evaluate: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
+    EvaluateEach: SUMS,
+    Inform: SUMS,
+    Overlap: SUMS,
+    Probe: Declaration("the rows that are fitted; a count leaves as whether there is any", coarsen=_whether_any),
+    Pull: Declaration("each absorbed level; a count leaves as whether there is any", coarsen=_whether_any_resist),
+    Rank: Declaration("runs of ranked rows, which `discreet_cells` merges up to the minimum"),
+    Reshape: SUMS,
+    Score: SUMS,
+    Search: SUMS,
+    Total: Declaration("groups, of which `discreet_groups` pools the small"),
+    TryConstant: SUMS,
+    Visit: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
+}
