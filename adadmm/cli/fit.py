@@ -11,6 +11,7 @@ from adadmm.cli.running import DATA_HELP, Detach, LocalClusterOptions, NamedJob,
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
 from adadmm.command.flags import Given, with_flags
+from adadmm.command.help import warn_of_repeat
 from adadmm.spec.reader import spec_from
 from adadmm.spec.spec import Spec
 
@@ -54,6 +55,9 @@ def _spec_of(data: list[str] | None, flags: Given, spec_file: str | None, warm_s
 
     options = overridden({} if spec_file is None else read_spec_file(spec_file), flags)
     spec = spec_from({**options, "data": data or options.get("data")})
+    if spec.l1_ratios and "l1_ratio" in flags and not spec.cross_validates:
+        warn_of_repeat("--l1-ratio", len(spec.l1_ratios), "; --cv would choose among them")
+        spec = replace(spec, l1_ratio=spec.l1_ratios[-1], l1_ratios=())
     if warm_start is not None:
         spec = replace(spec, warm_start=Model.load(warm_start).warm_start())
     spec.validate()

@@ -13,7 +13,7 @@ from adadmm.spec.reader import typed_options
 _ONLY_FLAGS = ("out", "trace", "workers", "master", "job-id", "data-root", "warm-start")
 _ADDING_UP = ("drop", "categorical", "absorb", "missing_values")
 _RIVALS = {  # the file's ways of choosing alpha that each flag takes the place of
-    "alpha": ("path", "alphas", "cv", "fold_column"),
+    "alpha": ("path", "alphas", "cv", "fold_column", "cv_metric"),
     "path": ("alpha", "alphas"),
     "alphas": ("alpha", "path"),
     "cv": ("alpha",),

@@ -61,7 +61,8 @@ class Flag:
         return prefix and prefix + self.declared.name.upper()
 
     def _repeats(self) -> bool:
-        return get_origin(self.kind) is dict or Ellipsis in getattr(self.kind, "__args__", ())
+        is_collection = get_origin(self.kind) is dict or Ellipsis in getattr(self.kind, "__args__", ())
+        return is_collection or self.option.may_be_several
 
     def _annotation(self) -> Any:
         """Values arrive as text, and are converted by the same code as those of a spec file."""

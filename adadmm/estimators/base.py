@@ -1,6 +1,6 @@
 """What the estimators share: scikit-learn's input on one side, and a job and its model on the other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
     """A subclass declares these parameters among its own."""
 
     alpha: float
-    l1_ratio: float | None
+    l1_ratio: float | Sequence[float] | None
     tol: float | None
     max_sweeps: int | None
     options: Mapping[str, Any] | None
@@ -84,6 +84,7 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
 
         self.model_ = fit(self.client) if self.client else on_default_cluster(fit)
         self.n_iter_, self.alpha_ = self.model_.iterations, self.model_.alpha
+        self.l1_ratio_ = self.model_.spec.l1_ratio
 
     def _predictions(self, X: Any, type: str = "response", **values: Any) -> Predictions:
         check_is_fitted(self)

@@ -88,6 +88,13 @@ class PathFits(TypedDict):
     coefficients: list[SparseVector]
 
 
+class BestOfRatio(TypedDict):
+    l1_ratio: float
+    alpha: float
+    mean: Number
+    standard_error: Number
+
+
 class CrossValidation(TypedDict):
     folds: int
     rule: str
@@ -96,6 +103,8 @@ class CrossValidation(TypedDict):
     scores: list[list[Number]]
     alpha_min: float
     alpha_1se: float
+    metric: NotRequired[str]
+    l1_ratios: NotRequired[list[BestOfRatio]]
 
 
 class Inference(TypedDict):

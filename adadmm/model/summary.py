@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from adadmm.model import tables
-from adadmm.model.file import Inference, ModelFile, Number, listed_features, text_columns
+from adadmm.model.file import Inference, ModelFile, Number, listed_features, spec_of, text_columns
+from adadmm.spec import Spec
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html, for_terminal
 from adadmm.text.names import counted
@@ -49,6 +50,8 @@ def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
     if "path" in model:
         title = f"Cross-validation in {model['cv']['folds']} folds" if "cv" in model else "Path"
         yield [title, tables.path_table(model)]
+    if "cv" in model and "l1_ratios" in model["cv"]:
+        yield ["L1 ratios", tables.l1_ratio_table(model)]
     if model["warnings"]:
         yield [f"Warning: {warning}" for warning in model["warnings"]]
 
@@ -56,6 +59,7 @@ def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
 def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     yield "Status", _STATUSES.get(model["status"], model["status"])
     yield "Problem", f"{model['loss']} loss, {counted(len(listed_features(model)), 'feature')}, {_penalty(model)}"
+    yield from ((("" if position else "Subject to"), text) for position, text in enumerate(_couplings(model)))
     if absorbed := [each for each in text_columns(model) if each.absorbed]:
         yield "Absorbed", ", ".join(f"{each.name} ({counted(len(each.levels), 'level')})" for each in absorbed)
     if classes := model["classes"]:
@@ -107,9 +111,16 @@ def goodness_of_fit(inference: Inference) -> Iterator[str]:
         yield f"Aliased with other features: {', '.join(inference['aliased'])}"
 
 
+def _couplings(model: ModelFile) -> Iterator[str]:
+    spec = spec_of(model) if any(map(model["spec"].get, ("constraints", "monotone", "smooth"))) else Spec()
+    yield from spec.constraints
+    yield from (f"{term} {direction}" for term, direction in spec.monotone.items())
+    yield from (f"{term} smoothed, with a weight of {weight:g}" for term, weight in spec.smooth.items())
+
+
 def _penalty(model: ModelFile) -> str:
     if not model["alpha"]:
-        return "no penalty"
+        return "a smoothing penalty" if model["spec"].get("smooth") else "no penalty"
     spec = model["spec"]
     kind = spec.get("penalty") or f"L1 ratio {spec.get('l1_ratio')}".removesuffix(".0")
     return f"alpha {model['alpha']:.6g} ({kind})"

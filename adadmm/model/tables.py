@@ -60,10 +60,20 @@ def path_table(model: ModelFile) -> Table:
     }
     if cv := model.get("cv"):
         choices = {"min": cv["alpha_min"], "1se": cv["alpha_1se"]}
-        columns["cv_loss"] = [*cv["mean"]]
+        columns["cv_auc" if cv.get("metric") == "auc" else "cv_loss"] = [*cv["mean"]]
         columns["cv_error"] = [*cv["standard_error"]]
         columns["choice"] = [" ".join(rule for rule in choices if choices[rule] == alpha) for alpha in path["alphas"]]
     return Table(tuple(columns), list(zip(*columns.values(), strict=True)))
+
+
+def l1_ratio_table(model: ModelFile) -> Table:
+    """A row for each L1 ratio that was cross-validated, at its best alpha."""
+    score, chosen = "cv_auc" if model["cv"].get("metric") == "auc" else "cv_loss", model["spec"].get("l1_ratio")
+    rows = [
+        (each["l1_ratio"], each["alpha"], each["mean"], each["standard_error"], "chosen" * (each["l1_ratio"] == chosen))
+        for each in model["cv"].get("l1_ratios", ())
+    ]
+    return Table(("l1_ratio", "best_alpha", score, "cv_error", "choice"), rows)
 
 
 def trace_table(model: ModelFile) -> Table:

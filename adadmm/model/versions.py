@@ -10,11 +10,29 @@ from adadmm.data.terms.encoding import ColumnEncoding, Encoding
 from adadmm.errors import InputError
 from adadmm.spec.reader import spec_from
 from adadmm.versions import __version__, release_1
-from adadmm.versions.capabilities import needs_of, ourselves
+from adadmm.versions.capabilities import CV_OF_ONE_FIT, needs_of, ourselves
 
 NEWEST_FORMAT = 2
 # The options, and the keys such as "encoding.folds", that predicting never reads. All that is not listed matters.
-HARMLESS = frozenset({"data", "format", "sheet", "metric", "trace_objective", "theory", "cv_rule", "weight_kind"})
+HARMLESS = frozenset(
+    {
+        "data",
+        "format",
+        "sheet",
+        "metric",
+        "trace_objective",
+        "theory",
+        "cv_rule",
+        "weight_kind",
+        "cv_metric",
+        "cv_group",
+        "holdout",
+        "constraints",
+        "monotone",
+        "smooth",
+        CV_OF_ONE_FIT,
+    }
+)
 
 
 def stamped(content: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,6 +75,9 @@ class ColumnOptions:
         "drop", "What a missing value does: drop its row, take the column's mean, or error.", metavar="drop|mean|error"
     )
     fold_column: str | None = option(None, "The column that gives each row's cross-validation fold.", metavar="COL")
+    cv_group: str | None = option(
+        None, "Keep rows with the same value here in one fold, and on one side of the holdout.", metavar="COL"
+    )
 
     def validate(self) -> None:
         """Raise an OptionError for the first option that cannot be used."""

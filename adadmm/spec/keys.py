@@ -30,9 +30,10 @@ class KeyRole:
     why: str = ""  # ends "... has the value 3, which"
 
 
-FOLD = "fold_column"
+FOLD, GROUP = "fold_column", "cv_group"
 KEY_ROLES: dict[str, KeyRole] = {
     FOLD: KeyRole(KeyKind.LEVELS),
+    GROUP: KeyRole(KeyKind.HASHED),
 }
 
 

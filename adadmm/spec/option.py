@@ -29,13 +29,20 @@ class Option:
     flag: str | None = None  # when it is not the field's name with dashes
     metavar: str | None = None
     within: Range = Range()
+    may_be_several: bool = False  # a list of values is let through, for the dataclass to deal with
 
 
 def option(
-    default: T, help: str, *, flag: str | None = None, metavar: str | None = None, within: Range | None = None
+    default: T,
+    help: str,
+    *,
+    flag: str | None = None,
+    metavar: str | None = None,
+    within: Range | None = None,
+    may_be_several: bool = False,
 ) -> T:
     """A dataclass field that users can set."""
-    metadata = {"option": Option(help, flag, metavar, within or Range())}
+    metadata = {"option": Option(help, flag, metavar, within or Range(), may_be_several)}
     declared: Any
     if isinstance(default, Mapping):
         declared = field(default_factory=dict, metadata=metadata)

@@ -29,6 +29,9 @@ class Options(
     def __post_init__(self) -> None:
         if isinstance(self.data, tuple) and all(isinstance(location, str) for location in self.data):
             object.__setattr__(self, "data", tuple(map(plain_location, self.data)))
+        if isinstance(several := vars(self)["l1_ratio"], list | tuple):
+            object.__setattr__(self, "l1_ratios", tuple(several))
+            object.__setattr__(self, "l1_ratio", None)
 
     @property
     def is_fit(self) -> bool:
@@ -49,11 +52,22 @@ class Options(
 
     @property
     def has_path(self) -> bool:
-        return self.path is not None or bool(self.alphas) or self.cross_validates
+        """Cross-validation implies one if a kind of penalty is named, and no alpha."""
+        names_penalty = self.l1_ratio is not None or bool(self.l1_ratios) or self.penalty is not None
+        return self.path is not None or bool(self.alphas) or (self.cross_validates and names_penalty and not self.alpha)
 
     @property
     def is_penalised(self) -> bool:
         return self.alpha > 0 or self.has_path
+
+    @property
+    def has_l1(self) -> bool:
+        return self.is_penalised and any((self.l1_ratio, *self.l1_ratios))
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the objective ties coefficients together."""
+        return bool(self.constraints or self.monotone or self.smooth)
 
     @property
     def is_bounded(self) -> bool:

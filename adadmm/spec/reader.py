@@ -12,6 +12,7 @@ from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from adadmm.errors import OptionError
+from adadmm.spec.option import option_of
 from adadmm.spec.spec import Spec
 
 
@@ -23,12 +24,18 @@ def spec_from(options: Mapping[str, object]) -> Spec:
 def typed_options(options: Mapping[str, object], declared: type = Spec) -> dict[str, Any]:
     """The options as their declared types. None leaves an option out, so that it keeps its default."""
     kinds = field_types(declared)
+    several = {each.name for each in fields(declared) if (option := option_of(each)) and option.may_be_several}
     typed = {}
     for name, value in options.items():
         if name not in kinds:
             nearest = difflib.get_close_matches(name, kinds, n=1)
             raise OptionError(name, "is not an option" + "".join(f"; did you mean {match}?" for match in nearest))
-        if value is not None:
+        if name in several and _is_list(value):
+            values = _sequence(name, value, (kinds[name], ...))
+            if not values:
+                raise _mismatch(name, "at least one value", value)
+            typed[name] = values if len(values) > 1 else values[0]
+        elif value is not None:
             typed[name] = _convert(name, value, kinds[name])
     return typed
 
@@ -75,8 +82,14 @@ def _record(name: str, value: object, kind: Any) -> object:
     return kind(**{part: _convert(name, value[part], kinds[part]) for part in kinds})
 
 
-def _sequence(name: str, value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
-    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) else [value]
+def _is_list(value: object) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _sequence(name: str, value: Any, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
+    items = list(value) if _is_list(value) else [value]
     if kinds[-1] is not Ellipsis and len(items) != len(kinds):
         raise _mismatch(name, f"{len(kinds)} values", value)
     if name == "bounds":

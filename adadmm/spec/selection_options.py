@@ -6,6 +6,7 @@ from adadmm.spec.option import MAX_INT, Range, option
 
 MAX_PATH = 1_000
 MAX_FOLDS = 100
+MAX_L1_RATIOS = 100
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class WarmStart:
 
 @dataclass(frozen=True, kw_only=True)
 class SelectionOptions:
-    """Choosing the penalty."""
+    """Choosing the penalty, and judging the fit on rows that it has not seen."""
 
     path: int | None = option(
         None,
@@ -38,10 +39,17 @@ class SelectionOptions:
     )
     cv: int | None = option(
         None,
-        "Choose alpha by cross-validation with this many folds.",
+        "Cross-validate with this many folds. With --l1-ratio and no --alpha, it chooses alpha.",
         metavar="FOLDS",
         within=Range(least=2, most=MAX_FOLDS),
     )
     cv_rule: str = option("min", "min, or 1se for the largest alpha within one standard error of it.", metavar="RULE")
-    seed: int = option(0, "The seed of the folds.", metavar="N", within=Range(least=0, most=MAX_INT))
+    cv_metric: str = option("loss", "What the folds are scored by: loss or auc.", metavar="NAME")
+    holdout: float | None = option(
+        None,
+        "Keep this share of the rows out of the fit, and score the model on them.",
+        metavar="SHARE",
+        within=Range(is_positive=True),
+    )
+    seed: int = option(0, "The seed of the folds and the holdout.", metavar="N", within=Range(least=0, most=MAX_INT))
     warm_start: WarmStart | None = None

@@ -18,8 +18,11 @@ NARROWED_TASKS = "narrowed tasks"
 STRUCTURED_CURVATURE = "structured curvature"
 NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
 CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
+CV_OF_ONE_FIT = "cv without a path"
 OTHER_POWERS = "power=0 or above 2"
-NAMED: frozenset[str] = frozenset({STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS})
+NAMED: frozenset[str] = frozenset(
+    {STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
+)
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them
 
@@ -59,6 +62,8 @@ def needs_of(spec: Spec) -> frozenset[str]:
     options = {f"job={spec.job}" if name == "job" else name for name in given.keys() - release_1.OPTIONS}
     if spec.power is not None and not 1 <= spec.power <= 2:
         options.add(OTHER_POWERS)
+    if spec.cross_validates and not spec.has_path:
+        options.add(CV_OF_ONE_FIT)
     return frozenset(options) | _new_choices(chosen)
 
 

@@ -44,7 +44,9 @@ def collinearity_of(verdict: Verdict) -> Collinearity | None:
     plan, unresolved = subspace.plan, none if verdict.unresolved is None else verdict.unresolved
     dropped, blurred = (dependence.basis.dropped, dependence.blurred) if dependence else (none, none)
     aliased = dropped[~plan.penalties.is_penalised[dropped]]
-    return Collinearity(aliased, blurred, unresolved, subspace.basis if plan.errors and not plan.path else None)
+    return Collinearity(
+        aliased, blurred, unresolved, subspace.basis if plan.errors and not plan.recorded.has_path else None
+    )
 
 
 def _naming(plan: Plan, features: Ints, sentence: str) -> list[str]:

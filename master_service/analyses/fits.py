@@ -47,6 +47,7 @@ class FitKey:
     purpose: Purpose
     alpha: float = 0.0
     fold: int | None = None
+    l1_ratio: float | None = None  # if the job has several
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Outcome:
     optimality_kind: Measure
     sweeps: float
     runaway: Floats | None = None
-    score: float = 0.0  # a fold's mean loss on the rows that it left out
+    score: float = 0.0  # a fold's mean loss, or its AUC, on the rows that it left out
     key: FitKey | None = None  # none in a checkpoint of format 1
     nonzero: Ints | None = None  # if this is given, x has only these entries
     size: int = 0  # of so many
@@ -93,6 +94,7 @@ class Fits:
         self.runtime, self.plan, self.subspace = runtime, plan, Subspace(plan, plan.metric, may_rebase=plan.may_rebase)
         self.done = {outcome.key: outcome.compact() for outcome in done}
         self._saved = saved
+        self._l1_ratio: float | None = None
         self._start: Position | None = None
         self._solver: AnySolver | None = None
 
@@ -102,6 +104,18 @@ class Fits:
     def begin_afresh(self, start: Floats, holdout: Holdout | None = None) -> None:
         """The next fit starts here, not from the last, and it and those after it leave out this fold."""
         self.subspace, self._start, self._solver = replace(self.subspace, holdout=holdout), Position(start), None
+
+    def turn_to(self, l1_ratio: float) -> None:
+        """One of the job's several. The fits with each start as the job does."""
+        self.plan, self._l1_ratio = self.plan.with_l1_ratio(l1_ratio), l1_ratio
+        self.subspace = Subspace(self.plan, self.plan.metric, may_rebase=self.plan.may_rebase)
+        self._start = self._solver = None
+
+    def go_back_to(self, outcome: Outcome) -> None:
+        """What follows is about this fit, on all the rows."""
+        self.begin_afresh(outcome.x)
+        if outcome.shape:
+            self._hold(outcome.shape.value)
 
     def pose(self) -> None:
         self.runtime.shards.pose(self.subspace.local_problems())
@@ -122,7 +136,7 @@ class Fits:
         `ahead` are the penalties of the fits that will follow.
         """
         budget, holdout = self.runtime.budget, self.subspace.holdout
-        if (key := FitKey(purpose, alpha, None if holdout is None else holdout.fold)) not in self.done:
+        if (key := FitKey(purpose, alpha, None if holdout is None else holdout.fold, self._l1_ratio)) not in self.done:
             if self.plan.loss.estimates_shape and purpose is not Purpose.NULL_DEVIANCE:
                 (status, verdict), shape = yield from self._fit_with_shape(penalty)
             else:

@@ -52,7 +52,7 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
     if selection.path:
         model["path"] = path_entry(plan, dataset, selection.path)
     if selection.validation:
-        model["cv"] = validation_entry(selection.validation, selection.path, spec.cv_rule)
+        model["cv"] = validation_entry(selection, spec.cv_rule)
     if isinstance(inference, Covariances):
         model |= inference_entries(plan, inference)
     return stamped(model)

@@ -9,6 +9,7 @@ from adadmm.errors import InputError, OptionError
 from adadmm.maths.curvature.bordered import Border
 from adadmm.shard.objectives.base import Detail
 from adadmm.shard.visit import Refresh, Tuning
+from adadmm.spec.constraints import constraints_in
 from adadmm.spec.losses import Form
 from adadmm.spec.spec import Spec
 
@@ -91,7 +92,7 @@ def metric_of(
         return HESSIAN
     if size <= most_unknowns(shards):
         return HESSIAN
-    if spec.is_penalised and spec.l1_ratio:  # a working set holds the Hessian where it matters
+    if spec.has_l1:  # a working set holds the Hessian where it matters
         return DIAGONAL
     has_room = can_hold_dense(size, shards)
     if is_plain and outputs > 1 and size <= outputs * most_unknowns(shards) and not spec.is_bounded and may_structure():
@@ -102,11 +103,12 @@ def metric_of(
 
 
 def _border(spec: Spec, encoding: Encoding, size: int, rows: int, shards: int) -> Border | None:
-    """Around the largest text column whose levels have no L1 term and no bounds, if that is worth while."""
+    """Around the largest text column whose levels have no L1 term, bound or constraint, if that is worth while."""
     numerics, counts = len(encoding.numeric_columns), encoding.level_counts
-    is_kinked = spec.is_penalised and bool(spec.l1_ratio)
-    bounded = {feature for name in (*spec.lower, *spec.upper) for feature in _features_of(encoding, name)}
-    spans = encoding.absorbed_spans.values() if is_kinked or spec.bounds else encoding.level_spans
+    constrained = [name for text in spec.constraints for each in constraints_in(text) for name in each.factors]
+    named = (*spec.lower, *spec.upper, *spec.monotone, *spec.smooth, *constrained)
+    bounded = {feature for name in named for feature in _features_of(encoding, name)}
+    spans = encoding.absorbed_spans.values() if spec.has_l1 or spec.bounds else encoding.level_spans
     free = [span for span in spans if not bounded or bounded.isdisjoint(span)]
     block = max(free, key=len, default=range(0))
     rest = size - len(block)
@@ -114,7 +116,7 @@ def _border(spec: Spec, encoding: Encoding, size: int, rows: int, shards: int) -
     is_sparse = dense > max(sparse, most_unknowns(shards) ** 2)
     if len(block) < LARGE_BLOCK * size and not (is_sparse and block):
         return None
-    if (is_kinked or spec.is_bounded) and rest > NARROW:
+    if (spec.has_l1 or spec.is_bounded or spec.is_coupled) and rest > NARROW:
         return None
     fits = 8 * (COPIES * shards + OWN_COPIES) * (sparse / 2 if is_sparse else dense) <= MASTER_BYTES
     return Border(block.start, block.stop, is_sparse) if fits else None

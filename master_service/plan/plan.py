@@ -9,16 +9,17 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.data.terms.encoding import Encoding
-from adadmm.errors import InputError, OptionError
+from adadmm.errors import InputError
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import KinkedLoss, Loss, RowLoss
 from adadmm.queries.moments import Describe, Moments
 from adadmm.shard.support import Support
 from adadmm.spec.losses import Form
-from adadmm.spec.spec import MAX_FOLDS, Spec
+from adadmm.spec.spec import Spec
 from adadmm.text.names import shown
 from master_service.plan.ladder import Method, rungs
 from master_service.plan.metrics import HESSIAN, NARROW, ON_REQUEST, MetricKind, can_hold_dense, metric_of
+from master_service.plan.path import PathPlan, path_of
 from master_service.plan.penalties import Penalties
 from master_service.plan.sampling import Sampling
 from master_service.plan.unknowns import Unknowns, shift_of
@@ -27,8 +28,6 @@ STALEST = 4  # sweeps that a shard may lag by
 SLOW_TOL = 1e-5  # where convergence is only linear, and each digit costs as much as the last
 NEWTON_TOLS = 1e-12, 1e-8  # the range of the default elsewhere
 ROW_SHARE = 1e-3  # of one row's share of the objective: the default within that range
-PATH_COUNT = 50
-TALL_PATH_RATIO, WIDE_PATH_RATIO = 1e-4, 1e-2  # as in glmnet; with few rows, smaller alphas only interpolate
 MOST_WITH_ERRORS = 5_000  # unknowns; the master then holds about ten matrices of 200 MB
 MOST_WITH_COVARIANCE = 1_500  # unknowns, at which it is 50 MB of the model file
 SCREENED_FIT, SCREENED_PATH = 300, 100  # unknowns; with fewer, whole Hessians cost less than the passes that they spare
@@ -47,16 +46,6 @@ class Limits:
 
     def is_reached(self, objective: float) -> bool:
         return self.objective is not None and objective <= self.objective
-
-
-@dataclass(frozen=True)
-class PathPlan:
-    alphas: tuple[float, ...]  # largest first; none if they are `count` steps down to `ratio` of the largest
-    count: int
-    ratio: float
-    folds: int
-    seed: int
-    takes_least: bool  # and not the largest alpha within one error of it
 
 
 @dataclass(frozen=True)
@@ -80,7 +69,7 @@ class Plan:
     path: PathPlan | None
     errors: ErrorPlan | None
     sampling: Sampling | None  # if the fits are to take few passes
-    is_screened: bool = False  # whether they are to go by passes over a working set, and not by visits
+    wants_visits: bool  # one who sets any option of Algorithm 1 is given Algorithm 1
 
     @property
     def is_linear(self) -> bool:
@@ -94,13 +83,18 @@ class Plan:
     def is_lasso(self) -> bool:
         """Whether most features may be expected to stay at zero, each on its own account."""
         spec = self.recorded
-        return self.is_linear and spec.is_penalised and bool(spec.l1_ratio) and not spec.groups
+        return self.is_linear and spec.has_l1 and not spec.groups
+
+    @property
+    def is_screened(self) -> bool:
+        """Whether the fits are to go by passes over a working set, and not by visits."""
+        return self.is_lasso and not self.wants_visits and _pays_to_screen(self)
 
     @property
     def may_rebase(self) -> bool:
-        """Whether a fit can change coordinates. The paper's keeps the user's, as groups, plug-ins and effects need."""
+        """Whether a fit can change coordinates. The paper's keeps the user's, as all but plain penalties need."""
         spec = self.recorded
-        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb)
+        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb or spec.is_coupled)
         return is_plain and can_hold_dense(self.unknowns.size, len(self.present))
 
     @property
@@ -112,15 +106,22 @@ class Plan:
     @property
     def has_quick_steps(self) -> bool:
         """Whether the master's work is one factorisation at a time, with no inner iteration or user's code."""
-        return self.is_linear and not (self.recorded.groups or self.recorded.penalty or self.errors)
+        return self.is_linear and not (
+            self.recorded.groups or self.recorded.penalty or self.recorded.is_coupled or self.errors
+        )
 
     @property
     def fits(self) -> int:
-        return 1 if self.path is None else (not self.path.alphas) + self.path.count * (1 + self.path.folds)
+        return 1 if self.path is None else self.path.fits
 
     @cached_property
     def sensitivity(self) -> Floats:
         return self.unknowns.sensitivity(self.moments) if self.is_linear else np.ones(self.unknowns.size)
+
+    def with_l1_ratio(self, l1_ratio: float) -> "Plan":
+        """The metric and the shift suit all the job's ratios, so they stay."""
+        recorded = replace(self.recorded, l1_ratio=l1_ratio, l1_ratios=())
+        return replace(self, recorded=recorded, penalties=self.penalties.with_l1_ratio(l1_ratio))
 
     def rungs(self, metric: MetricKind) -> list[Method]:
         return rungs(self.recorded, metric)
@@ -165,27 +166,38 @@ def plan_of(
     metric = metric_of(spec, encoding, unknowns.size, rows, len(shards), may_structure)
     sampling = None if metric.border else sampling
     unknowns = replace(unknowns, shift=shift_of(spec, encoding, moments, metric))
-    penalties = Penalties(spec, unknowns, moments.deviation)
+    penalties = Penalties(spec, unknowns, moments)
     for feature in np.flatnonzero((moments.peak > 0) & (moments.peak < SMALLEST))[:1]:
         if not spec.is_penalised or spec.standardize:
             raise InputError(f"column {shown(encoding.features[feature])} is all below {SMALLEST:g}; rescale it")
 
     limits = _limits(spec, loss, metric, rows, moments.weight)
-    path = _path(spec, rows, unknowns.width, encoding.fold_count) if spec.has_path else None
+    path = path_of(spec, rows, unknowns.width, encoding.fold_count)
     errors = _errors(spec, unknowns.size - int(unknowns.is_absorbed.sum())) if spec.standard_errors else None
     recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
-    plan = Plan(
-        recorded, loss, unknowns, penalties, moments, present, metric, limits, spec.alpha, path, errors, sampling
+    wants_visits = bool(spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric)
+    return Plan(
+        recorded,
+        loss,
+        unknowns,
+        penalties,
+        moments,
+        present,
+        metric,
+        limits,
+        spec.alpha,
+        path,
+        errors,
+        sampling,
+        wants_visits,
     )
-    return replace(plan, is_screened=_is_screened(spec, plan))
 
 
-def _is_screened(spec: Spec, plan: Plan) -> bool:
-    """One who sets any option of Algorithm 1 is given Algorithm 1."""
-    loss = plan.loss
-    if not plan.is_lasso or spec.penalty or not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss):
+def _pays_to_screen(plan: Plan) -> bool:
+    spec, loss = plan.recorded, plan.loss
+    if spec.penalty or spec.is_coupled or not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss):
         return False
-    if spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric or loss.traits.has_edges:
+    if loss.traits.has_edges:
         return False
     if plan.penalties.is_free.sum() * loss.outputs > MOST_UNPENALISED:
         return False
@@ -208,18 +220,6 @@ def _errors(spec: Spec, size: int) -> ErrorPlan:
     is_roomy = spec.metric == HESSIAN.name and size <= ON_REQUEST * NARROW
     most = size if is_roomy else MOST_WITH_ERRORS
     return ErrorPlan(spec.weight_kind == "frequency", most, is_roomy or size <= MOST_WITH_COVARIANCE)
-
-
-def _path(spec: Spec, rows: int, width: int, in_column: int) -> PathPlan:
-    if in_column > MAX_FOLDS:
-        raise OptionError("fold_column", f"holds {in_column:,} values, and there may be at most {MAX_FOLDS} folds")
-    if spec.cv and in_column and spec.cv != in_column:
-        raise OptionError("cv", f"is {spec.cv}, but the fold column holds {in_column} folds")
-    if spec.cv and spec.cv > rows:
-        raise OptionError("cv", f"{spec.cv} folds need at least as many rows, and there are {rows}")
-    alphas, count = tuple(sorted(spec.alphas, reverse=True)), len(spec.alphas) or spec.path or PATH_COUNT
-    ratio = spec.path_ratio or (TALL_PATH_RATIO if rows > width else WIDE_PATH_RATIO)
-    return PathPlan(alphas, count, ratio, spec.cv or in_column, spec.seed, spec.cv_rule == "min")
 
 
 def _filled_in(spec: Spec, metric: MetricKind, limits: Limits, shards: int) -> Spec:

@@ -64,13 +64,16 @@ class Unknowns:
     def by_feature(self, field: str, given: Mapping[str, float], default: float) -> Floats:
         """What is said of one level overrides what is said of its whole column."""
         values = np.full(self.width, float(default))
-        found = [(self._features_of(field, name), value) for name, value in given.items()]
-        for name, (features, _) in zip(given, found, strict=True):
-            if self.is_absorbed[features].any():
-                raise OptionError(field, f"{shown(name)} is absorbed, so it has no penalty and no bounds")
+        found = [(self.free_features_of(field, name), value) for name, value in given.items()]
         for features, value in sorted(found, key=lambda item: -len(item[0])):
             values[features] = value
         return values
+
+    def free_features_of(self, field: str, name: str) -> list[int]:
+        """Those that the name stands for, which must not be absorbed."""
+        if self.is_absorbed[features := self._features_of(field, name)].any():
+            raise OptionError(field, f"{shown(name)} is absorbed, so it has no penalty and no bounds")
+        return features
 
     def _features_of(self, field: str, name: str) -> list[int]:
         if self.own_names is None:

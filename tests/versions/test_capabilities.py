@@ -34,7 +34,9 @@ def test_the_defaults_of_release_1_stand_since_the_wire_leaves_them_out():
     }
 
 
-@pytest.mark.parametrize("changes", [{}, {"loss": "a_plug_in"}, {"metric": "diagonal", "cv": 5, "format": "npz"}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"loss": "a_plug_in"}, {"metric": "diagonal", "cv": 5, "l1_ratio": 1.0, "format": "npz"}]
+)
 def test_a_job_of_release_1_needs_nothing(changes):
     assert needs_of(replace(SPEC, **changes)) == set()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from master_service.analyses.entries.values import Json, number, numbers, reported, split
 from master_service.analyses.fits import Outcome
-from master_service.analyses.selection import FoldScores
+from master_service.analyses.selection import Selection
 from master_service.plan.plan import Plan
 from master_service.shards.loading import Dataset
 
@@ -30,13 +30,30 @@ def path_entry(plan: Plan, dataset: Dataset, path: Sequence[Outcome]) -> Json:
     }
 
 
-def validation_entry(validation: FoldScores, path: Sequence[Outcome], rule: str) -> Json:
-    return {
+def validation_entry(selection: Selection, rule: str) -> Json:
+    validation, path = selection.validation, selection.path
+    assert validation
+    entry: Json = {
         "folds": len(validation.scores),
         "rule": rule,
+        "metric": "auc" if validation.is_auc else "loss",
         "mean": numbers(validation.mean),
         "standard_error": numbers(validation.standard_error),
         "scores": numbers(validation.scores),
-        "alpha_min": path[validation.least].alpha,
+        "alpha_min": path[validation.best].alpha,
         "alpha_1se": path[validation.within_one_error].alpha,
+    }
+    if selection.by_l1_ratio:
+        entry["l1_ratios"] = [_best_of(l1_ratio, each) for l1_ratio, each in selection.by_l1_ratio]
+    return entry
+
+
+def _best_of(l1_ratio: float, selection: Selection) -> Json:
+    assert selection.validation
+    best = selection.validation.best
+    return {
+        "l1_ratio": l1_ratio,
+        "alpha": selection.path[best].alpha,
+        "mean": number(selection.validation.mean[best]),
+        "standard_error": number(selection.validation.standard_error[best]),
     }

@@ -30,11 +30,12 @@ def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: 
     if selection.chosen.status is FitStatus.NO_FINITE_OPTIMUM:
         cause = f"the coefficients of {listed(runaways)} grow" if runaways else "the intercept grows"
         warnings.append(f"there is no finite optimum: {cause} without limit; add a penalty with --alpha")
-    others = [each for each in selection.path if each.key != selection.chosen.key]
+    selections = [each for _, each in selection.by_l1_ratio] or [selection]
+    others = [fit for each in selections for fit in each.path if fit.key != selection.chosen.key]
     unconverged = sum(each.status is not FitStatus.CONVERGED for each in others)
-    if unconverged := unconverged + (selection.validation.unconverged if selection.validation else 0):
+    if unconverged := unconverged + sum(each.validation.unconverged for each in selections if each.validation):
         warnings.append(f"{counted(unconverged, 'fit')} of the path or its folds did not converge")
-    if selection.validation and len(selection.path) > 1 and selection.validation.least == len(selection.path) - 1:
+    if selection.validation and len(selection.path) > 1 and selection.validation.best == len(selection.path) - 1:
         advice = "see --path-ratio" + ("" if spec.standardize else ", or --standardize if the columns' units differ")
         warnings.append(f"the smallest alpha scored best, so a smaller one may score better still; {advice}")
     if plan.is_concave and spec.alpha and selection.chosen.objective >= 0:

@@ -1,0 +1,76 @@
+"""The folds of a cross-validation, and their scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adadmm.arrays import Floats
+from adadmm.errors import OptionError
+from adadmm.queries.held_out import Score
+from adadmm.shard.layers import Holdout
+from adadmm.status import FitStatus
+from master_service.analyses.fits import Amendment, Fits, Outcome
+from master_service.plan.path import PathPlan
+from master_service.shards.dispatch import Script
+from master_service.solver.verdict import Verdict
+
+FitPath = Callable[[float, Amendment], Script[tuple[Outcome, ...]]]  # given the weight of the rows that it fits
+
+
+@dataclass(frozen=True, eq=False)
+class FoldScores:
+    scores: Floats  # folds × alphas
+    mean: Floats  # over the folds, each by the weight of its rows
+    standard_error: Floats
+    unconverged: int  # fits
+    is_auc: bool
+
+    @property
+    def costs(self) -> Floats:
+        """Less is better."""
+        return -self.mean if self.is_auc else self.mean
+
+    @property
+    def best(self) -> int:
+        return int(self.costs.argmin())
+
+    @property
+    def within_one_error(self) -> int:
+        """The first, and so the largest, alpha whose score is within one standard error of the best."""
+        return int((self.costs <= self.costs[self.best] + self.standard_error[self.best]).argmax())
+
+
+def folds_of(fits: Fits, wanted: PathPlan) -> Script[list[Holdout]]:
+    yield from ()
+    return [Holdout(fold, wanted.folds, wanted.seed) for fold in range(wanted.folds)]
+
+
+def cross_validate(
+    fits: Fits, folds: list[Holdout], start: Floats, fit_path: FitPath, *, by_auc: bool
+) -> Script[FoldScores | None]:
+    """None if time runs out."""
+
+    def with_score(outcome: Outcome, _: Verdict) -> Script[Outcome]:
+        found = yield from fits.ask(Score(outcome.x))
+        return replace(outcome, x=np.zeros(0), runaway=None, score=found.value / found.weight)
+
+    weights, scores, unconverged = [], [], 0
+    for fold in folds:
+        if fits.runtime.budget.is_out_of_time:
+            return None
+        fits.begin_afresh(start, fold)
+        fits.pose()
+        weights.append((yield from fits.ask(Score(start))).weight)
+        if not 0 < weights[-1] < fits.plan.moments.weight:
+            raise OptionError(
+                "cv", f"fold {fold.fold + 1} has none of the rows, or all; use fewer folds or another --seed"
+            )
+        path = yield from fit_path(fits.plan.moments.weight - weights[-1], with_score)
+        if path[-1].status is FitStatus.TIME_LIMIT:
+            return None
+        scores.append([outcome.score for outcome in path])
+        unconverged += sum(outcome.status is not FitStatus.CONVERGED for outcome in path)
+    mean = np.average(scores, axis=0, weights=weights)
+    variance = np.average((np.array(scores) - mean) ** 2, axis=0, weights=weights)
+    return FoldScores(np.array(scores), mean, np.sqrt(variance / (len(folds) - 1)), unconverged, by_auc)
