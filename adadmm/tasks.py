@@ -12,6 +12,18 @@ from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, Evaluations, HessianRows
 from adadmm.queries.overlap import Overlap, Overlaps
 from adadmm.queries.resistance import Pull, Resistance
+from adadmm.queries.risks import (
+    EventMoves,
+    EventTimes,
+    Expose,
+    Exposure,
+    ListTimes,
+    MoveEvents,
+    Outrun,
+    Risks,
+    SumRisks,
+    Tilt,
+)
 from adadmm.queries.scoring import ConstantFit, Rank, Ranking, Total, TryConstant
 from adadmm.queries.shape import Reshape, ShapeSlopes
 from adadmm.queries.slopes import Search, Slopes
@@ -43,6 +55,12 @@ AnyTask = (
     | Rank
     | TryConstant
     | Reshape
+    | ListTimes
+    | SumRisks
+    | Expose
+    | Tilt
+    | MoveEvents
+    | Outrun
 )
 Result = (
     Profile
@@ -63,6 +81,10 @@ Result = (
     | Ranking
     | ConstantFit
     | ShapeSlopes
+    | EventTimes
+    | Risks
+    | Exposure
+    | EventMoves
 )
 
 

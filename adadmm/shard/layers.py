@@ -69,6 +69,18 @@ class StandIn:
 
 
 @dataclass(frozen=True, eq=False)
+class Baseline:
+    """The pooled hazard at one x, as one shard needs it. `adadmm.maths.survival.timeline` has the mathematics."""
+
+    log_cumulative: Floats  # log Λ, for each of its cells
+    starts: Ints | None = None  # the first cell of each run that lies within a band; the rest is for each run
+    log_scales: Floats | None = None  # log S at the start of the band
+    before: Floats | None = None  # Λ before the band, times that S
+    means: Floats | None = None  # the band's mean row
+    sums_before: Floats | None = None  # like `before`, with each band's hazard times its mean row
+
+
+@dataclass(frozen=True, eq=False)
 class LocalProblem:
     """The shard's f_i, and what it needs to choose its metric."""
 
@@ -82,6 +94,7 @@ class LocalProblem:
     basis: Basis | None = None  # the unknowns are its coordinates
     shape: float = 0.0  # of the loss, if the master estimates it
     margin: float = 0.0  # if set, f_i measures only how far the rows are from lying so far inside the loss's domain
+    baseline: Baseline | None = None  # of a partial likelihood, at the x whose rows' scores are wanted
 
 
 @dataclass(frozen=True, eq=False)

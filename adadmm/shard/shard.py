@@ -21,7 +21,9 @@ from adadmm.shard.folds import held_out
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, StandIn
 from adadmm.shard.objectives.base import Meter, Objective, Point
 from adadmm.shard.objectives.custom import CustomObjective
+from adadmm.shard.objectives.hazard import FollowUp, HazardObjective, follow_up
 from adadmm.shard.objectives.linear import LinearObjective, LinearPoint
+from adadmm.shard.objectives.piecewise import in_pieces, piecewise
 from adadmm.shard.objectives.smoothed import Smoothed
 from adadmm.shard.objectives.stand_in import Widen, anchored, sample
 from adadmm.shard.objectives.variance import NegativeVariance
@@ -51,7 +53,7 @@ class Shard:
 
     def pose(self, problem: LocalProblem) -> None:
         """Set f_i. What the new problem leaves as it was keeps its per-row state."""
-        is_same = self._is_posed and _is_same_objective(problem, self.problem)
+        is_same = self._is_posed and is_same_objective(problem, self.problem)
         if not is_same:
             objective = self.objective_of(problem, self.weights(problem, training=True))
             if self._is_posed and problem.holdout == self.problem.holdout and not self.problem.rounding:
@@ -65,6 +67,10 @@ class Shard:
     def survey(self) -> tuple[Summary, Floats]:
         self.meter.rows += len(self.rows)
         return survey(self.rows)
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        return follow_up(self.rows, None)
 
     @property
     def visit_objective(self) -> Objective:
@@ -139,19 +145,28 @@ class Shard:
         """The one place where the kind of a loss decides how it is evaluated."""
         # The objective must not refer back to the shard, or the rows would outlive their job until a collection.
         rows, loss, intercept = self.rows, self.loss, self.description.loss.intercept
-        shift = problem.shift[: rows.numeric.shape[1]]
+        shift, pieces = problem.shift[: rows.numeric.shape[1]], loss.pieces
+
+        def plain_on(columns: Ints | None) -> Design:
+            return Design(rows, intercept=intercept, shift=shift, columns=columns)
 
         def design_on(among: Ints | None) -> Design:
             columns = problem.columns if among is None else among if problem.columns is None else problem.columns[among]
-            return Design(rows, intercept=intercept, shift=shift, columns=columns)
+            return plain_on(columns) if pieces is None else piecewise(rows, pieces.pattern, plain_on, columns)
 
+        def whole() -> Design:
+            return design_on(None) if problem.basis is None else RebasedDesign(design_on(None), problem.basis)
+
+        if loss.traits.has_risk_sets:
+            return HazardObjective(whole(), self.follow_up, rows.offset, weights, self.meter, design_on)
+        if pieces is not None:
+            return LinearObjective(pieces, whole(), *in_pieces(rows, weights, pieces.pattern), self.meter, design_on)
         if isinstance(loss, RowLoss):
             assert rows.target is not None
             loss = as_posed(loss, problem)
             kind = Smoothed if isinstance(loss, KinkedLoss) else LinearObjective
             crossed = Crossed(rows, problem.border, intercept=intercept, shift=shift) if problem.border else None
-            design = design_on(None) if problem.basis is None else RebasedDesign(design_on(None), problem.basis)
-            return kind(loss, design, rows.target, rows.offset, weights, self.meter, design_on, crossed)
+            return kind(loss, whole(), rows.target, rows.offset, weights, self.meter, design_on, crossed)
         if isinstance(loss, PluggedLoss):
             return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)), self.meter)
         return NegativeVariance(rows, weights, problem.shift, self.meter)
@@ -162,7 +177,7 @@ def rows_with(rows: Rows, levels: Ints) -> Mask:
     return Design(rows, intercept=False).times(np.bincount(levels, minlength=rows.width).astype(float)) > 0
 
 
-def _is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
+def is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
     same_columns = np.array_equal(first.columns, second.columns)  # type: ignore[arg-type]
     return (
         same_columns

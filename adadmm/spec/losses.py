@@ -48,6 +48,7 @@ class LossTraits:
     wrapper: str | None = None  # a class that is made of the one at `home`, and takes its place
     is_convex: bool = True  # in z, for a linear form
     domain: tuple[float, float] = (-math.inf, math.inf)  # of z; a prediction is the link's inverse of z, clipped to it
+    has_risk_sets: bool = False  # whether it compares rows of all the shards, and so is no sum of f_i
 
     @property
     def has_edges(self) -> bool:
@@ -65,11 +66,20 @@ class LossTraits:
 
     @property
     def has_classes(self) -> bool:
-        return self.target in ("binary", "classes")
+        return self.target in ("binary", "classes", "ordered")
+
+    @property
+    def has_thresholds(self) -> bool:
+        return self.target == "ordered"
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether a model may have one, and not thresholds or a baseline hazard in its place."""
+        return not (self.has_thresholds or self.has_risk_sets)
 
     @property
     def may_absorb(self) -> bool:
-        return self.dispersion is not Dispersion.NO_LIKELIHOOD and self.target != "classes"
+        return self.dispersion is not Dispersion.NO_LIKELIHOOD and self.target != "classes" and self.has_intercept
 
     def outputs(self, classes: int) -> int:
         """How many linear predictors a row has."""

@@ -36,7 +36,9 @@ def study(tmp_path):
             (folder / "visits.csv").write_text(table if isinstance(table, str) else table.to_csv(index=False))
             machines.append(site(folder, PrivacyRules(**rules or {})))
         members = tuple(f"w{k}" for k in range(len(tables)))
-        spec = Spec(**{"data": ("private://visits.csv",), "members": members, "target": "cost", "loss": "squared", **options})
+        spec = Spec(
+            **{"data": ("private://visits.csv",), "members": members, "target": "cost", "loss": "squared", **options}
+        )
         cluster, sent = Cluster(spec, None, machines), []
         study.sent = sent
         cluster.observers.append(lambda events, _: sent.extend(e.answer.result for e in events if type(e) is Answered))

@@ -46,8 +46,8 @@ class RebasedDesign(Design):
         return self.transposed_times(v), self.gram(w)
 
     def grouped(self, v: Floats, groups: Ints, count: int) -> Floats:
-        formed = np.array([np.bincount(groups, v * column, count) for column in self._columns.T]).reshape(-1, count)
-        return self._with(self._plain.grouped(v, groups, count).T, formed).T
+        formed = np.array([np.bincount(groups, v * column, count) for column in self._columns.T], float)
+        return self._with(self._plain.grouped(v, groups, count).T, formed.reshape(-1, count)).T
 
     def blocks(self) -> Iterator[tuple[slice, Design]]:
         return iter([(slice(0, self.rows), self)])

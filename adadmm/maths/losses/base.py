@@ -10,11 +10,22 @@ from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.rows import Rows
 from adadmm.maths.design.design import Design
+from adadmm.maths.design.pieces import Pattern
 from adadmm.spec.spec import LossOptions
+
+
+class Footing(NamedTuple):
+    """What a loss has in place of an intercept. All but one are unknowns of its own, which follow the coefficients."""
+
+    names: tuple[str, ...]  # of those that the model lists
+    matrix: Floats  # gives their values, from the own unknowns and the intercept
 
 
 class Loss:
     estimates_shape = False
+    reaches_zero = True  # for every target, so that a finite optimum always exists
+    steepness = 1.0  # if it does not: how many times faster than e^(−z) its tail may fall
+    pieces: "PiecewiseLoss | None" = None  # what a fit evaluates in its place
 
     def __init__(self, options: LossOptions, classes: int) -> None:
         self.name, self.traits, self.parameters = options.loss, options.traits, options.parameters
@@ -30,8 +41,15 @@ class Loss:
         """Their names, unless they are the features' coefficients."""
         return None
 
+    def footing(self, labels: Sequence[str]) -> Footing | None:
+        return None
+
     def start(self, size: int) -> Floats:
         return np.zeros(size)
+
+    def most_slack(self, move: float) -> float:
+        """A bound on the slack at a change of ℓ″·d, over d·ℓ″·d, for any d no longer than `move` in each output."""
+        return np.inf
 
     def predictor(self, rows: Rows, coefficients: Floats, intercept: Floats | float) -> Floats:
         """z = a·x + intercept + offset"""
@@ -80,8 +98,6 @@ class RowLoss(Loss, ABC):
     For classes, y is the index of the row's class, and s = 2y − 1.
     """
 
-    reaches_zero = True  # for every target, so that a finite optimum always exists
-    steepness = 1.0  # if it does not: how many times faster than e^(−z) its tail may fall
     curvature_has_units: ClassVar[bool] = False  # those of the target, so that no fixed floor suits it
     is_quadratic: ClassVar[bool] = False
     newton_tol: ClassVar[float | None] = None  # its own default tolerance where Newton's method can reach it
@@ -102,10 +118,6 @@ class RowLoss(Loss, ABC):
     @abstractmethod
     def slack(self, y: Floats, z: Floats, change: Floats) -> Floats:
         """ℓ(z) + ℓ*(θ) − θ·z at θ = ℓ′(z) + change, or more; not finite where θ is outside the domain of ℓ*."""
-
-    def most_slack(self, move: float) -> float:
-        """A bound on `slack` at a change of ℓ″·d, over d·ℓ″·d, for any d no longer than `move` in each output."""
-        return np.inf
 
     @abstractmethod
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> Likelihood | None:
@@ -156,6 +168,14 @@ class RowLoss(Loss, ABC):
     def shape_cost(self, y: Floats) -> Floats:
         """What the negative log-likelihood adds to ℓ, apart from terms that no shape changes."""
         raise NotImplementedError
+
+
+class PiecewiseLoss(RowLoss):
+    """Its arrays run over each row's pieces in turn. Each y is the row's class, or −1 if the row does not count."""
+
+    @property
+    @abstractmethod
+    def pattern(self) -> Pattern: ...
 
 
 class KinkedLoss(RowLoss):
