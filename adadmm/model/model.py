@@ -168,6 +168,9 @@ class Model:
         content["objective"], content["optimality"] = objective, None
         content["alpha"], content["status"] = path["alphas"][at], path["status"][at]
         content["intercept"] = path["intercepts"][at]
+        if "theta" in path:
+            content["theta"], content["theta_standard_error"] = path["theta"][at], None
+            content["spec"] = {**content["spec"], "theta": path["theta"][at]}
         content["coefficients"] = self._dense(path["coefficients"][at]["indices"], path["coefficients"][at]["values"])
         return self.__class__(content)
 

@@ -14,6 +14,7 @@ from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Dispatcher, Script
 
 MARGINS = 0.5, 1e-2, 1e-4, 1e-7  # of a typical row's room; the bounds or the offset may allow only a narrow one
+LEAST_ROOM = 1e-3  # of the rows' distance from the domain
 MOST_STEPS = 30  # for each
 CREEPING = 0.999  # of the last distance
 DAMPING = 1e-9  # of the curvature of all the rows, for what those outside leave open
@@ -30,16 +31,18 @@ def within_domain(shards: Dispatcher, subspace: Subspace, penalty: Penalty, x: F
     loss, supports = subspace.plan.loss, subspace.supports
     assert isinstance(loss, RowLoss)
     detail = Detail.FULL if subspace.is_narrow else Detail.DIAGONAL
+    room, (low, high) = loss.room(subspace.plan.moments.target_sums), loss.traits.domain
     for share in MARGINS:
-        margin = share * loss.room(subspace.plan.moments.target_sums)
         for _ in range(MOST_STEPS):
             shards.pose(subspace.local_problems())
             if math.isfinite((yield from shards.ask(Evaluate(x), supports)).value):
                 return x
-            shards.pose(replace(each, margin=margin) for each in subspace.local_problems())
+            shards.pose(replace(each, margin=share * room) for each in subspace.local_problems())
             found = yield from shards.ask(Evaluate(x, detail, gram=True), supports)
             if found.curvature is None or found.gram is None or not found.value:
                 break
+            # Beside a large offset, a smaller margin would be lost in rounding.
+            room = max(room, min(LEAST_ROOM * math.sqrt(found.value / subspace.plan.moments.weight), (high - low) / 2))
             scale = OVERWHELMING / found.value
             step = (
                 penalty.step(scale * floored(found.curvature + DAMPING * found.gram), scale * found.gradient, x).x - x

@@ -139,7 +139,7 @@ def test_estimators_share_one_cluster_which_is_replaced_if_it_dies():
 @pytest.mark.parametrize(
     ("estimator", "cause"),
     [
-        (GLMRegressor("logistic"), "loss: must be one of squared"),
+        (GLMRegressor("hinge"), "loss: must be one of squared"),
         (GLMRegressor(scoring="d3"), "scoring: must be"),
         (GLMRegressor("huber", scoring="d2"), "scoring: cannot be"),
         (GLMRegressor(options={"alpha": 1}), "alpha is set by a parameter"),

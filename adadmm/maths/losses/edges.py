@@ -8,6 +8,12 @@ from adadmm.arrays import Floats, Ints
 from adadmm.maths.losses.base import Derivatives, RowLoss
 
 
+def just_inside(loss: RowLoss, z: Floats) -> Floats:
+    """A row that the fit has not seen may fall outside the domain, and is scored at its edge."""
+    low, high = loss.traits.domain
+    return np.clip(z, np.nextafter(low, high), np.nextafter(high, low)) if loss.traits.has_edges else z
+
+
 class _View(RowLoss):
     def __init__(self, loss: RowLoss, size: float) -> None:
         self.name, self.traits, self.parameters, self.outputs = loss.name, loss.traits, loss.parameters, loss.outputs

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.maths.losses.base import Loss
+from adadmm.maths.losses.base import Loss, RowLoss
 from adadmm.maths.scores.ranks import KEY_BITS, Cells, rank_scores
-from adadmm.maths.scores.scored import Scored, has_rates
+from adadmm.maths.scores.scored import Scored
 from adadmm.maths.scores.totals import Totals
 
 _DROPPED_BITS = KEY_BITS - 23  # which leaves a sign, an exponent and 11 bits, so scores within 0.05% of each other tie
@@ -52,7 +52,7 @@ class Scores:
         """The scores that are defined for the rows seen, without any that only repeats another."""
         totals, cells = self._sums.totals, self._sums.cells
         scores = {} if totals is None else totals.scores(self._loss)
-        if not has_rates(self._loss):
+        if self._loss.traits.has_classes or (isinstance(self._loss, RowLoss) and self._loss.is_quadratic):
             scores.pop("mean_deviance", None)
         ranks = {} if cells is None else rank_scores(cells, of_classes=True)
         return scores | {name: value for name, value in ranks.items() if name == "auc"}

@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.rows import Rows
 from adadmm.maths.losses.base import Loss, RowLoss
+from adadmm.maths.losses.edges import just_inside
 from adadmm.spec.losses import Dispersion, LinkKind
 
 
@@ -60,13 +61,14 @@ class Scored:
 
     @property
     def losses(self) -> Floats:
-        return self.loss.value(self.y, self.z) if isinstance(self.loss, RowLoss) else np.zeros(len(self))
+        loss = self.loss
+        return loss.value(self.y, just_inside(loss, self.z)) if isinstance(loss, RowLoss) else np.zeros(len(self))
 
     def order(self, output: int) -> Floats:
         """It rises with the prediction for each unit of exposure."""
         if self.z.ndim == 2:
             return self.expected[:, output]
-        low, high = self.loss.mean(np.array([0.25, 0.5]))
+        low, high = self.loss.mean(self.loss.traits.inside + np.array([0.0, 0.25]))
         z = self.z if self.linear is None else self.linear
         return z if low <= high else -z
 
@@ -82,7 +84,7 @@ def predicts_mean(loss: Loss) -> bool:
 
 
 def has_rates(loss: Loss) -> bool:
-    return loss.traits.link is LinkKind.LOG
+    return loss.traits.link is LinkKind.LOG and not loss.traits.has_classes
 
 
 def has_deviance(loss: Loss) -> bool:

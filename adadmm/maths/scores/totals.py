@@ -42,7 +42,8 @@ class Totals:
         weight, actual = total(weights), by_output(scored.actual)
         correct = squared = absolute = scatter = np.zeros(count)
         if scored.loss.traits.has_classes:
-            correct = total(weights * ((chosen_class(scored.z) if scored.chosen is None else scored.chosen) == y))
+            chosen = chosen_class(scored.loss.log_odds(scored.z)) if scored.chosen is None else scored.chosen
+            correct = total(weights * (chosen == y))
         else:
             errors = y - scored.expected
             squared, absolute = total(weights * errors**2), total(weights * np.abs(errors))
