@@ -1,6 +1,6 @@
 """Fit seeded awkward problems in the simulator, and judge each by cvxpy and a linear program.
 
-python -m benchmarks.awkward [--seeds 0 5000] [--cache FOLDER]
+python -m benchmarks.awkward [--seeds 0 5000] [--cache FOLDER] [--families [NAME ...]]
 """
 
 import argparse
@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.awkward import SWEEPS, Truth, awkward_case, judge, truth_of
+from tests.awkward import SWEEPS, Truth, awkward_case, family_judgement, judge, truth_of
+from tests.families import FAMILIES
 
 
 def cached_truth(case, folder):
@@ -30,17 +31,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 5_000), metavar=("FIRST", "END"))
     parser.add_argument("--cache", type=Path, help="a folder that keeps the oracle's answers")
+    parser.add_argument("--families", nargs="*", choices=FAMILIES, help="other links and losses, by turns; all if none")
     options = parser.parse_args()
+    families = [None] if options.families is None else options.families or list(FAMILIES)
     counts, sweeps = Counter(), []
     for seed in range(*options.seeds):
-        case = awkward_case(seed)
-        model = case.solve(max_sweeps=SWEEPS)
-        found = judge(case, model, cached_truth(case, options.cache))
+        case = awkward_case(seed, family := families[seed % len(families)])
+        if family:
+            model, found = family_judgement(case)
+            model = model or {"status": "refused", "fallbacks": [], "sweeps": 0}
+        else:
+            model = case.solve(max_sweeps=SWEEPS)
+            found = judge(case, model, cached_truth(case, options.cache))
         counts.update([model["status"], *model["fallbacks"], found.lie or "truthful"])
         counts["confirmed by the oracle"] += found.has_ended and found.is_confirmed
         sweeps.append(model["sweeps"])
         if found.lie or not found.has_ended:
-            about = f"{case.options['loss']} on {case.shards} shards, {', '.join(case.quirks)}"
+            about = f"{family or case.options['loss']} on {case.shards} shards, {', '.join(case.quirks)}"
             print(f"seed {seed}: {found.lie or model['status']}, {found.excess:.1e} above the oracle; {about}")
     print(dict(counts.most_common()))
     print("sweeps at the median, 90% and 99%:", np.quantile(sweeps, [0.5, 0.9, 0.99]).round())

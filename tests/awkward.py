@@ -1,11 +1,14 @@
 """A seeded generator of awkward problems, and the judgement of a fit to one by independent solvers."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from adadmm.errors import InputError
 from adadmm_simulator import Machine
+from tests.families import FAMILIES, FamilyCase, draw
 from tests.oracle import CONVEX_LOSSES, Case, draw_target
 
 SWEEPS = 200  # within which a fit should end
@@ -24,8 +27,12 @@ class AwkwardCase(Case):
         return self.fit([Machine(jitter=0.7, latency=1e-5)] * self.shards, self.seed, **options)
 
 
-def awkward_case(seed):
-    """Any loss and penalty on 1 to 8 shards, with any mixture of quirks."""
+class AwkwardFamilyCase(AwkwardCase, FamilyCase):
+    pass
+
+
+def awkward_case(seed, family=None):
+    """Any loss, or one of the `FAMILIES`, with any penalty on 1 to 8 shards, and any mixture of quirks."""
     rng, quirks = np.random.default_rng(seed), []
 
     def has(quirk, chance):
@@ -33,6 +40,7 @@ def awkward_case(seed):
         return quirk in quirks
 
     loss, rows, width = str(rng.choice(CONVEX_LOSSES)), int(rng.integers(30, 200)), int(rng.integers(2, 9))
+    loss = FAMILIES[family]["loss"] if family else loss
     if has("tall", 0.03):
         rows, width = 2_500 * (3 if loss == "multinomial" else 1), 2
     elif has("more columns than rows", 0.05):
@@ -42,9 +50,10 @@ def awkward_case(seed):
     if has("rare level", 0.2):
         features[:, -1] = rng.permutation(rows) < rng.integers(1, 5)
     z = np.clip(0.3 + (features - np.median(features, axis=0)) @ rng.standard_normal(width) / np.sqrt(width), -3, 3)
-    target = draw_target(rng, loss, z)
-    target[:3] = {"multinomial": (0, 1, 2), "gamma": target[:3]}.get(loss, (0, 1, 1))
-    if "heavy tails" in quirks and loss in ("squared", "huber"):
+    target = draw(rng, FAMILIES[family], z) if family else draw_target(rng, loss, z)
+    if not (family and target.min() > 0):
+        target[:3] = {"multinomial": (0, 1, 2), "gamma": target[:3]}.get(loss, (0, 1, 1))
+    if "heavy tails" in quirks and loss in ("squared", "huber", "quantile"):
         target += rng.choice([1, 100]) * rng.standard_t(1.5, rows)
     if has("near twins", 0.12):
         features[:, 1] = features[:, 0] + 10.0 ** rng.uniform(-7, -2) * features[:, 1]
@@ -52,11 +61,11 @@ def awkward_case(seed):
         features[rng.choice(rows, rng.integers(1, 4)), rng.integers(width)] = rng.choice([-999, 99_999, 999_999_999])
     if has("column units", 0.4):
         features *= 10.0 ** rng.uniform(-9, 12, width)
-    if loss in ("squared", "huber", "poisson", "gamma", "tweedie") and has("target units", 0.3):
+    if loss in ("squared", "huber", "poisson", "gamma", "tweedie", "quantile") and has("target units", 0.3):
         target *= 10.0 ** rng.uniform(-9, 12)
     order = np.argsort(target) if has("sorted", 0.5) else np.arange(rows)
 
-    options = {"loss": loss, "intercept": bool(rng.random() < 0.8)}
+    options = {"loss": loss, "intercept": bool(rng.random() < 0.8)} | FAMILIES.get(family, {})
     if rng.random() < 0.7 or rows < width:
         options |= _penalty(rng)
     if rng.random() < 0.25:
@@ -66,7 +75,8 @@ def awkward_case(seed):
         extra["weights"] = 10.0 ** rng.uniform(-4, 4, rows)
     if loss != "multinomial" and rng.random() < 0.15:
         extra["offset"] = rng.normal(0, 0.5, rows)
-    return AwkwardCase(features[order], target[order], options, extra, seed, int(rng.integers(1, 9)), quirks)
+    kind = AwkwardFamilyCase if family else AwkwardCase
+    return kind(features[order], target[order], options, extra, seed, int(rng.integers(1, 9)), quirks)
 
 
 def _penalty(rng):
@@ -88,6 +98,20 @@ def truth_of(case):
     return Truth(float(min(case.optimum(), case.optimum(whitened=True))), case.is_separated())
 
 
+def family_judgement(case):
+    """The model, and its judgement. None if the link's domain was found to be empty, as a linear program confirms."""
+    try:
+        model = case.solve(max_sweeps=SWEEPS)
+    except InputError as error:
+        is_empty = "valid mean" in str(error) and not case.has_room()
+        return None, Judgement(True, "" if is_empty else str(error), True, 0.0)
+    if "theta" in model:
+        case = replace(case, options=case.options | {"theta": model["theta"]})
+    with warnings.catch_warnings(action="ignore"):
+        truth = Truth(case.improved(model), case.is_separated())
+        return model, judge(case, model, truth)
+
+
 class Judgement(NamedTuple):
     has_ended: bool  # by converging, or by finding that there is no optimum
     lie: str  # what the model claims that is not so, if anything
@@ -100,10 +124,13 @@ def judge(case, model, truth):
     with np.errstate(all="ignore"):
         null = case.objective(np.zeros_like(model["coefficients"]), 0)
     excess = (value - truth.optimum) / max(value, PERFECT * null / ROUNDING * (value < 1e-9 * null))
+    # Where the loss is not convex, the gap is that of a model of it, and nearby points may lie further below.
+    leeway = 1 if model["optimality_kind"] == "duality_gap" else 100
     claims = {
+        "outside the domain": not np.isfinite(value),
         "outside the bounds": not ((lower <= model["coefficients"]) & (model["coefficients"] <= upper)).all(),
-        "falsely converged": status == "converged" and excess > model["spec"]["tol"] + ROUNDING,
-        "the gap is no bound": model["optimality"] is not None and excess > model["optimality"] + ROUNDING,
+        "falsely converged": status == "converged" and excess > leeway * model["spec"]["tol"] + ROUNDING,
+        "the gap is no bound": leeway == 1 and excess > (model["optimality"] or np.inf) + ROUNDING,
         "separation missed": status == "converged" and truth.is_separated,
         "falsely separated": status == "no_finite_optimum" and not truth.is_separated,
     }

@@ -86,6 +86,7 @@ class PathFits(TypedDict):
     status: list[str]
     intercepts: list[PerClass]
     coefficients: list[SparseVector]
+    theta: NotRequired[list[float]]
 
 
 class BestOfRatio(TypedDict):
@@ -168,6 +169,8 @@ class ModelFile(TypedDict):
     intercept_standard_error: NotRequired[PerClass]
     covariance: NotRequired[list[list[Number]]]
     dispersion: NotRequired[Number]
+    theta: NotRequired[float]
+    theta_standard_error: NotRequired[Number]
     inference: NotRequired[Inference]
 
 
@@ -274,7 +277,7 @@ def _length_fault(model: ModelFile) -> str | None:
         "visits": list(model["visits"].values()),
     }
     if path := model.get("path"):
-        tables["path"] = [path[key] for key in PathFits.__required_keys__]  # type: ignore[literal-required]
+        tables["path"] = [path[key] for key in path.keys() & PathFits.__annotations__]  # type: ignore[literal-required]
         size = outputs * len(model["features"])
         for vector, intercept in zip(path["coefficients"], path["intercepts"], strict=False):
             fits = len(vector["indices"]) == len(vector["values"]) and len(as_list(intercept)) == outputs

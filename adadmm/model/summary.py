@@ -58,10 +58,13 @@ def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
 
 def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     yield "Status", _STATUSES.get(model["status"], model["status"])
-    yield "Problem", f"{model['loss']} loss, {counted(len(listed_features(model)), 'feature')}, {_penalty(model)}"
+    yield "Problem", f"{_loss(model)}, {counted(len(listed_features(model)), 'feature')}, {_penalty(model)}"
     yield from ((("" if position else "Subject to"), text) for position, text in enumerate(_couplings(model)))
     if absorbed := [each for each in text_columns(model) if each.absorbed]:
         yield "Absorbed", ", ".join(f"{each.name} ({counted(len(each.levels), 'level')})" for each in absorbed)
+    if "theta_standard_error" in model:
+        error = model["theta_standard_error"]
+        yield "Theta", f"{model['theta']:.6g}, estimated" + (f" with a standard error of {error:.4g}" if error else "")
     if classes := model["classes"]:
         binary = not isinstance(model["intercept"], list)
         yield "Classes", ", ".join(map(str, classes)) + (" (the positive one)" if binary else "")
@@ -73,6 +76,8 @@ def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     measure = model["optimality_kind"].replace("_", " ")
     checked = "" if model["optimality"] is None else f" ({measure} {model['optimality']:.1e})"
     yield "Objective", _figure(model["objective"], ".10g") + checked
+    if model["status"] == FitStatus.CONVERGED and not _is_convex(model):
+        yield "", "only stationary: this problem is not convex, so other coefficients may do better"
     seconds = model["seconds"]
     work = f"{model['sweeps']:,.1f} sweeps on {counted(len(model['workers']), 'worker')}"
     yield "Work", f"{work}; {seconds['load']:.2f} s to load, {seconds['solve']:.2f} s to solve"
@@ -116,6 +121,18 @@ def _couplings(model: ModelFile) -> Iterator[str]:
     yield from spec.constraints
     yield from (f"{term} {direction}" for term, direction in spec.monotone.items())
     yield from (f"{term} smoothed, with a weight of {weight:g}" for term, weight in spec.smooth.items())
+
+
+def _loss(model: ModelFile) -> str:
+    spec = spec_of(model)
+    names = [name for name in spec.traits.parameters if f"{name}_standard_error" not in model]
+    given = [f"{name.replace('_', ' ')} {spec.parameters[name]:g}" for name in names]
+    given += [f"{spec.link} link"] * bool(spec.link)
+    return f"{model['loss']} loss" + (f" ({', '.join(given)})" if given else "")
+
+
+def _is_convex(model: ModelFile) -> bool:
+    return spec_of(model).traits.is_convex and "theta_standard_error" not in model
 
 
 def _penalty(model: ModelFile) -> str:

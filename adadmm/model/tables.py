@@ -56,6 +56,7 @@ def path_table(model: ModelFile) -> Table:
         "alpha": [*path["alphas"]],
         "nonzero": [*path["nonzero"]],
         "loss": [*path["loss"]],
+        **({"theta": [*path["theta"]]} if "theta" in path else {}),
         "status": [*path["status"]],
     }
     if cv := model.get("cv"):

@@ -43,7 +43,7 @@ class Inform(Query[Information]):
         ones = np.ones(len(objective.y))
         weights = objective.weighted(ones)
         copies, precision = (weights, ones) if self.frequencies else (np.sign(weights), weights + (weights == 0))
-        rows = loss.derivatives(objective.y, point.z)  # the point's own may be those of a smoothed loss
+        rows = loss.observed(objective.y, point.z)  # the point's own may be those of a smoothed loss
         first = rows.first.reshape(len(weights), -1)
 
         def matrix(entry: Callable[[int, int], Floats]) -> Curvature:

@@ -9,7 +9,6 @@ from adadmm.shard.layers import LocalProblem
 def as_posed(loss: RowLoss, problem: LocalProblem) -> RowLoss:
     if problem.margin:
         return Outside(loss, problem.margin)
-    loss = loss.with_shape(problem.shape) if problem.shape else loss
     if not problem.rounding:
         return loss
     return Rounded(loss, problem.rounding) if isinstance(loss, KinkedLoss) else Barrier(loss, problem.rounding)

@@ -55,6 +55,8 @@ class Shard:
         """Set f_i. What the new problem leaves as it was keeps its per-row state."""
         is_same = self._is_posed and is_same_objective(problem, self.problem)
         if not is_same:
+            if problem.shape and isinstance(self.loss, RowLoss):
+                self.loss = self.loss.with_shape(problem.shape)
             objective = self.objective_of(problem, self.weights(problem, training=True))
             if self._is_posed and problem.holdout == self.problem.holdout and not self.problem.rounding:
                 objective.go_on_from(self.objective)

@@ -18,6 +18,7 @@ from master_service.analyses.covariance.partialling import MOST_CELLS
 from master_service.analyses.fits import Fits, Outcome, Purpose
 from master_service.plan.plan import ErrorPlan, Plan
 from master_service.shards.dispatch import Script
+from master_service.solver.domain import OutOfDomain, is_on_edge
 
 SEPARATED = 1e-3  # of the largest effect along a runaway; smaller ones belong to the finite part of the fit
 
@@ -57,15 +58,15 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
         return objection
     plan, loss, unknowns = fits.plan, fits.plan.loss, fits.plan.unknowns
     assert isinstance(loss, RowLoss)
-    fits.begin_afresh(plan.cold_start())
-    null = yield from fits.next(Purpose.NULL_DEVIANCE, 0.0, plan.penalties.intercept_only())
-    null_loss = null.loss if null.status is FitStatus.CONVERGED else math.nan
+    null_loss = yield from _null_loss(fits)
     shards, subspace = fits.runtime.shards, replace(fits.subspace, may_rebase=False)
     if basis := outcome.collinearity and outcome.collinearity.basis:
         if not shards.require(CHANGE_OF_BASIS):
             return "the features are nearly collinear, and a worker is too old to tell them apart"
         subspace = subspace.in_basis(basis)
     shards.pose(subspace.local_problems())
+    if loss.traits.has_edges and (yield from is_on_edge(fits.runtime, subspace, outcome.x)):
+        return "some rows' means lie at the edge of what the link allows"
 
     found = yield from (beside_effects if plan.recorded.absorb else of_all)(fits.runtime, subspace, outcome, wanted)
     if isinstance(found, str):
@@ -76,7 +77,7 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
         dispersion, log_likelihood = sums.pearson / freedom if freedom > 0 else math.nan, None
         if (at := loss.likeliest_dispersion(sums.pearson, sums.observations, freedom)) > 0:
             log_likelihood = (yield from ask(shards, subspace, replace(query, dispersion=at))).log_likelihood
-    aic = math.nan if log_likelihood is None else 2 * rank - 2 * log_likelihood
+    aic = math.nan if log_likelihood is None else 2 * (rank + loss.estimates_shape) - 2 * log_likelihood
 
     withheld = np.append(aliased, not unknowns.intercept)
     if outcome.runaway is not None:
@@ -86,6 +87,15 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     scaled = plain.times(given * math.sqrt(dispersion)) if has_likelihood else None
     robust = robust.times(given if freedom > 0 else given * np.nan)  # or every residual is zero, whatever the noise
     return Covariances(outcome, scaled, robust, aliased, dispersion, freedom, 2 * null_loss, aic)
+
+
+def _null_loss(fits: Fits) -> Script[float]:
+    fits.begin_afresh(fits.plan.cold_start())
+    try:
+        null = yield from fits.next(Purpose.NULL_DEVIANCE, 0.0, fits.plan.penalties.intercept_only())
+    except OutOfDomain:
+        return math.nan
+    return null.loss if null.status is FitStatus.CONVERGED else math.nan
 
 
 def separated(plan: Plan, runaway: Floats) -> Mask:

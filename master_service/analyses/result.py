@@ -10,6 +10,7 @@ from master_service.analyses.entries.history import history_entries
 from master_service.analyses.entries.path import path_entry, validation_entry
 from master_service.analyses.entries.remarks import remarks
 from master_service.analyses.entries.sample import sample_entries
+from master_service.analyses.entries.shape import with_shape
 from master_service.analyses.entries.values import Json, number, reported, split
 from master_service.analyses.fits import Fits
 from master_service.analyses.inference import Covariances, separated
@@ -55,7 +56,7 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
         model["cv"] = validation_entry(selection, spec.cv_rule)
     if isinstance(inference, Covariances):
         model |= inference_entries(plan, inference)
-    return stamped(model)
+    return stamped(with_shape(model, plan, chosen, selection.path))
 
 
 def _spec(plan: Plan, history: History) -> Json:

@@ -8,10 +8,13 @@ from adadmm.errors import InputError
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import floored
 from adadmm.maths.penalties.base import Penalty
+from adadmm.maths.penalties.rebased import RebasedNet
 from adadmm.queries.evaluation import Evaluate
 from adadmm.shard.objectives.base import Detail
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Dispatcher, Script
+from master_service.solver.check import Checker
+from master_service.solver.runtime import Runtime
 
 MARGINS = 0.5, 1e-2, 1e-4, 1e-7  # of a typical row's room; the bounds or the offset may allow only a narrow one
 LEAST_ROOM = 1e-3  # of the rows' distance from the domain
@@ -19,6 +22,7 @@ MOST_STEPS = 30  # for each
 CREEPING = 0.999  # of the last distance
 DAMPING = 1e-9  # of the curvature of all the rows, for what those outside leave open
 OVERWHELMING = 1e40  # beside this, only a penalty's constraints count
+BEYOND = 20  # times a Newton step, which shrinks to nothing at an optimum inside
 LENGTHS = tuple(0.25**k for k in range(16))
 
 
@@ -57,3 +61,13 @@ def within_domain(shards: Dispatcher, subspace: Subspace, penalty: Penalty, x: F
         f"found no coefficients that give every row a valid mean under the {loss.traits.link.name.lower()} link; "
         "check the intercept, the offset and the bounds, or use the loss's own link"
     )
+
+
+def is_on_edge(runtime: Runtime, subspace: Subspace, x: Floats) -> Script[bool]:
+    """Whether only the domain holds an unpenalised optimum in place. The shards hold the problem with no barrier."""
+    plan, x = subspace.plan, subspace.from_plan(x)
+    box = RebasedNet.of(plan.penalties.box, subspace.basis) if subspace.basis else plan.penalties.box
+    step = (yield from Checker(runtime, subspace, box, plan.limits.tol).check(x)).step
+    if step is None:
+        return True
+    return (yield from runtime.shards.ask(Evaluate(x + BEYOND * step), subspace.supports)).value == math.inf

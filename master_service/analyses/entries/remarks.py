@@ -6,6 +6,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import warnings_and_notes
 from adadmm.status import FitStatus
 from adadmm.text.names import counted, listed, shown
+from master_service.analyses.entries.shape import family_warnings
 from master_service.analyses.entries.values import Json
 from master_service.analyses.inference import Covariances
 from master_service.analyses.selection import Selection
@@ -20,6 +21,7 @@ def remarks(
     warnings, notes = warnings_and_notes(dataset.profiles, dataset.encoding)
     if collinearity := selection.chosen.collinearity:
         warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
+    warnings += family_warnings(plan, selection.chosen)
     if dataset.endless:
         warnings.append(_endless(dataset.encoding, dataset.endless))
     return {"warnings": warnings + _warnings(plan, selection, runaways, inference), "notes": notes + _ties(plan)}
