@@ -51,7 +51,7 @@ class ListTimes(Task):
         return EventTimes(cells.strata, cells.times, hazard.by_cell(hazard.events), float(weight))
 
     def is_sound(self, answer: EventTimes, rows: ShardRows) -> bool:
-        if not is_finite((answer.times.size,), 1.0 * answer.strata, answer.times, answer.events):
+        if not is_finite((answer.times.size,), answer.strata.astype(float), answer.times, answer.events):
             return False
         strata, times = np.diff(answer.strata, prepend=-1), np.diff(answer.times, prepend=np.inf)
         is_in_order = bool(((strata > 0) | ((strata == 0) & (times > 0))).all())

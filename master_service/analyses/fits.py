@@ -19,6 +19,7 @@ from master_service.analyses.shape import Shape, profiled, with_likeliest_shape
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
+from master_service.shards.risk_sets import RiskSets
 from master_service.solver.direct import Direct
 from master_service.solver.few_passes import FewPasses
 from master_service.solver.fit import Solver
@@ -93,6 +94,7 @@ class Fits:
         """`saved` is where the first fit that is not done had got to."""
         self.runtime, self.plan, self.subspace = runtime, plan, Subspace(plan, plan.metric, may_rebase=plan.may_rebase)
         self.done = {outcome.key: outcome.compact() for outcome in done}
+        runtime.shards.pooler = RiskSets(runtime.shards) if plan.loss.traits.has_risk_sets else None
         self._saved = saved
         self._l1_ratio: float | None = None
         self._start: Position | None = None

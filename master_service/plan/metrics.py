@@ -84,6 +84,7 @@ def metric_of(
         return DIAGONAL
     outputs = spec.traits.outputs(len(encoding.labels))
     is_plain = size > PLAIN and spec.traits.form is Form.LINEAR and not (spec.groups or spec.penalty)
+    is_plain = is_plain and spec.traits.has_intercept
     if is_plain and outputs == 1 and (border := _border(spec, encoding, size, rows, shards)) and may_structure():
         return replace(HESSIAN, border=border)
     if spec.metric == HESSIAN.name:
@@ -95,6 +96,10 @@ def metric_of(
     if spec.has_l1:  # a working set holds the Hessian where it matters
         return DIAGONAL
     has_room = can_hold_dense(size, shards)
+    if spec.traits.has_risk_sets:
+        if not has_room:
+            raise InputError(f"risk sets need a Hessian, and {size - 1:,} features are too many; add an L1 penalty")
+        return HESSIAN
     if is_plain and outputs > 1 and size <= outputs * most_unknowns(shards) and not spec.is_bounded and may_structure():
         return replace(KRONECKER, is_on_trial=has_room)
     # A Hessian of dense columns costs no more than a few sweeps under a diagonal, which takes tens.

@@ -28,10 +28,10 @@ class Penalties:
     def __init__(self, spec: Spec, unknowns: Unknowns, moments: Moments) -> None:
         self._spec, self._unknowns, self.l1_ratio = spec, unknowns, spec.l1_ratio or 0.0
         self._lower, self._upper = self._bounds()
-        self._factors = unknowns.by_feature("penalty_factors", spec.penalty_factors, 1.0) * ~unknowns.is_absorbed
+        self._factors = unknowns.by_feature("penalty_factors", spec.penalty_factors, 1.0) * ~unknowns.is_exempt
         self._groups = self._group_numbers()
         self._units = np.where(moments.deviation > 0, moments.deviation, 1.0) if spec.standardize else 1.0
-        if spec.penalty and not unknowns.width:
+        if spec.penalty and not unknowns.coefficients:
             raise OptionError("penalty", "there are no features for it to act on")
         if spec.standardize and unknowns.own_names is not None:
             raise OptionError("standardize", "needs a loss whose unknowns are the features")
@@ -64,7 +64,7 @@ class Penalties:
     def at(self, alpha: float, weight: float) -> Penalty:
         strength = alpha * weight
         if plugin := custom_penalty_of(self._spec):
-            return PluggedPenalty(plugin, strength, self._unknowns.width * self._unknowns.outputs)
+            return PluggedPenalty(plugin, strength, self._unknowns.coefficients * self._unknowns.outputs)
         net = self.elastic_net(strength, self.l1_ratio)
         return UnitBall(net) if self._spec.traits.form is Form.COMPONENT else self._coupled(net, weight)
 
@@ -99,7 +99,8 @@ class Penalties:
 
     def intercept_only(self) -> ElasticNet:
         """Holds every coefficient at zero, whatever its bounds."""
-        limit = self._unknowns.each(np.zeros(self._unknowns.width), np.inf)
+        unknowns = self._unknowns
+        limit = unknowns.each(np.where(np.arange(unknowns.width) < unknowns.coefficients, 0, np.inf), np.inf)
         return replace(self.elastic_net(0, 0), lower=-limit, upper=limit)
 
     @property
@@ -126,7 +127,7 @@ class Penalties:
             self._unknowns.by_feature("lower", self._spec.lower, low),
             self._unknowns.by_feature("upper", self._spec.upper, high),
         )
-        lower[self._unknowns.is_absorbed], upper[self._unknowns.is_absorbed] = -np.inf, np.inf
+        lower[self._unknowns.is_exempt], upper[self._unknowns.is_exempt] = -np.inf, np.inf
         for feature in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
             ends = f"from {lower[feature]:g} to {upper[feature]:g}"
             raise OptionError("lower", f"no number lies {ends}, the bounds of {shown(self._unknowns.names[feature])}")

@@ -106,9 +106,9 @@ class Plan:
     @property
     def has_quick_steps(self) -> bool:
         """Whether the master's work is one factorisation at a time, with no inner iteration or user's code."""
-        return self.is_linear and not (
-            self.recorded.groups or self.recorded.penalty or self.recorded.is_coupled or self.errors
-        )
+        spec = self.recorded
+        is_costly = spec.groups or spec.penalty or spec.is_coupled or spec.traits.has_risk_sets or self.errors
+        return self.is_linear and not is_costly
 
     @property
     def fits(self) -> int:
@@ -130,12 +130,12 @@ class Plan:
         """The loss's own start with the best constant, except that the paper starts at zero."""
         x = self.loss.start(self.unknowns.size)
         if isinstance(self.loss, RowLoss) and self.unknowns.intercept and not self.metric.is_scalar:
-            x[-self.loss.outputs :] = self.loss.best_constant(self.moments.target_sums)
+            x[self.unknowns.coefficients * self.loss.outputs :] = self.loss.best_constant(self.moments.target_sums)
         return self.penalties.feasible(x)
 
     def warm_start(self) -> Floats | None:
         start = self.recorded.warm_start
-        return None if start is None else self.penalties.feasible(self.unknowns.from_user(start))
+        return None if start is None else self.penalties.feasible(self.unknowns.from_user(start, self.cold_start()))
 
     def to_user(self, x: Floats) -> Floats:
         """What the objective leaves free is centred: a term over the classes, and absorbed effects over the rows."""
@@ -163,6 +163,8 @@ def plan_of(
     spec = replace(spec, intercept=spec.intercept and loss.traits.form is not Form.PLUG_IN, shards=len(shards))
     has_intercept = spec.intercept and loss.traits.form is Form.LINEAR
     unknowns = Unknowns(encoding, loss.own_unknowns(encoding.features), loss.outputs, has_intercept, np.zeros(0))
+    unknowns = replace(unknowns, foundation=loss.foundation(encoding.labels))
+    moments = unknowns.widened(moments)
     metric = metric_of(spec, encoding, unknowns.size, rows, len(shards), may_structure)
     sampling = None if metric.border else sampling
     unknowns = replace(unknowns, shift=shift_of(spec, encoding, moments, metric))
@@ -174,7 +176,8 @@ def plan_of(
     limits = _limits(spec, loss, metric, rows, moments.weight)
     path = path_of(spec, rows, unknowns.width, encoding.fold_count)
     errors = _errors(spec, unknowns.size - int(unknowns.is_absorbed.sum())) if spec.standard_errors else None
-    recorded, present = _filled_in(spec, metric, limits, len(shards)), tuple(each.columns for each in shards)
+    recorded = _filled_in(spec, metric, limits, len(shards))
+    present = tuple(unknowns.widened(each).columns for each in shards)
     wants_visits = bool(spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric)
     return Plan(
         recorded,
@@ -225,6 +228,8 @@ def _errors(spec: Spec, size: int) -> ErrorPlan:
 def _filled_in(spec: Spec, metric: MetricKind, limits: Limits, shards: int) -> Spec:
     # The paper's master steps at every arrival, and one who sets τ alone means that too.
     min_arrivals = min(shards, spec.min_arrivals or 1) if spec.rho or spec.tau or spec.min_arrivals else None
+    if spec.traits.has_risk_sets:  # every step waits for every shard, and uses a Hessian
+        spec, metric, min_arrivals = replace(spec, tau=1), HESSIAN, None
     return replace(
         spec,
         metric=metric.name if metric.is_dense or metric.is_diagonal else None,

@@ -38,7 +38,7 @@ def is_plain(loss: Loss) -> bool:
 def sampling_of(spec: Spec, encoding: Encoding, rows: int, shards: int) -> Sampling | None:
     loss = loss_of(spec, len(encoding.labels))
     unknowns = (encoding.width + spec.intercept) * loss.outputs
-    if not isinstance(loss, RowLoss) or not is_plain(loss) or spec.penalty or spec.absorb:
+    if not isinstance(loss, RowLoss) or not is_plain(loss) or loss.pieces or spec.penalty or spec.absorb:
         return None
     share = max(LEAST_SHARE, ROWS_PER_UNKNOWN * unknowns / rows)
     if share > MOST_SHARE or not metric_of(spec, encoding, unknowns, rows, shards, bool).is_dense:

@@ -81,6 +81,8 @@ class Subspace:
     def may_start_with_newton(self) -> bool:
         """A shard's model of such a loss is soon out of date, so ADMM comes first only if delay is asked for."""
         spec = self.plan.recorded
+        if spec.traits.has_risk_sets:  # and then no shard has an f_i of its own
+            return self.suits_newton
         wants_delay = spec.tau != 1 and spec.min_arrivals not in (None, spec.shards)
         return not is_plain(self.plan.loss) and self.suits_newton and self.metric.is_dense and not wants_delay
 
@@ -95,7 +97,8 @@ class Subspace:
     def supports(self) -> list[Support]:
         """Under a diagonal metric, a shard of wide sparse data has unknowns only for the features that it holds."""
         plan = self.plan
-        if not self.metric.is_diagonal or self.is_narrow or not (plan.unknowns.encoding.sparse and plan.is_linear):
+        is_sparse = plan.unknowns.encoding.sparse and plan.is_linear and not plan.loss.traits.has_risk_sets
+        if not self.metric.is_diagonal or self.is_narrow or not is_sparse:
             return [self.support(None)] * len(plan.present)
         supports = []
         for present in plan.present:

@@ -2,10 +2,13 @@
 
 Coefficients keep the user's units, since every metric but the paper's follows them. Only the intercept differs: some
 columns have a shift taken off, and it makes up for that.
+
+A loss may have a foundation in place of an intercept, such as thresholds. The solver sees the intercept all the same, and
+the loss's own unknowns as more features, which have no penalty and no bounds.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +16,7 @@ import numpy as np
 from adadmm.arrays import Floats, Mask
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
+from adadmm.maths.losses.base import Foundation
 from adadmm.queries.moments import Moments
 from adadmm.spec.losses import Form
 from adadmm.spec.spec import Spec, WarmStart
@@ -32,14 +36,28 @@ class Unknowns:
     outputs: int
     intercept: bool
     shift: Floats  # taken off each feature
+    foundation: Foundation | None = None
 
     @property
     def names(self) -> Sequence[str]:
-        return self.encoding.features if self.own_names is None else self.own_names
+        features = self.encoding.features if self.own_names is None else self.own_names
+        return features if self.foundation is None else (*features, *self.foundation.names[:-1])
+
+    @property
+    def coefficients(self) -> int:
+        """How many of the features are not the loss's own."""
+        return self.encoding.width if self.own_names is None else len(self.own_names)
 
     @property
     def width(self) -> int:
-        return self.encoding.width if self.own_names is None else len(self.own_names)
+        return self.coefficients + (0 if self.foundation is None else len(self.foundation.matrix) - 1)
+
+    @property
+    def last_name(self) -> str | None:
+        """Of the last row of `to_user`, if the model has a figure there."""
+        if self.foundation is None:
+            return "intercept" if self.intercept else None
+        return self.foundation.names[-1] if self.foundation.names else None
 
     @property
     def size(self) -> int:
@@ -52,6 +70,20 @@ class Unknowns:
         for span in self.encoding.absorbed_spans.values():
             is_absorbed[span.start : span.stop] = True
         return is_absorbed
+
+    @cached_property
+    def is_exempt(self) -> Mask:
+        """For each feature, whether it has no penalty and no bounds, whatever the options."""
+        return self.is_absorbed | (np.arange(self.width) >= self.coefficients)
+
+    def widened(self, moments: Moments) -> Moments:
+        """With those of the loss's own unknowns, which are like a level that half the rows have."""
+        if not len(own := np.arange(self.coefficients, self.width)):
+            return moments
+        ones = np.ones(len(own))
+        mean, scatter = np.append(moments.mean, ones / 2), np.append(moments.scatter, ones * moments.weight / 4)
+        columns, peak = np.append(moments.columns, own), np.append(moments.peak, ones)
+        return replace(moments, columns=columns, mean=mean, scatter=scatter, peak=peak)
 
     def each(self, by_feature: Floats, intercept: float) -> Floats:
         """An entry for each unknown."""
@@ -88,12 +120,14 @@ class Unknowns:
     def to_user(self, x: Floats) -> Floats:
         """A row for each feature and a last one for the intercept, with a column for each output.
 
-        It is linear in x, and a second axis of x becomes a third.
+        A foundation's values stand in the last rows. It is linear in x, and a second axis of x becomes a third.
         """
         user = np.zeros((self.width + 1, self.outputs, *x.shape[1:]))
         user[: self.width + self.intercept] = x.reshape(-1, *user.shape[1:])
         if self.shift.any():
             user[-1] -= np.tensordot(self.shift, user[:-1], 1)
+        if self.foundation is not None:
+            user[self.coefficients :] = np.tensordot(self.foundation.matrix, user[self.coefficients :], 1)
         return user
 
     def reshifted(self, x: Floats, shift: Floats) -> Floats:
@@ -103,21 +137,28 @@ class Unknowns:
             rows[-1] += (self.shift - shift) @ rows[:-1]
         return rows.ravel()
 
-    def from_user(self, start: WarmStart) -> Floats:
+    def from_user(self, start: WarmStart, cold: Floats) -> Floats:
+        """A foundation goes by its names, and is that of the `cold` start unless they are all there."""
         if len(start.intercept) != self.outputs:
             raise OptionError("warm_start", f"has {len(start.intercept)} outputs, and this model {self.outputs}")
         known = dict(zip(start.features, np.reshape(start.coefficients, (-1, self.outputs)), strict=True))
         if self.width and known.keys().isdisjoint(self.names):
             raise OptionError("warm_start", "shares no feature with this data")
         rows = [known.get(name, np.zeros(self.outputs)) for name in self.names]
-        return self.reshifted(np.array([*rows, *[start.intercept] * self.intercept], float), np.zeros_like(self.shift))
+        x = np.array([*rows, *[start.intercept] * self.intercept], float)
+        if self.foundation is not None:
+            names, matrix = self.foundation
+            if not (names and known.keys() >= set(names)):
+                return np.append(x[: self.coefficients], cold[self.coefficients :])
+            x[self.coefficients :] = np.linalg.solve(matrix, [known[name] for name in names])
+        return self.reshifted(x, np.zeros_like(self.shift))
 
 
 def shift_of(spec: Spec, encoding: Encoding, moments: Moments, metric: MetricKind) -> Floats:
     """A diagonal metric cannot see the intercept, so it centres all that it can. The paper centres nothing."""
     if spec.traits.form is Form.COMPONENT and spec.intercept:
         return moments.mean
-    shifted = np.zeros(encoding.width, bool)
+    shifted = np.zeros(len(moments.mean), bool)
     if spec.intercept and not metric.is_scalar:
         shifted = np.abs(moments.mean) > FAR_FROM_ZERO * moments.deviation
         shifted |= metric.is_diagonal and not encoding.sparse

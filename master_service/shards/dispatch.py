@@ -6,8 +6,9 @@ import random
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
-from typing import TypeAlias, TypeVar, cast
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
+from adadmm.arrays import Floats
 from adadmm.errors import AdadmmError, InputError
 from adadmm.queries.query import Query
 from adadmm.shard.layers import Iterate, LocalProblem
@@ -31,6 +32,16 @@ BACK_OFF_SECONDS = 0.25  # it doubles with each strike
 PASSES_AHEAD = 10  # what a job is assumed to have left, until it has run for longer
 
 
+class Pooler(Protocol):
+    """For a loss whose answers are no sums of the shards', and take rounds of their own."""
+
+    def script_for(self, query: Query[Any]) -> Script[Any] | None:
+        """None for a query that is about the rows alone."""
+
+    def value(self, x: Floats) -> Script[float]:
+        """Of the loss."""
+
+
 class Dispatcher:
     def __init__(
         self,
@@ -45,6 +56,7 @@ class Dispatcher:
         self.lagging = 0  # shards on stragglers, as of the last tick
         self.costs = Costs(0.0, math.inf)
         self.gathered: list[Ticket] = []  # by the last `gather`
+        self.pooler: Pooler | None = None
         self._job, self._incarnation = job, incarnation
         self._clock, self._emit, self._history = clock, emit, history
         self._numbers = itertools.count(1)
@@ -95,13 +107,20 @@ class Dispatcher:
 
     def ask(self, query: Query[T], supports: Sequence[Support]) -> Script[T]:
         """The answer of all the shards together."""
+        return (yield from self.ask_with_shares(query, supports))[0]
+
+    def ask_with_shares(self, query: Query[T], supports: Sequence[Support]) -> Script[tuple[T, list[T]]]:
+        """And the answers that it is the sum of."""
+        if self.pooler and (script := self.pooler.script_for(query)):
+            return (whole := (yield from script)), [whole]
         tasks = (cast(AnyTask, query.on(each)) for each in supports)
-        return query.combine((yield from self.gather(tasks, query.ANSWER)), supports)
+        shares: list[T] = yield from self.gather(tasks, query.ANSWER)
+        return query.combine(shares, supports), shares
 
     def ask_in_turns(self, query: Query[T], supports: Sequence[Support], cells: int) -> Script[T]:
         """The same, for answers of so many numbers: only as many shards as there is room for are asked at once."""
         at_once = max(1, int(ANSWER_BYTES / 8 / max(1, cells)))
-        if at_once >= len(self):
+        if at_once >= len(self) or (self.pooler and self.pooler.script_for(query)):
             return (yield from self.ask(query, supports))
         totals: list[T] = []
         whole = [replace(supports[0], features=None)]

@@ -7,7 +7,6 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.dependence import WEAK
-from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import Curvature, diagonal, plus_diagonal, squared_norm
 from adadmm.maths.penalties.base import ElasticNet, Penalty
 from adadmm.progress import Phase
@@ -17,6 +16,7 @@ from adadmm.shard.objectives.base import Detail
 from adadmm.status import FitStatus
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
+from master_service.shards.risk_sets import Blurred
 from master_service.solver.gap import QuadraticModel, duality_gap
 from master_service.solver.runtime import Runtime
 from master_service.solver.scrutiny import Scrutiny, scrutinise
@@ -80,8 +80,8 @@ class Checker:
         net = self.net if self.subspace.is_narrow or features is not None else None
         measure = Measure.DUALITY_GAP if net else Measure.STATIONARITY
         query, supports = self._query(x, features), self.subspace.supports
-        shares = yield from self.runtime.shards.gather(map(query.on, supports), Evaluation)
-        if not math.isfinite((found := query.combine(shares, supports)).value):
+        found, shares = yield from self.runtime.shards.ask_with_shares(query, supports)
+        if not math.isfinite(found.value):
             return Verdict(x, math.inf, math.inf, measure)
 
         model = self._model(x, found, features)
@@ -124,6 +124,10 @@ class Checker:
     def _vetted(self, verdict: Verdict, found: Evaluation, model: QuadraticModel, scrutiny: Scrutiny) -> Verdict:
         """The floor hides what a faint combination of the columns would gain, so the gap must make up for that."""
         is_smooth = self.subspace.plan.loss.traits.is_smooth
+        if isinstance(found, Blurred):
+            features = np.arange(self.subspace.plan.unknowns.size)[self.subspace.within_plan][found.unknowns]
+            is_exhausted = verdict.excess <= self.tol
+            return replace(verdict, optimality=math.inf, unresolved=features, is_exhausted=is_exhausted)
         if (dependence := scrutiny.dependence) and len(faint := dependence.faint):
             hidden = 1 + UNEVENNESS * FLOOR / dependence.strength
             if hidden <= MOST_HIDDEN and is_smooth and verdict.measure is Measure.DUALITY_GAP:
@@ -145,7 +149,7 @@ class Checker:
     def _from_sums(self, found: Evaluation, step: Floats) -> DualPoint:
         """What `Bound` would find, or worse, with no second pass. It needs a step that moves no row far."""
         plan, hessian = self.subspace.plan, found.curvature
-        assert isinstance(plan.loss, RowLoss) and hessian is not None
+        assert hessian is not None
         terms = float(np.sqrt(np.abs(hessian.diagonal())) @ np.abs(step)) ** 2
         length = squared_norm(hessian, step) + CANCELLATION * terms
         slack = plan.loss.most_slack(self.subspace.largest_move(step)) * length

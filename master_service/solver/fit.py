@@ -90,6 +90,8 @@ class Solver:
         """None stands for Newton's method. The workers are asked for it only once it is wanted."""
         first, *fallbacks = self._subspace.plan.rungs(self._subspace.metric)
         if not (is_sharp and self._has_newton()):
+            if self._subspace.plan.loss.traits.has_risk_sets:
+                raise InputError("risk sets need a Hessian, and too many features are in use; use a larger alpha")
             yield first
         yield from [None] if self._has_newton() else fallbacks
 

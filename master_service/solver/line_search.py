@@ -6,13 +6,17 @@ from adadmm.arrays import Floats
 from adadmm.maths.penalties.base import ElasticNet
 from adadmm.queries.slopes import Search
 from master_service.plan.subspace import Subspace
-from master_service.shards.dispatch import Dispatcher, Script
+from master_service.shards.dispatch import Dispatcher, Pooler, Script
+from master_service.solver.verdict import Verdict
 
 FIRST_LENGTHS = np.array([1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 2, 4])  # beyond 1, for a loss's tail
 SHORTER = 8.0 ** np.arange(-8, 0)  # of the shortest length, if even that is too long
 BETWEEN = np.arange(1, 8) / 8  # of the way from the last length that falls to the first that rises
 GIVEN_BACK = 0.25  # of the gain: the most that going past the minimum may cost
 MOST_ROUNDS = 20  # by which the two lengths differ only by rounding
+SUFFICIENT = 1e-4  # of what the slope promises: Armijo's usual share
+TAIL = 0.55  # of that; a parabola gives a half, and e^(−z) gives 0.63
+NOISE = 1e-13  # of the objective
 
 
 def searched(shards: Dispatcher, subspace: Subspace, penalty: ElasticNet, x: Floats, step: Floats) -> Script[Floats]:
@@ -34,3 +38,26 @@ def searched(shards: Dispatcher, subspace: Subspace, penalty: ElasticNet, x: Flo
             return penalty.nearest(x + rising * step)
         lengths = falling + (rising - falling) * (BETWEEN if falling else SHORTER)
     return penalty.nearest(x + falling * step)
+
+
+def backtracked(pooler: Pooler, penalty: ElasticNet, verdict: Verdict, step: Floats) -> Script[Floats]:
+    """Where each length costs a round of its own. The whole step usually does, and its round then serves the check."""
+    assert verdict.descent is not None
+    x, length = verdict.x, 1.0
+    promised = float(verdict.descent @ step) - penalty.change(x, x + step)
+
+    def gain_at(length: float) -> Script[float]:
+        there = penalty.nearest(x + length * step)
+        return verdict.loss - (yield from pooler.value(there)) - penalty.change(x, there)
+
+    noise, gain = NOISE * verdict.objective, (yield from gain_at(1.0))
+    while gain > TAIL * promised + noise and length < FIRST_LENGTHS[-1]:
+        further = x + 2 * length * step
+        if not np.array_equal(further, penalty.nearest(further)) or (more := (yield from gain_at(2 * length))) <= gain:
+            break
+        length, gain = 2 * length, more
+    for _ in range(2 * MOST_ROUNDS):
+        if gain >= SUFFICIENT * length * promised - noise:
+            return penalty.nearest(x + length * step)
+        gain = yield from gain_at(length := length / 4)
+    return x

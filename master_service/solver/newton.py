@@ -13,7 +13,7 @@ from adadmm.maths.losses.base import KinkedLoss
 from adadmm.status import FitStatus
 from master_service.shards.dispatch import Script
 from master_service.solver.check import Checker
-from master_service.solver.line_search import searched
+from master_service.solver.line_search import backtracked, searched
 from master_service.solver.position import Position
 from master_service.solver.stall import StallWatch
 from master_service.solver.steering import Steering
@@ -44,13 +44,16 @@ class Newton:
         steering = Steering(checker)
         while True:
             began = budget.clock()
-            verdict = yield from checker.check(self._x)
+            verdict = yield from checker.check(self._x, quick=bool(shards.pooler) and not budget.limit(len(shards)))
             watch.see(verdict, budget.fit_sweeps)
             if status := checker.status_of(verdict) or budget.limit(len(shards)):
                 return Fit(status, (yield from self._tidied(verdict)) if status is FitStatus.CONVERGED else verdict)
             if verdict.step is None or watch.has_stalled(budget.fit_sweeps, PATIENCE):
                 return Fit(FitStatus.STALLED, verdict)
-            yield from self._follow(steering.step(verdict))
+            if shards.pooler:
+                self._x = yield from backtracked(shards.pooler, self._penalty, verdict, verdict.step)
+            else:
+                yield from self._follow(steering.step(verdict))
             journal.stepped_together(shards.gathered, verdict, self._x, began)
             if verdict.rounding and verdict.excess <= CENTRED * verdict.gap < math.inf:
                 yield from self._narrow()

@@ -46,7 +46,7 @@ def scrutinise(
     features = suspects[suspects < len(loose) - subspace.plan.unknowns.intercept]
     for among in (block, subspace.columns):
         features = features if among is None else among[features]
-    if not len(features := features[~subspace.plan.unknowns.is_absorbed[features]]):  # effects may trade freely
+    if not len(features := features[~subspace.plan.unknowns.is_exempt[features]]):  # effects may trade freely
         return Scrutiny(is_doubtful=True)
     dependence = yield from _examined(shards, subspace, features)
     if dependence and dependence.needs_basis and subspace.may_rebase:
@@ -65,7 +65,7 @@ def _loose(subspace: Subspace, net: ElasticNet, curvature: Floats, objective: fl
 def _numbers_among(subspace: Subspace, loose: Mask) -> Mask:
     """Levels are collinear exactly or not at all, so where they are too many to look at, the rest matter most."""
     unknowns = subspace.plan.unknowns
-    is_number = np.arange(unknowns.width) < unknowns.width - sum(unknowns.encoding.level_counts)
+    is_number = np.arange(unknowns.width) < unknowns.coefficients - sum(unknowns.encoding.level_counts)
     is_number = is_number if subspace.columns is None else is_number[subspace.columns]
     numbers = loose & np.append(is_number, True)[: len(loose)]
     return np.asarray(numbers & (numbers.sum() <= subspace.most_unknowns))

@@ -7,7 +7,6 @@ from operator import add
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import Curvature, diagonal, times
 from adadmm.maths.penalties.base import ElasticNet
 from adadmm.queries.evidence import Probe
@@ -24,7 +23,7 @@ PROJECTIONS = 3  # each shrinks a curved direction by its curvature over the fla
 
 def may_run_away(subspace: Subspace, penalty: ElasticNet, verdict: Verdict) -> bool:
     loss = subspace.plan.loss
-    if not isinstance(loss, RowLoss) or loss.reaches_zero or verdict.step is None:
+    if loss.reaches_zero or verdict.step is None:
         return False
     has_underflowed = verdict.loss == 0
     return has_underflowed or bool(_effects(subspace, penalty, verdict.step).max(initial=0) > LONG_STEP)
@@ -38,7 +37,7 @@ def find_flat_runaway(
     Among several classes a step may also break a bound that it would keep with the same added to every class.
     """
     loss, x, step = subspace.plan.loss, verdict.x, verdict.step
-    if not isinstance(loss, RowLoss) or loss.reaches_zero or step is None or not subspace.is_narrow:
+    if loss.reaches_zero or step is None or not subspace.is_narrow:
         return None
     starts = [step] if loss.outputs > 1 and may_run_away(subspace, penalty, verdict) else []
     for start in [*starts, x] if _effects(subspace, penalty, x).sum() > FAR else starts:
@@ -92,5 +91,4 @@ def _effects(subspace: Subspace, penalty: ElasticNet, direction: Floats) -> Floa
 
 def _reach(subspace: Subspace) -> Floats:
     """How far each unknown moves z, in units over which the loss's tail falls by a factor of e."""
-    loss = subspace.plan.loss
-    return subspace.plan.sensitivity[subspace.within_plan] * (loss.steepness if isinstance(loss, RowLoss) else 1.0)
+    return subspace.plan.sensitivity[subspace.within_plan] * subspace.plan.loss.steepness

@@ -14,7 +14,7 @@ from adadmm.maths.design.pieces import Pattern
 from adadmm.spec.spec import LossOptions
 
 
-class Footing(NamedTuple):
+class Foundation(NamedTuple):
     """What a loss has in place of an intercept. All but one are unknowns of its own, which follow the coefficients."""
 
     names: tuple[str, ...]  # of those that the model lists
@@ -41,7 +41,7 @@ class Loss:
         """Their names, unless they are the features' coefficients."""
         return None
 
-    def footing(self, labels: Sequence[str]) -> Footing | None:
+    def foundation(self, labels: Sequence[str]) -> Foundation | None:
         return None
 
     def start(self, size: int) -> Floats:

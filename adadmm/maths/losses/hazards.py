@@ -6,7 +6,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.data.columns.profile import TargetRule
-from adadmm.maths.losses.base import Footing, Loss, most_entropy
+from adadmm.maths.losses.base import Foundation, Loss, most_entropy
 
 BAND = 0.03  # the fall in the logarithm of the risk over which event times share a mean row, for a step's Hessian
 
@@ -23,8 +23,8 @@ class Cox(Loss):
     def target(self) -> TargetRule:
         return TargetRule(self.traits.target, self.name, lowest=0.0)
 
-    def footing(self, labels: Sequence[str]) -> Footing:
-        return Footing((), np.zeros((1, 1)))
+    def foundation(self, labels: Sequence[str]) -> Foundation:
+        return Foundation((), np.zeros((1, 1)))
 
     def mean(self, z: Floats) -> Floats:
         """The hazard, over that of a row whose z is 0."""

@@ -9,7 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.data.rows import Rows
 from adadmm.maths.design.pieces import Pattern
-from adadmm.maths.losses.base import Derivatives, Footing, Likelihood, PiecewiseLoss, relative_entropy
+from adadmm.maths.losses.base import Derivatives, Foundation, Likelihood, PiecewiseLoss, relative_entropy
 from adadmm.maths.losses.classes import Logistic, Multinomial
 from adadmm.spec.spec import LossOptions
 
@@ -26,10 +26,10 @@ class Ordinal(Multinomial):
         super().__init__(options, classes)
         self._classes, self.pieces = classes, _Pieces(options, classes)
 
-    def footing(self, labels: Sequence[str]) -> Footing:
+    def foundation(self, labels: Sequence[str]) -> Foundation:
         thresholds = -np.eye(len(labels) - 1)
         thresholds[:, -1] = -1
-        return Footing(tuple(f"{low}|{high}" for low, high in pairwise(labels)), thresholds)
+        return Foundation(tuple(f"{low}|{high}" for low, high in pairwise(labels)), thresholds)
 
     def start(self, size: int) -> Floats:
         """Zero, but for thresholds that must be in order."""
