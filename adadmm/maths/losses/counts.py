@@ -11,6 +11,12 @@ from adadmm.maths.losses.base import Derivatives, ShapeTerms, most_entropy, rela
 from adadmm.maths.losses.tweedie import OfPositiveMean
 
 ASYMPTOTIC = 100.0  # from here, four terms of Stirling's series give every digit, and the functions themselves cancel
+# That series and its derivatives, in falling powers of 1/x².
+SERIES = (
+    (-1 / 1680, 1 / 1260, -1 / 360, 1 / 12),
+    (1 / 240, -1 / 252, 1 / 120, -1 / 12),
+    (-1 / 30, 1 / 42, -1 / 30, 1 / 6),
+)
 
 
 class NegativeBinomial(OfPositiveMean):
@@ -59,27 +65,33 @@ class NegativeBinomial(OfPositiveMean):
         return np.log1p(y / self.theta) / 2 - self._rise(y, 0)
 
     def shape_terms(self, y: Floats, z: Floats) -> ShapeTerms:
-        theta, (_, share, rest) = self.theta, self._shares(z)
-        total, miss = y + theta, y * rest / theta - share  # (y − μ) / (μ + θ)
-        log_ratio = np.where(miss > -0.5, np.log1p(miss), np.log(total * rest / theta))
-        first = -theta * (log_ratio - miss + self._rise(y, 1)) - y / total / 2
-        second = first - theta**2 * (miss**2 / total + self._rise(y, 2)) + y * (total + theta) / total**2 / 2
-        return ShapeTerms(first, second, -theta * share * miss)
+        theta, mean = self.theta, np.exp(z)
+        total, (first, second) = y + theta, self._of_counts(y)
+        miss = (y - mean) / (mean + theta)
+        log_ratio, far = np.log1p(miss), np.flatnonzero(miss < -0.999)
+        log_ratio[far] = np.log(total[far] / (mean[far] + theta))
+        of_mean = theta * (miss - log_ratio)
+        second += of_mean - (theta * miss) ** 2 / total
+        return ShapeTerms(first + of_mean, second, -theta * miss * mean / (mean + theta))
+
+    def _of_counts(self, y: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of `shape_cost` in log θ. Whole counts take few values, so each is worked out once."""
+        theta, top = self.theta, int(y.max(initial=0))
+        is_tabled = top < len(y) and np.array_equal(places := y.astype(np.intp), y)
+        counts = np.arange(top + 1, dtype=float) if is_tabled else y
+        share = counts / (counts + theta)
+        first = -share / 2 - theta * self._rise(counts, 1)
+        second = first + share * (2 - share) / 2 - theta**2 * self._rise(counts, 2)
+        return (first[places], second[places]) if is_tabled else (first, second)
 
     def _rise(self, y: Floats, order: int) -> Floats:
-        """Of `_stirling` from θ to y + θ. Counts take few values."""
-        top, at_theta = int(y.max(initial=0)), _stirling(np.array([self.theta]), order)
-        if top < len(y) and np.array_equal(places := y.astype(np.intp), y):
-            return (_stirling(np.arange(top + 1, dtype=float) + self.theta, order) - at_theta)[places]
-        return _stirling(y + self.theta, order) - at_theta
+        values = _stirling(np.append(y, 0.0) + self.theta, order)
+        return np.asarray(values[:-1] - values[-1])
 
 
 def _stirling(x: Floats, order: int) -> Floats:
     """A derivative of log Γ(x) − (x − ½)·log x + x − ½·log 2π."""
-    series = np.polynomial.Polynomial([0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680])  # in 1/x
-    for _ in range(order):
-        series = series.deriv() * np.polynomial.Polynomial([0, 0, -1])
-    result: Floats = series(1 / x)
+    result: Floats = np.polyval(SERIES[order], x**-2.0) / x ** (order + 1)
     small = x[is_small := x < ASYMPTOTIC]
     if order == 0:
         result[is_small] = special.gammaln(small) - (small - 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2
