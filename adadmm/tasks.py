@@ -6,6 +6,7 @@ from adadmm.data.columns.profile import Profile
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.queries.evidence import Bound, DualPoint, Probe, Recession
+from adadmm.queries.groups import GroupKeys, ListGroups
 from adadmm.queries.held_out import HeldOutLoss, Score
 from adadmm.queries.information import Inform, Information
 from adadmm.queries.moments import Describe, Moments
@@ -51,6 +52,7 @@ AnyTask = (
     | BoundEach
     | Overlap
     | Pull
+    | ListGroups
     | Total
     | Rank
     | TryConstant
@@ -77,6 +79,7 @@ Result = (
     | DualPoints
     | Overlaps
     | Resistance
+    | GroupKeys
     | Totals
     | Ranking
     | ConstantFit

@@ -85,6 +85,7 @@ class Case:
     target: np.ndarray
     options: dict
     extra: dict = field(default_factory=dict)  # weights and offset
+    limits: list = field(default_factory=list, kw_only=True)  # the row and the limit of each row·x ≤ limit
 
     def cluster(self, machines=3, schedule=0, **options):
         machines = [Machine(jitter=0.7)] * machines if isinstance(machines, int) else machines
@@ -103,6 +104,12 @@ class Case:
 
     def objective_of(self, model):
         return self.objective(model["coefficients"], model["intercept"])
+
+    def constrain(self, row, sign, limit):
+        """Add row·x <= limit, or with >= or ==, to the options and to the oracle's problem."""
+        terms = " + ".join(f"{float(factor)!r} * `{j}`" for j, factor in enumerate(row, 1) if factor)
+        self.options["constraints"] = (*self.options.get("constraints", ()), f"{terms} {sign} {float(limit)!r}")
+        self.limits += [(way * np.array(row), way * limit) for way in {"<=": [1], ">=": [-1], "==": [1, -1]}[sign]]
 
     def bounds(self):
         low, high = self.options.get("bounds", (-np.inf, np.inf))
@@ -131,6 +138,9 @@ class Case:
         norms = np.linalg.norm(basis, axis=1) + ~basis.any(axis=1)
         limits = [x[j] / norms[j] >= lower[j] / norms[j] for j in np.flatnonzero(np.isfinite(lower))]
         limits += [x[j] / norms[j] <= upper[j] / norms[j] for j in np.flatnonzero(np.isfinite(upper))]
+        for row, limit in self.limits:
+            norm = np.linalg.norm(row @ basis[: len(lower)]) or 1.0
+            limits.append(row / norm @ x <= limit / norm)
         problem = cp.Problem(cp.Minimize(total / size), limits)
         with warnings.catch_warnings(action="ignore"):
             try:
@@ -141,6 +151,8 @@ class Case:
                 return np.inf
             found = basis @ unknowns.value
             x, b = np.clip(found[: len(lower)].T, lower, upper), found[len(lower) :].sum(axis=0)
+            if any(row @ x[0] - limit > 1e-9 * (np.abs(row) @ np.abs(x[0]) + unit) for row, limit in self.limits):
+                return np.inf
             value = self.objective(x, b) if loss == "multinomial" else self.objective(x[0], b[0])
         return value if np.isfinite(value) else np.inf
 
@@ -151,10 +163,12 @@ class Case:
             return False
         is_free = (self._by_feature("penalty_factors", 1.0) == 0) | (not self.options.get("alpha"))
         ways = [np.append(is_free & np.isinf(ends), True)[: design.shape[1]] for ends in self.bounds()]
-        design, falls, rises = (each[..., ways[0] | ways[1]] for each in (design, *ways))
+        walls = np.array([np.append(-row, 0)[: design.shape[1]] for row, _ in self.limits]).reshape(-1, design.shape[1])
+        design, walls, falls, rises = (each[..., ways[0] | ways[1]] for each in (design, walls, *ways))
         if not design.size:
             return False
-        design = design / [np.median(np.abs(column[column != 0])) if column.any() else 1 for column in design.T]
+        scales = [np.median(np.abs(column[column != 0])) if column.any() else 1 for column in design.T]
+        design, walls = design / scales, [wall / np.abs(wall).max() for wall in walls / scales if wall.any()]
         design /= np.abs(design).max(axis=1, keepdims=True) + ~design.any(axis=1, keepdims=True)
         if loss == "multinomial":
             leads = [np.eye(3)[y.astype(int)] - np.eye(3)[(y.astype(int) + k) % 3] for k in (1, 2)]
@@ -163,7 +177,7 @@ class Case:
         else:
             gains = design * (2 * y - 1)[:, None] if loss == "logistic" else np.vstack([-design, design[y > 0]])
         signs = np.eye(len(falls))
-        limits = np.vstack([gains, signs[~falls], -signs[~rises]])
+        limits = np.vstack([gains, signs[~falls], -signs[~rises], *walls])
         axes, sizes, _ = np.linalg.svd(limits, full_matrices=False)
         axes = axes[:, sizes > 1e-13 * sizes[0]]
         best = optimize.linprog(-axes[: len(gains)].sum(axis=0), -axes, np.zeros(len(axes)), bounds=(-1e3, 1e3))

@@ -1,5 +1,7 @@
 """Which rows a cross-validation fit leaves out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from adadmm.arrays import Ints, Mask
@@ -12,6 +14,8 @@ from adadmm.spec.keys import GROUP
 def held_out(rows: Rows, first: int, holdout: Holdout) -> Mask:
     """`first` is the number of the first of these rows among all the job's rows."""
     folds, groups = rows.folds, rows.keys.get(GROUP)
+    if groups is not None and holdout.groups:
+        return np.isin(groups, holdout.groups[holdout.fold :: holdout.folds])
     if groups is not None:
         folds = draws(groups.astype(np.int64), holdout.seed) % holdout.folds
     elif folds is None:
@@ -23,3 +27,10 @@ def seeded_folds(row_numbers: Ints, folds: int, seed: int) -> Ints:
     """Each run of K rows is dealt to the K folds from a random start, so even sorted rows give balanced folds."""
     dealt: Ints = (row_numbers + draws(row_numbers // folds, seed)) % folds
     return dealt
+
+
+def holdouts(folds: int, seed: int, groups: Sequence[int] = ()) -> list[Holdout]:
+    """Any `groups` are dealt to the folds in the order of their draws."""
+    keys = np.array(groups, np.int64)
+    shuffled = tuple(keys[np.lexsort((keys, draws(keys, seed)))].tolist())
+    return [Holdout(fold, folds, seed, shuffled) for fold in range(folds)]

@@ -6,6 +6,7 @@ The master holds all four, so any worker that can read the source can take a sha
 from dataclasses import dataclass
 
 from adadmm.arrays import Floats, Ints
+from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.terms.encoding import Encoding
 from adadmm.maths.basis import Basis
@@ -35,6 +36,7 @@ class Source:
     rule: TargetRule
     as_text: tuple[str, ...] = ()
     loaded: LoadedPart | None = None
+    side: Side | None = None  # of a holdout
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Holdout:
     fold: int
     folds: int
     seed: int
+    groups: tuple[int, ...] = ()  # keys that are dealt to the folds in turn; without them, each group draws its own
 
 
 @dataclass(frozen=True, eq=False)

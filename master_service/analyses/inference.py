@@ -43,7 +43,8 @@ def _objection(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> str | None:
     levels = int(plan.unknowns.is_absorbed.sum()) if plan.metric.border else 0
     others = plan.unknowns.size - levels
     reasons = {
-        "the penalty biases the coefficients": plan.alpha > 0 or plan.path is not None,
+        "the penalty biases the coefficients": plan.recorded.is_penalised or any(plan.recorded.smooth.values()),
+        "a constraint is active": plan.penalties.is_constrained(outcome.x),
         f"they are not defined for the {plan.loss.name} loss": not (plan.is_linear and plan.loss.traits.is_smooth),
         "the fit has not converged": outcome.status not in (FitStatus.CONVERGED, FitStatus.NO_FINITE_OPTIMUM),
         f"there are over {wanted.most_unknowns:,} unknowns": others > wanted.most_unknowns,

@@ -7,13 +7,19 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.errors import OptionError
+from adadmm.queries.groups import ListGroups
 from adadmm.queries.held_out import Score
+from adadmm.queries.scoring import Scoring
+from adadmm.shard.folds import holdouts
 from adadmm.shard.layers import Holdout
 from adadmm.status import FitStatus
 from master_service.analyses.fits import Amendment, Fits, Outcome
+from master_service.analyses.scoring import rank, scores_of
 from master_service.plan.path import PathPlan
 from master_service.shards.dispatch import Script
 from master_service.solver.verdict import Verdict
+
+AUC_CELLS = 4_096  # twice as many rows are ranked one by one
 
 FitPath = Callable[[float, Amendment], Script[tuple[Outcome, ...]]]  # given the weight of the rows that it fits
 
@@ -42,8 +48,10 @@ class FoldScores:
 
 
 def folds_of(fits: Fits, wanted: PathPlan) -> Script[list[Holdout]]:
-    yield from ()
-    return [Holdout(fold, wanted.folds, wanted.seed) for fold in range(wanted.folds)]
+    groups = (yield from fits.ask(ListGroups())).keys if wanted.is_grouped and wanted.folds else ()
+    if 0 < len(groups) < wanted.folds:
+        raise OptionError("cv_group", f"{wanted.folds} folds need at least as many groups, and there are {len(groups)}")
+    return holdouts(wanted.folds, wanted.seed, groups)
 
 
 def cross_validate(
@@ -52,8 +60,8 @@ def cross_validate(
     """None if time runs out."""
 
     def with_score(outcome: Outcome, _: Verdict) -> Script[Outcome]:
-        found = yield from fits.ask(Score(outcome.x))
-        return replace(outcome, x=np.zeros(0), runaway=None, score=found.value / found.weight)
+        score = yield from (_auc if by_auc else _mean_loss)(fits, outcome.x)
+        return replace(outcome, x=np.zeros(0), runaway=None, score=score)
 
     weights, scores, unconverged = [], [], 0
     for fold in folds:
@@ -74,3 +82,17 @@ def cross_validate(
     mean = np.average(scores, axis=0, weights=weights)
     variance = np.average((np.array(scores) - mean) ** 2, axis=0, weights=weights)
     return FoldScores(np.array(scores), mean, np.sqrt(variance / (len(folds) - 1)), unconverged, by_auc)
+
+
+def _mean_loss(fits: Fits, x: Floats) -> Script[float]:
+    found = yield from fits.ask(Score(x))
+    return found.value / found.weight
+
+
+def _auc(fits: Fits, x: Floats) -> Script[float]:
+    user = fits.plan.to_user(x)
+    ranking = yield from rank(fits.runtime.shards, Scoring(user[:-1, 0], user[-1], held_out=True), resolution=AUC_CELLS)
+    auc = scores_of([ranking], fits.plan.loss).get("auc")
+    if auc is None:
+        raise OptionError("cv_metric", "a fold holds one class only, and so has no AUC; use fewer folds, or loss")
+    return auc

@@ -11,6 +11,7 @@ from adadmm.maths.penalties.coupled import CoupledNet
 from adadmm.text.names import listed
 from master_service.plan.coupling import Origin
 
+FAINT = 1e-6  # of a row's largest factor; the linear program may take a smaller one for 0
 _TOLERANCES: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -32,13 +33,14 @@ def least_feasible(box: CoupledNet, costs: Floats, origins: Sequence[Origin], na
     least = linprog(prices, np.hstack([rows, -rows]), limits, bounds=halves.tolist(), options=_TOLERANCES)
     if least.success and least.x is not None:
         x[members] = np.subtract(*np.split(least.x, 2))
-    if coupling.holds(x := box.nearest(x)):
+    is_beyond_doubt = not least.success and np.abs(rows[rows != 0]).min() > FAINT
+    if not is_beyond_doubt and coupling.holds(x := box.nearest(x)):
         return x
 
     # The multipliers of the least excess prove the conflict, and at a vertex they use no row that the proof can spare.
     bounds = np.column_stack([np.append(lower, 0), np.append(upper, np.inf)])
     excess = linprog(
-        np.append(0 * lower, 1),
+        np.append(np.zeros(len(members)), 1),
         np.column_stack([rows, -np.ones(len(rows))]),
         limits,
         bounds=bounds.tolist(),

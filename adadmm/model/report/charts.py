@@ -41,10 +41,14 @@ def model_charts(model: ModelFile) -> Iterator[Chart]:
     if _coefficients(model).any():
         interval = ", with 95% intervals" if "inference" in model else ""
         yield Chart("Largest coefficients", f"In each feature's own units{interval}.", partial(_bars, model))
-    if "path" in model and any(alpha > 0 for alpha in model["path"]["alphas"]):
+    if (
+        "path" in model
+        and len(model["path"]["alphas"]) > ("cv" in model)
+        and any(alpha > 0 for alpha in model["path"]["alphas"])
+    ):
         yield Chart("Path", "How the coefficients grow as the penalty is eased.", partial(_path, model))
         if "cv" in model:
-            yield Chart("Cross-validation", "The held-out loss, ± one standard error.", partial(_validation, model))
+            yield Chart("Cross-validation", f"The {_score(model)}, ± one standard error.", partial(_validation, model))
 
 
 def run_charts(model: ModelFile) -> Iterator[Chart]:
@@ -100,7 +104,11 @@ def _validation(model: ModelFile, axes: Axes) -> None:
     axes.axvline(cv["alpha_min"], color=ORANGE, label=f"best: {cv['alpha_min']:.3g}")
     axes.axvline(cv["alpha_1se"], color=ORANGE, linestyle=":", label=f"within one error: {cv['alpha_1se']:.3g}")
     axes.legend(**_ABOVE)
-    _alpha_axis(axes, alphas, "held-out loss")
+    _alpha_axis(axes, alphas, _score(model))
+
+
+def _score(model: ModelFile) -> str:
+    return "held-out AUC" if model["cv"].get("metric") == "auc" else "held-out loss"
 
 
 def _alpha_axis(axes: Axes, alphas: Sequence[float], measure: str) -> None:
