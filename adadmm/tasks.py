@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from adadmm.data.columns.profile import Profile
 from adadmm.maths.scores.totals import Totals
+from adadmm.queries.census import Inventory, ListColumns, Locate, Locations, Tables, Tabulate
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.queries.evidence import Bound, DualPoint, Probe, Recession
 from adadmm.queries.groups import GroupKeys, ListGroups
@@ -56,6 +57,9 @@ AnyTask = (
     | Total
     | Rank
     | TryConstant
+    | ListColumns
+    | Tabulate
+    | Locate
     | Reshape
     | ListTimes
     | SumRisks
@@ -83,6 +87,9 @@ Result = (
     | Totals
     | Ranking
     | ConstantFit
+    | Inventory
+    | Tables
+    | Locations
     | ShapeSlopes
     | EventTimes
     | Risks

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from adadmm.data.rows import Rows
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
+from adadmm.queries.census import CensusTask
 from adadmm.shard.layers import ShardRows, Source
 from adadmm.shard.objectives.base import Meter
 from adadmm.shard.shard import Shard
@@ -23,7 +24,8 @@ from worker_service.update import update
 
 
 class ReadPart(Protocol):
-    """A part of the data as it was read. One from a private file also has what was `gathered`."""
+    """A part of the data as it was read. One from a private file also has what was `gathered`, and one for
+    describing has a `census`."""
 
     @property
     def profile(self) -> Profile: ...
@@ -59,7 +61,7 @@ class Holdings:
         if self._gate is None and is_private(source):
             self._gate = Gate(self._rules, self._log)
         held = self._parts.get(source.part)
-        if held is None or held.source.as_text != source.as_text:
+        if held is None or _reading(held.source) != _reading(source):
             with self._guarded():
                 part = self._read(source)
                 if self._gate:
@@ -71,14 +73,20 @@ class Holdings:
         number, task, gate = request.name.shard, request.task, self._gate
         with self._guarded():
             if request.source is not None:
-                held = self._parts[request.source.part]
-                if isinstance(task, Load):
-                    return gate.profile(held.part.profile) if gate else held.part.profile
+                self._part_of[number] = request.source.part
+            held = self._parts[self._part_of[number]]
+            if isinstance(task, Load):
+                return gate.profile(held.part.profile) if gate else held.part.profile
+            if isinstance(task, CensusTask):
+                census = getattr(held.part, "census", None)
+                assert census is not None
+                return cast(Result, gate.census(task, census) if gate else task.of(census))
+            if request.source is not None:
                 wanted = request.rows
                 assert wanted is not None
                 rows = _rows_of(held, wanted)
                 shard = gate.shard(rows, wanted) if gate else Shard(rows.between(wanted.start, wanted.stop), wanted)
-                self._shards[number], self._part_of[number] = shard, request.source.part
+                self._shards[number] = shard
             shard = self._shards[number]
             if request.problem is not None:
                 if gate:
@@ -86,7 +94,6 @@ class Holdings:
                 shard.pose(request.problem)
             if request.iterate is not None:
                 shard.iterate = request.iterate
-            assert not isinstance(task, Load)
             work: Callable[[], Result] = (
                 partial(update, shard, task) if isinstance(task, Visit) else partial(task.of, shard)
             )
@@ -109,6 +116,10 @@ class Holdings:
         part = self._part_of.pop(shard, None)
         if part is not None and part not in self._part_of.values():
             del self._parts[part]
+
+
+def _reading(source: Source) -> tuple[object, ...]:
+    return source.parts, source.options, source.rule, source.as_text
 
 
 def is_private(source: Source) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from adadmm.cli.outcome import ModelOut, Outputs, Quiet, TraceOut
+from adadmm.cli.outcome import ModelOut, Outputs, Quiet, ReportOut, ResultAsJson, TraceOut
 from adadmm.cli.progress import describe, progress_display
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
@@ -78,12 +78,21 @@ def workers(*, as_json: AsJson = False, connection: Given) -> None:
 
 
 @connected
-def watch(job: JobId, *, out: ModelOut = None, trace: TraceOut = None, quiet: Quiet = False, connection: Given) -> None:
+def watch(
+    job: JobId,
+    *,
+    out: ModelOut = None,
+    trace: TraceOut = None,
+    report: ReportOut = None,
+    as_json: ResultAsJson = False,
+    quiet: Quiet = False,
+    connection: Given,
+) -> None:
     """Follow a job to its end, and show its model or its result.
 
     Ctrl-C only stops watching. The exit status is that of `fit`.
     """
-    outputs = Outputs(out, trace)
+    outputs = Outputs(out, trace, report, as_json)
     outputs.check([])
     with connect(connection) as client, progress_display(f"job {job}: ", quiet=quiet) as show:
         model = client.job(job).result(on_progress=show)
@@ -91,12 +100,20 @@ def watch(job: JobId, *, out: ModelOut = None, trace: TraceOut = None, quiet: Qu
 
 
 @connected
-def result(job: JobId, *, out: ModelOut = None, trace: TraceOut = None, connection: Given) -> None:
+def result(
+    job: JobId,
+    *,
+    out: ModelOut = None,
+    trace: TraceOut = None,
+    report: ReportOut = None,
+    as_json: ResultAsJson = False,
+    connection: Given,
+) -> None:
     """Fetch the model or the result of a job that has ended.
 
     The exit status is that of `fit`.
     """
-    outputs = Outputs(out, trace)
+    outputs = Outputs(out, trace, report, as_json)
     outputs.check([])
     with connect(connection) as client:
         handle = client.job(job)

@@ -21,6 +21,11 @@ ModelOut = Annotated[
     str | None, typer.Option("--out", "-o", metavar="FILE", help="Write the model file here, or to stdout if it is -.")
 ]
 TraceOut = Annotated[str | None, typer.Option("--trace", metavar="FILE", help="Write the master's steps here, as CSV.")]
+ResultOut = Annotated[str | None, typer.Option("--out", "-o", metavar="FILE", help="Write the result here, as JSON.")]
+ResultAsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+ReportOut = Annotated[
+    str | None, typer.Option("--report", metavar="FILE", help="Draw it on one HTML page, such as report.html.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
@@ -48,16 +53,28 @@ def write_text(path: str | None, text: str) -> None:
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where the model and its trace go."""
+    """Where a job's model or result goes, and what is made of it."""
 
     out: str | None
     trace: str | None = None
+    report: str | None = None
+    as_json: bool = False
+
+    @property
+    def first_flag(self) -> str | None:
+        """That asks for an output, if any does."""
+        given = {"--out": self.out, "--trace": self.trace, "--report": self.report, "--json": self.as_json or None}
+        return next((flag for flag, value in given.items() if value is not None), None)
 
     def check(self, inputs: list[str]) -> None:
         check_output("out", self.out, "json", inputs)
         check_output("trace", self.trace, "csv", inputs)
-        if self.out is not None and self.trace is not None and Path(self.out).resolve() == Path(self.trace).resolve():
-            raise OptionError("trace", "names the same file as --out")
+        check_output("report", self.report, "html", inputs)
+        for field, path in (("trace", self.trace), ("report", self.report)):
+            if self.out is not None and path is not None and Path(self.out).resolve() == Path(path).resolve():
+                raise OptionError(field, "names the same file as --out")
+            if self.as_json and path == STANDARD_OUTPUT:
+                raise OptionError(field, "cannot go to stdout with --json")
 
     def deliver(self, model: "Model | JobResult", if_unsaved: str) -> NoReturn:
         """Write the files, print the summary, and exit with the status that the model deserves."""
@@ -69,8 +86,10 @@ class Outputs:
             write_text(self.out, model.to_json())
         if self.trace is not None:
             write_text(self.trace, model.trace_table().to_csv())
-        if STANDARD_OUTPUT not in (self.out, self.trace):
-            print(model.summary(), flush=True)
+        if self.report is not None:
+            write_text(self.report, model.report())
+        if STANDARD_OUTPUT not in (self.out, self.trace, self.report):
+            write_text(None, model.to_json() if self.as_json else f"{model.summary()}\n")
             remark(if_unsaved if self.out is None else f"The model is in {self.out}.")
         raise typer.Exit(ExitStatus.CONVERGED if model.converged else ExitStatus.NOT_CONVERGED)
 
@@ -80,6 +99,10 @@ class Outputs:
             raise OptionError("trace", f"is only for a fit, not for {result['job']}")
         if self.out is not None:
             write_text(self.out, result.to_json())
-        if self.out != STANDARD_OUTPUT:
-            print(result.summary(), flush=True)
+        if STANDARD_OUTPUT not in (self.out, self.report):
+            write_text(None, result.to_json() if self.as_json else f"{result.summary()}\n")
+        if self.report is not None:
+            if not hasattr(result, "report"):
+                raise OptionError("report", f"is not for {result['job']}")
+            write_text(self.report, result.report())
         raise typer.Exit

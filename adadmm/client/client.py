@@ -29,6 +29,8 @@ from adadmm.wire.names import check_name, new_job_id
 
 if TYPE_CHECKING:
     from adadmm.client.connection import Connection
+    from adadmm.model.description import Description
+    from adadmm.model.evaluation import ModelEvaluation
 
 
 class Client:
@@ -82,6 +84,42 @@ class Client:
     ) -> Model:
         """Submit a job and wait for its model, whose `status` says whether it converged. Ctrl-C cancels the job."""
         return self._fit(data, y, options, job_id, on_progress)
+
+    def describe(
+        self,
+        data: Any,
+        y: Any = None,
+        *,
+        job_id: str | None = None,
+        on_progress: Callable[[Progress], None] | None = None,
+        **options: Any,
+    ) -> "Description":
+        """Each column's figures, also for each value of `by`, and all that a fit would refuse.
+
+        The arguments are those of `fit` for the data and the loss. `submit(data, job="describe")` does not wait.
+        """
+        found: Description = self._run(data, y, {**options, "job": "describe"}, job_id, on_progress)
+        return found
+
+    def evaluate(
+        self,
+        model: Model,
+        data: Any,
+        y: Any = None,
+        *,
+        job_id: str | None = None,
+        on_progress: Callable[[Progress], None] | None = None,
+        **options: Any,
+    ) -> "ModelEvaluation":
+        """A model's scores and calibration on rows that have its target, also for each value of `by`.
+
+        `y`, `weights`, `offset` and `exposure` are the columns that the fit had, unless they are given.
+        `submit(data, job="evaluate", model=model)` does not wait.
+        """
+        if not isinstance(model, Model):
+            raise OptionError("model", f"must be a Model, such as `Model.load(path)`, not a {type(model).__name__}")
+        found: ModelEvaluation = self._run(data, y, {**options, "job": "evaluate", "model": model}, job_id, on_progress)
+        return found
 
     def load(self, data: Any, y: Any = None, *, name: str | None = None, **options: Any) -> LoadedData:
         """Have the workers read the data and keep it until the result is closed, for fits that take that as their data.

@@ -96,9 +96,19 @@ def flags_of(options: type) -> Iterator[Flag]:
             yield Flag(declared, option, field_types(options)[declared.name], owner)
 
 
-def with_flags(**groups: type) -> Callable[[Command], Command]:
+@dataclass(frozen=True)
+class Some:
+    """Those of a dataclass's options whose field is `wanted`."""
+
+    options: type
+    wanted: Callable[[str], bool] = bool
+
+
+def with_flags(**declared: type | Some) -> Callable[[Command], Command]:
     """Replace each named parameter of a command by the flags of a dataclass. The parameter receives them as `Given`."""
-    flags = {group: list(flags_of(options)) for group, options in groups.items()}
+    some = {group: each if isinstance(each, Some) else Some(each) for group, each in declared.items()}
+    groups = {group: each.options for group, each in some.items()}
+    flags = {group: [f for f in flags_of(groups[group]) if some[group].wanted(f.declared.name)] for group in groups}
 
     def decorate(command: Command) -> Command:
         @wraps(command)

@@ -4,18 +4,22 @@ import threading
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import compress
 
 import numpy as np
 
+from adadmm.data.columns.census import Census
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.gather import Gatherer
 from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.held import HeldColumns
+from adadmm.data.columns.held_census import census_forms
 from adadmm.data.columns.inspection import Inspection
-from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.profile import CENSUS, ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
 from adadmm.data.masked import masked_cells
 from adadmm.data.readers.base import Reader, Share
+from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
@@ -24,15 +28,15 @@ from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
-from adadmm.spec.keys import FOLD
+from adadmm.spec.keys import BY, FOLD, role_of
 from adadmm.text.names import Names, listed
 
 
 class Part:
     """Parsed rows that wait for the job's encoding. Any thread may use it."""
 
-    def __init__(self, profile: Profile, columns: Columns, gathered: Gathered | None = None) -> None:
-        self.profile, self.gathered = profile, gathered
+    def __init__(self, profile: Profile, columns: Columns, gathered: Gathered | None, census: Census | None) -> None:
+        self.profile, self.gathered, self.census = profile, gathered, census
         self._columns = columns
         self._means: list[float | None] | None = None  # those that stand in the gaps
         self._encoded: tuple[Encoding, Rows] | None = None
@@ -112,14 +116,17 @@ def part_of(
     """`files` is called only if a column has yet to be read. `is_spare` then says whether `held` may be spoilt."""
     first = held.files.first
     order.validate()
-    roles = order.roles(first)
+    roles = described_roles = order.roles(first)
+    if order.rule.kind == CENSUS:
+        held.columns(census_forms(first, roles), lambda *_: None, lambda: held.files.again(files()))
+        roles = Roles((), frozenset(), keys={key: name for key, name in roles.keys.items() if key == BY})
     declared = roles.categorical | first.categorical
     gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text})
     found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
     features = {form[0]: found[form] for form in gatherer.features}
     target = found.get((roles.target or "", False))
     inspection = Inspection(held, features, target, has_classes=order.rule.has_classes)
-    columns = gatherer.gather(held, found, overwrite=is_spare())
+    columns = gatherer.gather(held, found, overwrite=is_spare() and roles is described_roles)
     signs, plain = inspection.signs(columns), columns.plain()
     described = [
         each.tally.profile(columns.text.get(name), plain.text.get(name), name in declared, signs[name])
@@ -132,7 +139,7 @@ def part_of(
     changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
     sums, warnings = inspection.totals(gatherer.kept, is_whole=order.count == 1)
     notes = [f"left out {listed(roles.indices)}, the saved labels of the rows"] if roles.indices else []
-    key_levels = {key: each.values for key, each in plain.key_levels.items()}
+    key_levels = {key: _told(key, each, order.privacy) for key, each in plain.key_levels.items()}
     profile = Profile(
         rows=len(columns),
         rows_dropped=dropped,
@@ -158,11 +165,23 @@ def part_of(
         first_index=columns.sparse.first_index if columns.sparse else 1,
         last_index=columns.sparse.last_index if columns.sparse else 0,
     )
+    census = None
+    if order.rule.kind == CENSUS:
+        census = HeldCensus(
+            held, lambda: held.files.again(files()), described_roles, gatherer.kept, plain.key_levels.get(BY)
+        )
+        found |= {(name, False): column for name, column in census.columns.items()}
     if not order.privacy:
-        return Part(profile, columns)
+        return Part(profile, columns, None, census)
     names = {"target": roles.target, "weights": roles.weights, "offset": roles.offset or roles.exposure, **roles.keys}
     masked = masked_cells(held, found.values(), lambda: held.files.again(files()))
-    return Part(profile, columns, Gathered(columns, names, masked, first.spelling.missing_numbers))
+    return Part(profile, columns, Gathered(columns, names, masked, first.spelling.missing_numbers), census)
+
+
+def _told(key: str, levels: Levels, privacy: PrivacyRules | None) -> tuple[str, ...]:
+    if privacy is None or not role_of(key).only_groups:
+        return levels.values
+    return tuple(compress(levels.values, ~privacy.are_few(np.bincount(levels.codes, minlength=len(levels.values)))))
 
 
 def _with_sums(column: ColumnProfile, columns: Columns) -> ColumnProfile:

@@ -2,26 +2,34 @@
 
 import copy
 import json
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
 from adadmm.errors import InputError
 from adadmm.spec.jobs import OTHER_JOBS
+from adadmm.text.inert import for_terminal
+from adadmm.text.names import counted
 from adadmm.text.output import StrPath, replacing
 from adadmm.versions import __version__
 
+WITHHELD = "(withheld)"  # the name of the private rows whose group is
 
-class JobResult(ABC):
+
+class JobResult:
     """`result["key"]` gives any entry of its JSON."""
 
     def __init__(self, content: Mapping[str, Any]) -> None:
         self._content = content
 
-    @abstractmethod
     def summary(self) -> str:
         """The result in words and tables."""
+        kinds = {"Warning": self.warnings, "Note": self._content.get("notes", ())}
+        remarks = "\n".join(f"{kind}: {for_terminal(each)}" for kind, told in kinds.items() for each in told)
+        return "\n\n".join(filter(None, [*self._paragraphs(), remarks]))
+
+    def _paragraphs(self) -> Iterator[str]:
+        yield counted(self.rows, "row")
 
     @property
     def rows(self) -> int:

@@ -10,16 +10,16 @@ from adadmm.arrays import Floats, Ints
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.scores.discreet import discreet_cells, discreet_groups, kinds_of
 from adadmm.maths.scores.ranks import Cells, Splits
-from adadmm.maths.scores.scored import Scored
+from adadmm.maths.scores.scored import Scored, has_outcomes
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.query import Query
 from adadmm.shard.layers import ShardRows
 from adadmm.shard.shard import Shard
 from adadmm.shard.support import Support
 from adadmm.shard.task import is_finite
+from adadmm.spec.keys import BY
 
 A = TypeVar("A")
-BY = "by"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ class Rank(_OfScoring[Ranking]):
             return Ranking(self.splits.cut(rows))
         cells = discreet_cells(scored, self.output, groups, shard.rows.least_summed)
         cells = cells if self.by_group else cells.ungrouped()
-        exact, rough, of_classes = rows.merged(rows.low), cells.merged(cells.low), shard.loss.traits.has_classes
+        exact, rough, of_classes = rows.merged(rows.low), cells.merged(cells.low), has_outcomes(shard.loss)
         missed = [
             exact.of_group(k).concordant(of_classes=of_classes) - rough.of_group(k).concordant(of_classes=of_classes)
             for k in range(self._groups)

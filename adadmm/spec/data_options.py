@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
-from adadmm.spec.keys import KEY_ROLES, key_columns, option_of
+from adadmm.spec.keys import BY, KEY_ROLES, key_columns, option_of
 from adadmm.spec.option import option
 
 FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone", "jsonl", "arrow", "orc", "excel", "stata", "sas", "spss")
@@ -78,6 +78,7 @@ class ColumnOptions:
     cv_group: str | None = option(
         None, "Keep rows with the same value here in one fold, and on one side of the holdout.", metavar="COL"
     )
+    by: str | None = option(None, "Also give the figures for each value of this column.", metavar="COL")
 
     def validate(self) -> None:
         """Raise an OptionError for the first option that cannot be used."""
@@ -85,7 +86,7 @@ class ColumnOptions:
             raise OptionError("missing", f"must be one of {', '.join(MISSING_POLICIES)}, not {self.missing!r}")
         named = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure, **key_columns(self)}
         for key, name in named.items():
-            if self.target is not None and name == self.target:
+            if self.target is not None and name == self.target and key != BY:
                 raise OptionError(option_of(key), f"column {self.target!r} is already the target")
         for field, role in KEY_ROLES.items():
             if role.most > 1 and not len(names := getattr(self, field)) == len(set(names)) <= role.most:

@@ -5,7 +5,8 @@ A new kind is one row here, one function in `master_service.job.analyses`, and o
 
 from dataclasses import dataclass, fields
 
-from adadmm.spec.data_options import FileOptions
+from adadmm.spec.data_options import DataOptions, FileOptions
+from adadmm.spec.loss_options import LossOptions
 
 FIT = "fit"
 _OF_ANY_JOB = {"job", "data", "min_workers", "members", "wait_timeout", *(each.name for each in fields(FileOptions))}
@@ -20,8 +21,16 @@ class JobKind:
         return option in self.options or option in _OF_ANY_JOB
 
 
-OTHER_JOBS: dict[str, JobKind] = {}
-OF_OTHER_JOBS = ("model",)  # the options that a fit does not take
+OTHER_JOBS = {
+    "describe": JobKind(
+        "adadmm.model.description:Description",
+        frozenset(each.name for options in (DataOptions, LossOptions) for each in fields(options)),
+    ),
+    "evaluate": JobKind(
+        "adadmm.model.evaluation:ModelEvaluation", frozenset({"model", "by", "target", "weights", "offset", "exposure"})
+    ),
+}
+OF_OTHER_JOBS = ("model", "by")  # the options that a fit does not take
 
 
 def takes(job: str, option: str) -> bool:

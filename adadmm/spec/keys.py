@@ -28,11 +28,14 @@ class KeyRole:
     most: int = 1  # how many columns the option may name; with more than one, it is a tuple
     refuses: Callable[[Any], Any] | None = None  # marks the wrong numbers of an array; NaN is a gap, and not wrong
     why: str = ""  # ends "... has the value 3, which"
+    only_groups: bool = False  # it may be any column, a gap is a level, and a private site withholds its rare levels
 
 
-FOLD, GROUP = "fold_column", "cv_group"
+FOLD, GROUP, BY = "fold_column", "cv_group", "by"
+MAX_GROUPS = 1_000  # of `by`
 KEY_ROLES: dict[str, KeyRole] = {
     FOLD: KeyRole(KeyKind.LEVELS),
+    BY: KeyRole(KeyKind.LEVELS, only_groups=True),
     GROUP: KeyRole(KeyKind.HASHED),
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from adadmm.maths.losses.base import Loss, RowLoss
 from adadmm.maths.scores.ranks import Cells, Splits, rank_scores, refined
-from adadmm.maths.scores.scored import has_deviance
+from adadmm.maths.scores.scored import has_deviance, has_outcomes
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.query import Query
 from adadmm.queries.scoring import Rank, Ranking, Scoring, Total, TryConstant
@@ -25,7 +25,7 @@ _MOST_ROUNDS = 30
 @dataclass(frozen=True)
 class Assessment:
     totals: Totals  # by group
-    rankings: list[Ranking]  # of all the rows, for each output; none if they cannot be ranked
+    rankings: list[Ranking]  # of all the rows, for each output; none if there are too many classes
     scores: dict[str, Any]
 
 
@@ -39,10 +39,10 @@ def assess(shards: Dispatcher, loss: Loss, scoring: Scoring) -> Script[Assessmen
         scores["null_deviance"] = 2 * null / float(whole.weight[0])
         if null > 1e-12 * whole.loss[0]:
             scores["deviance_explained"] = 1 - float(whole.loss[0]) / null
-    if scores["rows"] and not whole.negative[0] and loss.outputs <= MOST_RANKED_CLASSES:
+    if scores["rows"] and loss.outputs <= MOST_RANKED_CLASSES:
         for output in range(loss.outputs):
             rankings.append((yield from rank(shards, scoring, output)))
-    return Assessment(totals, rankings, scores | scores_of(rankings, loss))
+    return Assessment(totals, rankings, scores if whole.negative[0] else scores | scores_of(rankings, loss))
 
 
 def rank(
@@ -66,7 +66,7 @@ def scores_of(rankings: list[Ranking], loss: Loss, group: int = 0) -> dict[str, 
     each = [
         rank_scores(
             ranking.cells.of_group(group),
-            of_classes=loss.traits.has_classes,
+            of_classes=has_outcomes(loss),
             correction=0.0 if ranking.correction is None else float(ranking.correction[group]),
         )
         for ranking in rankings

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from adadmm.model.versions import NEWEST_FORMAT
+from master_service.analyses.describing.describe import describe
+from master_service.analyses.evaluating import evaluate
 from master_service.analyses.setting import Analysis, Setting
 from master_service.shards.dispatch import Script
 
-_ANALYSES: dict[str, Analysis] = {}
+_ANALYSES: dict[str, Analysis] = {"describe": describe, "evaluate": evaluate}
 
 
 def analyse(setting: Setting) -> Script[dict[str, Any]]:

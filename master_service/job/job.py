@@ -10,7 +10,7 @@ from adadmm.errors import AdadmmError, InputError
 from adadmm.progress import Phase, Progress
 from adadmm.queries.moments import Describe, Moments
 from adadmm.spec import Spec
-from adadmm.tasks import Failure
+from adadmm.tasks import Answer, Failure
 from adadmm.versions.capabilities import STRUCTURED_CURVATURE
 from master_service.analyses.fits import Fits
 from master_service.analyses.inference import infer
@@ -149,13 +149,21 @@ class RunningJob:
     def _apply(self, event: Event) -> None:
         match event:
             case Answered(worker, answer):
-                self._shards.answered(worker, answer)
+                self._take(worker, answer)
             case WorkerJoined(worker, peer):
                 self._shards.joined(worker, peer)
             case WorkerLeft(worker, orderly):
                 self._shards.left(worker, orderly=orderly)
             case Tick():
                 self._shards.tick(may_move=not (self._spec.is_private or self._spec.rho))
+
+    def _take(self, worker: str, answer: Answer) -> None:
+        """A refusal by a worker is raised where the script waits, so that an analysis can make a finding of it."""
+        assert self._script is not None
+        try:
+            self._shards.answered(worker, answer)
+        except InputError as refusal:
+            self._script.throw(refusal)
 
     def _time_the_wait(self) -> None:
         now, timeout = self._clock(), self._spec.wait_timeout

@@ -62,25 +62,11 @@ class Dataset:
 def load(
     spec: Spec, shards: Dispatcher, clock: Callable[[], float], saved: Layout | None, residence: Residence | None = None
 ) -> Script[Dataset]:
-    options, loss = data_options(spec), loss_of(spec)
-    rule = loss.target
-    slots = yield from lay_out_parts(spec, rule, shards, clock, saved, residence)
-    parts, began = len(slots), clock()
-    drop_level = not spec.is_penalised and not spec.is_bounded
-    while True:
-        profiles = yield from shards.gather([Load()] * parts, Profile)
-        agreed = agree(profiles, options, rule, drop_level=drop_level, intercept=spec.intercept, members=spec.members)
-        if not isinstance(agreed, ReadAsText):
-            break
-        for slot in slots:
-            slot.source = replace(slot.source, as_text=agreed.columns)
-
-    digests = tuple(profile.digest for profile in profiles)
-    if saved and saved.digests != digests:
-        raise InputError(f"the data in {', '.join(spec.data)} has changed since the job first read it")
-    layout = saved or Layout(digests, _splits(spec, profiles, agreed))
-    dataset = Dataset(agreed, tuple(profiles), layout, clock() - began)
-    shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
+    loss = loss_of(spec)
+    slots = yield from lay_out_parts(spec, loss.target, shards, clock, saved, residence)
+    began = clock()
+    agreed, profiles = yield from agree_on_encoding(spec, loss.target, shards, slots)
+    dataset = cut_into_shards(spec, shards, slots, profiles, agreed, saved, clock() - began)
     if spec.absorb and isinstance(loss, RowLoss) and not loss.reaches_zero:
         return replace(dataset, endless=(yield from leave_out_endless(shards, agreed, dataset.rows)))
     return dataset
@@ -118,6 +104,36 @@ def lay_out_parts(
                 slot.place(home)
     shards.lay_out(slots)
     return slots
+
+
+def agree_on_encoding(
+    spec: Spec, rule: TargetRule, shards: Dispatcher, slots: Sequence[Slot]
+) -> Script[tuple[Encoding, list[Profile]]]:
+    options, drop_level = data_options(spec), not spec.is_penalised and not spec.is_bounded
+    while True:
+        profiles = yield from shards.gather([Load()] * len(slots), Profile)
+        agreed = agree(profiles, options, rule, drop_level=drop_level, intercept=spec.intercept, members=spec.members)
+        if not isinstance(agreed, ReadAsText):
+            return agreed, profiles
+        for slot in slots:
+            slot.source = replace(slot.source, as_text=agreed.columns)
+
+
+def cut_into_shards(
+    spec: Spec,
+    shards: Dispatcher,
+    slots: Sequence[Slot],
+    profiles: Sequence[Profile],
+    encoding: Encoding,
+    saved: Layout | None,
+    seconds: float,
+) -> Dataset:
+    digests = tuple(profile.digest for profile in profiles)
+    if saved and saved.digests != digests:
+        raise InputError(f"the data in {', '.join(spec.data)} has changed since the job first read it")
+    dataset = Dataset(encoding, tuple(profiles), saved or Layout(digests, _splits(spec, profiles, encoding)), seconds)
+    shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
+    return dataset
 
 
 def data_options(spec: Spec) -> DataOptions:

@@ -8,8 +8,10 @@ import numpy as np
 
 from adadmm.data.sources.coarse import power_above
 from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.queries.census import ListColumns, Locate, Tabulate
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.evidence import Bound, Probe, Recession
+from adadmm.queries.groups import ListGroups
 from adadmm.queries.held_out import Score
 from adadmm.queries.information import Inform
 from adadmm.queries.moments import Describe, Moments
@@ -19,7 +21,6 @@ from adadmm.queries.resistance import Pull, Resistance
 from adadmm.queries.scoring import Rank, Total, TryConstant
 from adadmm.queries.shape import Reshape
 from adadmm.queries.slopes import Search
-from adadmm.shard.shard import Shard
 from adadmm.shard.visit import Visit
 
 
@@ -28,7 +29,7 @@ class Declaration:
     """The gate has checked the shard's rows, each fold, and each level and feature within them. All else goes here."""
 
     rests_on: str
-    check: Callable[[Any, Shard, PrivacyRules], Iterable[Cause]] | None = None  # is given the task, before it is done
+    check: Callable[[Any, Any, PrivacyRules], Iterable[Cause]] | None = None  # is given the task, before it is done
     coarsen: Callable[[Any, PrivacyRules], Any] | None = None  # is given the answer, and returns what leaves
 
 
@@ -53,6 +54,9 @@ DECLARATIONS: dict[type, Declaration] = {
     Evaluate: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
     EvaluateEach: SUMS,
     Inform: SUMS,
+    ListColumns: Declaration("each column's cells, counted as for a profile"),
+    ListGroups: Declaration("each group, and none is listed unless all have the minimum of rows"),
+    Locate: Declaration("single rows", check=lambda *_: [Cause("an exact quantile is a single row's value")]),
     Overlap: SUMS,
     Probe: Declaration("the rows that are fitted; a count leaves as whether there is any", coarsen=_whether_any),
     Pull: Declaration("each absorbed level; a count leaves as whether there is any", coarsen=_whether_any_resist),
@@ -60,6 +64,7 @@ DECLARATIONS: dict[type, Declaration] = {
     Reshape: SUMS,
     Score: SUMS,
     Search: SUMS,
+    Tabulate: Declaration("groups, levels and bins, of which `DiscreetCensus` withholds the small"),
     Total: Declaration("groups, of which `discreet_groups` pools the small"),
     TryConstant: SUMS,
     Visit: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),

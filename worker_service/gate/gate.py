@@ -3,19 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar, cast
+from functools import partial
+from typing import Any, TypeVar, cast
 
+from adadmm.data.columns.census import Census
 from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
 from adadmm.data.sources.privacy import PrivacyRules, refuse
 from adadmm.errors import AdadmmError, InputError
+from adadmm.queries.census import CensusTask
 from adadmm.shard.layers import Holdout, LocalProblem, ShardRows, Source
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import Task
 from adadmm.text.names import ContentError
 from worker_service.gate import fitting, reading
 from worker_service.gate.declarations import DECLARATIONS
+from worker_service.gate.describing import DiscreetCensus
 
 T = TypeVar("T")
 
@@ -52,7 +56,10 @@ class Gate:
             refuse(fitting.of_folds(shard, problem, self._rules))
             self._passed.add(folds)
 
-    def answer(self, task: Task, shard: Shard, work: Callable[[], T]) -> T:
+    def census(self, task: CensusTask, census: Census) -> Any:
+        return self.answer(task, census, partial(task.of, DiscreetCensus(census, self._rules)))
+
+    def answer(self, task: Task | CensusTask, shard: Shard | Census, work: Callable[[], T]) -> T:
         if (declared := DECLARATIONS.get(type(task))) is None:
             raise InputError(f"the task {type(task).__name__} is not for private data")
         if declared.check:

@@ -10,6 +10,7 @@ from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.profile import ColumnProfile, Profile
 from adadmm.data.sources.privacy import Cause, PrivacyRules
 from adadmm.errors import InputError
+from adadmm.spec.keys import role_of
 from adadmm.text.names import shown
 from worker_service.gate.figures import is_top_heavy, lopsided
 
@@ -48,7 +49,7 @@ def discreet(profile: Profile) -> Profile:
     """With no cell and no line's number."""
     profile = replace(
         profile,
-        columns=tuple(map(_discreet_column, profile.columns)),
+        columns=tuple(map(discreet_column, profile.columns)),
         first_gap=without_lines(profile.first_gap),
         notes=tuple(map(without_lines, profile.notes)),
         warnings=tuple(map(without_lines, profile.warnings)),
@@ -61,7 +62,7 @@ def discreet(profile: Profile) -> Profile:
     return profile
 
 
-def _discreet_column(column: ColumnProfile) -> ColumnProfile:
+def discreet_column(column: ColumnProfile) -> ColumnProfile:
     """One with words is read again as levels or is an error, so its sums are of no use, and are not checked."""
     column = replace(column, total=0.0, weight=0.0) if column.words else column
     first_word_at, infinite_at = map(without_lines, (column.first_word_at, column.infinite_at))
@@ -79,7 +80,7 @@ def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules) -> Iterato
 
 def _levels(gathered: Gathered, rules: PrivacyRules) -> Iterator[Cause]:
     columns, names = gathered.columns, gathered.names
-    keys = ((names[key], levels) for key, levels in columns.key_levels.items())
+    keys = ((names[key], levels) for key, levels in columns.key_levels.items() if not role_of(key).only_groups)
     for name, levels in (*columns.text.items(), (names["target"], columns.labels), *keys):
         if name is not None and levels is not None and rules.are_few(np.bincount(levels.codes)).any():
             yield Cause(f"column {shown(name)} has a value in {rules.few}")

@@ -10,7 +10,7 @@ from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.held import HASHES, Form, HeldColumns
-from adadmm.data.columns.kinds import check_level_count
+from adadmm.data.columns.kinds import check_level_count, too_many_groups
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.tally import Tally
@@ -20,7 +20,7 @@ from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
-from adadmm.spec.keys import KeyKind, role_of
+from adadmm.spec.keys import BY, MAX_GROUPS, KeyKind, role_of
 from adadmm.text.names import shown
 
 
@@ -60,6 +60,8 @@ class Gatherer:
                 f"the target {shown(name)} holds over {MAX_CLASSES:,} different values, too many "
                 f"to be classes for {self._rule.loss} loss; for a number, use a loss such as squared"
             )
+        if tally.levels > MAX_GROUPS and as_text and name == self._levels.get(BY):
+            raise too_many_groups(name)
         if tally.longest_level > MAX_LEVEL_LENGTH:
             raise InputError(
                 f"column {shown(name)} has a value of over {MAX_LEVEL_LENGTH:,} characters, which is the "
@@ -79,7 +81,8 @@ class Gatherer:
         vectors = self._vectors(values)
         coded = {role: found[name, True] for role, name in self._levels.items()}
         hashed = {key: found[name, HASHES] for key, name in self._keys(KeyKind.HASHED).items()}
-        _mark_gaps(values, {column.tally.name: column for column in (coded | hashed).values()})
+        needed = (column for role, column in (coded | hashed).items() if role != BY)
+        _mark_gaps(values, {column.tally.name: column for column in needed})
         vectors |= {key: cast(Floats, column.values) for key, column in hashed.items()}
         kept = self.kept = self._kept(values, vectors.get("weights"))
 

@@ -7,7 +7,8 @@ from adadmm.data.columns.profile import ColumnProfile
 from adadmm.data.columns.shapes import DATE, MARKED_AMOUNT, NAMED_AMOUNT, PERIOD, PLAIN_DATE
 from adadmm.data.limits import MAX_ABSORBED_LEVELS, MAX_LEVELS, MAX_UNDECLARED_LEVELS
 from adadmm.data.readers.spelling import MISSING_LEVEL, is_number, way_to_number
-from adadmm.errors import InputError
+from adadmm.errors import InputError, OptionError
+from adadmm.spec.keys import MAX_GROUPS
 from adadmm.text.names import CONTENT, ContentError, shown
 
 _FEW_LEVELS = 20  # so few distinct values are taken as levels even if they are all different, or hold digits
@@ -25,7 +26,7 @@ def is_text(parts: Sequence[ColumnProfile]) -> bool:
         return True
     words, numbers = sum(part.words for part in parts), sum(part.numbers for part in parts)
     if words and words < numbers and words < max(_FEW_WORDS, numbers / _NUMBERS_PER_STRAY_WORD):
-        raise _stray_word(parts)
+        raise stray_word(parts)
     return words > 0
 
 
@@ -35,7 +36,7 @@ def check_levels(parts: Sequence[ColumnProfile], levels: Sequence[str], rows: in
     if any(part.declared for part in parts) or not (levels := [level for level in levels if level != MISSING_LEVEL]):
         return
     if sum(map(is_number, levels)) > _MANY_NUMBERS:
-        raise _stray_word(parts)
+        raise stray_word(parts)
     ways_out = f"leave it out with --drop {shown(name)}, or give each value a feature with --categorical"
     words = [level for level in levels if not is_number(level)]
     mostly_distinct = len(levels) > rows / 2
@@ -78,13 +79,18 @@ def check_level_count(name: str, count: int, *, is_absorbed: bool) -> None:
         )
 
 
-def _stray_word(parts: Sequence[ColumnProfile]) -> InputError:
+def too_many_groups(name: str) -> OptionError:
+    return OptionError("by", f"column {shown(name)} has over {MAX_GROUPS:,} different values, which is the limit")
+
+
+def stray_word(parts: Sequence[ColumnProfile], *, is_fitted: bool = False) -> InputError:
     """The error for a word in a column of numbers. Private data does not give the word."""
     first = next(part for part in parts if part.words)
     found = CONTENT if first.first_word else "a word"
     return ContentError(
         f"{first.first_word_at}: column {shown(first.name)} holds numbers, but here has {found}; "
-        f"{way_to_number(first.first_word)}; or make the column --categorical",
+        + way_to_number(first.first_word)
+        + "; or make the column --categorical" * (not is_fitted),
         shown(first.first_word),
     )
 

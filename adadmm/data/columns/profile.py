@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+CENSUS = "census"  # as a rule's kind: no rows are to be fitted, so all are kept, and no column is refused
+
 
 @dataclass(frozen=True)
 class TargetRule:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.profile import CENSUS, TargetRule
 from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
 from adadmm.spec.data_options import ColumnOptions
-from adadmm.spec.keys import key_columns, option_of
+from adadmm.spec.keys import BY, key_columns, option_of, role_of
 from adadmm.text.names import Names, listed, shown
 
 # What pandas, Arrow, readr and R's database drivers call the nameless first column when they read it.
@@ -51,19 +51,20 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     asked = {role: getattr(options, role) for role in ("target", "weights", "offset", "exposure")}
     if asked["target"] is None:
         asked["target"] = reader.default_target
-    if asked["target"] is None and rule.kind != "none":
+    if asked["target"] is None and rule.kind not in ("none", CENSUS):
         raise OptionError("target", f"is needed; {reader.name} has the columns {listed(columns)}")
     special = {role: find(role, name) for role, name in asked.items() if name is not None}
     keys = {key: find(key, name) for key, name in key_columns(options).items()}
     for role, name in (special | keys).items():
-        if role != "target" and name == special.get("target"):
+        if role not in ("target", BY) and name == special.get("target"):
             raise OptionError(option_of(role), f"column {shown(name)} is already the target")
 
     dropped = {find("drop", name) for name in options.drop}
     selected = {find("select", name) for name in options.select}
     if special.get("target") in selected and len(selected) == 1:
         raise OptionError("select", "names only the target, so no features are left")
-    unused = dropped | ({*special.values(), *keys.values(), *reader.given} - (selected - {special.get("target")}))
+    taken = (name for key, name in keys.items() if not role_of(key).only_groups)
+    unused = dropped | ({*special.values(), *taken, *reader.given} - (selected - {special.get("target")}))
     absorbed = frozenset(find("absorb", name) for name in options.absorb)
     features = [
         name for name in columns if name in absorbed or (name not in unused and (name in selected or not selected))

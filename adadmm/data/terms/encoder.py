@@ -49,6 +49,12 @@ class Encoder:
         keys = {key: self._key(key, values) for key, values in columns.keys.items()}
         return Rows(numeric, codes, self._encoding.level_counts, target, columns.weights, columns.offset, keys), unseen
 
+    def unseen(self, column: str | None, levels: Sequence[str]) -> list[str]:
+        """Those of a text column's levels, or else of the classes, that the encoding lacks."""
+        index = self._labels if column is None else self._levels[column]
+        codes = index.codes(Levels(tuple(levels), np.arange(len(levels))))
+        return [level for level, code in zip(levels, codes, strict=True) if code == _UNSEEN]
+
     def _key(self, key: str, values: Floats | Levels) -> NDArray[Any]:
         if isinstance(values, Levels):
             return self._keys[key].codes(values)

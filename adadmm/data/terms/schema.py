@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from adadmm.data.columns.kinds import check_level_count, check_levels, is_text, placeholders
+from adadmm.data.columns.kinds import check_level_count, check_levels, is_text, placeholders, too_many_groups
 from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
@@ -15,7 +15,7 @@ from adadmm.data.terms.encoding import ColumnEncoding, Encoding, KeyEncoding
 from adadmm.data.terms.spellings import are_codes, has_missing_word
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
-from adadmm.spec.keys import FOLD, key_columns
+from adadmm.spec.keys import BY, FOLD, MAX_GROUPS, key_columns
 from adadmm.text.names import Names, counted, listed, shown
 
 _MOST_NOTES = 20  # each of many files may have its own
@@ -41,20 +41,12 @@ def agree(
     members: Sequence[str] = (),
 ) -> Encoding | ReadAsText:
     """The encoding that the pooled rows would get. `members` names the owner of each profile of private data."""
-    check_listings(profiles, members)
-    if members:
-        _check_members(profiles, members)
-
-    columns = _by_column(profiles)
+    check_parts(profiles, members)
+    columns = by_column(profiles)
     text = [name for name, parts in columns.items() if is_text(parts)]
     if again := tuple(name for name in text if not all(part.text for part in columns[name])):
         return ReadAsText(again)
-    if gap := next((profile.first_gap for profile in profiles if profile.first_gap), None):
-        advice = "correct it, use --missing drop or --missing mean, or --literal-na if a word such as NA is a value"
-        raise InputError(f"{gap} has no value; {advice}")
-    rows = sum(profile.rows for profile in profiles)
-    if not rows:
-        raise InputError(f"the data has no usable rows{_why_dropped(profiles)}")
+    rows = check_rows(profiles)
 
     references = _references(options, text)
     spelled = partial(_spelled, options, all(profile.keeps_spellings for profile in profiles))
@@ -81,13 +73,40 @@ def agree(
         missing_values=options.missing_values,
         literal_na=options.literal_na,
         numbered_columns=first.numbered_columns,
-        key_columns=tuple(_key(key, name, profiles) for key, name in key_columns(options).items() if key != FOLD),
+        key_columns=key_encodings(options, profiles),
     )
     if not encoding.width and not (intercept and rule.kind != "none"):
         raise InputError("no features are left, so there is nothing to fit")
     if encoding.fold_count == 1:
         raise OptionError("fold_column", "holds one value only, and cross-validation needs at least two folds")
     return _with_classes(encoding, profiles, rule, spelled) if rule.has_classes else encoding
+
+
+def check_parts(profiles: Sequence[Profile], members: Sequence[str]) -> None:
+    """Refuse parts that are not of one table."""
+    check_listings(profiles, members)
+    if members:
+        _check_members(profiles, members)
+
+
+def check_rows(profiles: Sequence[Profile]) -> int:
+    """How many are kept, which must be some."""
+    if gap := next((profile.first_gap for profile in profiles if profile.first_gap), None):
+        advice = "correct it, use --missing drop or --missing mean, or --literal-na if a word such as NA is a value"
+        raise InputError(f"{gap} has no value; {advice}")
+    if not (rows := sum(profile.rows for profile in profiles)):
+        raise InputError(f"the data has no usable rows{_why_dropped(profiles)}")
+    return rows
+
+
+def check_finite(parts: Sequence[ColumnProfile]) -> None:
+    if place := next((part.infinite_at for part in parts if part.infinite_at), None):
+        advice = "correct it, or name it with --missing-value inf"
+        raise InputError(f"{place}: column {shown(parts[0].name)} has an infinite value; {advice}")
+
+
+def key_encodings(options: DataOptions, profiles: Sequence[Profile]) -> tuple[KeyEncoding, ...]:
+    return tuple(_key(key, name, profiles) for key, name in key_columns(options).items() if key != FOLD)
 
 
 def _first_few(remarks: Sequence[str], kind: str) -> list[str]:
@@ -103,15 +122,24 @@ def check_listings(profiles: Sequence[Profile], members: Sequence[str]) -> None:
         raise InputError("the workers see different files under this name; give each the same files, or use private://")
 
 
-def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
-    """For the summary: what may make the model differ from the one intended, and what was assumed."""
-    warnings, columns = [], _by_column(profiles)
+def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
+    """The warnings and the notes that hold whatever the encoding."""
+    warnings, columns = [], by_column(profiles)
     if dropped := sum(profile.rows_dropped - profile.weightless for profile in profiles):
         total = sum(profile.rows + profile.rows_dropped for profile in profiles)
         warnings.append(f"dropped {dropped:,} of {counted(total, 'row')} for missing values in {_gaps(profiles)}")
         if worded := [name for name, parts in columns.items() if any(Sign.MISSING_WORD in p.signs for p in parts)]:
             warnings[-1] += f"; if text such as 'NA' in {listed(worded)} is a value, use --literal-na"
     warnings += _first_few([warning for profile in profiles for warning in profile.warnings], "warnings")
+    notes = _first_few([note for profile in profiles for note in profile.notes], "notes")
+    if weightless := sum(profile.weightless for profile in profiles):
+        notes.append(f"left out {counted(weightless, 'row')} of weight zero")
+    return warnings, notes
+
+
+def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
+    """For the summary: what may make the model differ from the one intended, and what was assumed."""
+    (warnings, notes), columns = reading_remarks(profiles), by_column(profiles)
     warnings += doubts(profiles, columns, encoding)
     spellings = {column.name: (column.reference, *column.levels) for column in encoding.text_columns}
     for name, levels in {**spellings, encoding.target or "": encoding.labels}.items():
@@ -124,9 +152,6 @@ def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple
                 "--missing-value makes it numeric, and --categorical confirms it"
             )
 
-    notes = _first_few([note for profile in profiles for note in profile.notes], "notes")
-    if weightless := sum(profile.weightless for profile in profiles):
-        notes.append(f"left out {counted(weightless, 'row')} of weight zero")
     gaps = {name for profile in profiles for name in profile.gaps}
     if filled := [column.name for column in encoding.columns if column.mean is not None and column.name in gaps]:
         notes.append(f"filled missing values with the mean in {listed(filled)}")
@@ -155,7 +180,7 @@ def _check_members(profiles: Sequence[Profile], members: Sequence[str]) -> None:
             )
 
 
-def _by_column(profiles: Sequence[Profile]) -> dict[str, list[ColumnProfile]]:
+def by_column(profiles: Sequence[Profile]) -> dict[str, list[ColumnProfile]]:
     """Each column's profiles, without those of parts that met no rows and so know nothing of its type."""
     columns: dict[str, list[ColumnProfile]] = {column.name: [] for column in profiles[0].columns}
     for profile in profiles:
@@ -193,10 +218,7 @@ def _references(options: DataOptions, text: Sequence[str]) -> dict[str, str]:
 
 def _numeric(parts: Sequence[ColumnProfile], options: DataOptions) -> ColumnEncoding:
     name = parts[0].name
-    if place := next((part.infinite_at for part in parts if part.infinite_at), None):
-        raise InputError(
-            f"{place}: column {shown(name)} has an infinite value; correct it, or name it with --missing-value inf"
-        )
+    check_finite(parts)
     if options.missing != "mean":
         return ColumnEncoding(name)
     weight = sum(part.weight for part in parts)
@@ -211,6 +233,8 @@ def _numeric(parts: Sequence[ColumnProfile], options: DataOptions) -> ColumnEnco
 def _key(key: str, column: str, profiles: Sequence[Profile]) -> KeyEncoding:
     parts = (part for profile in profiles for part in profile.key_levels if part.name == key)
     levels = in_order(level for part in parts for level in part.levels)
+    if key == BY and len(levels) > MAX_GROUPS:
+        raise too_many_groups(column)
     check_level_count(column, len(levels), is_absorbed=False)
     return KeyEncoding(key, column, levels)
 

@@ -17,7 +17,6 @@ from adadmm.maths.scores.scored import Scored
 # A key is a group above the first bits of a double. Those that are left out hold the rounding errors that could
 # tell apart two rows with the same features.
 KEY_BITS = 52
-MAX_GROUPS = 1_000
 _FIRST_STEP = 1 << (KEY_BITS - 16)  # sixteen cells for each power of two
 
 

@@ -83,6 +83,11 @@ def predicts_mean(loss: Loss) -> bool:
     return loss.traits.link is not LinkKind.MARGIN
 
 
+def has_outcomes(loss: Loss) -> bool:
+    """Whether a row is a success or a failure, or a share of successes."""
+    return loss.traits.has_classes or loss.traits.target == "proportion"
+
+
 def has_rates(loss: Loss) -> bool:
     return loss.traits.link is LinkKind.LOG and not loss.traits.has_classes
 

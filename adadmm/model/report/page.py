@@ -39,9 +39,15 @@ _PAGE = """<!doctype html>
 def report_page(model: ModelFile) -> str:
     """The whole page."""
     target = model["spec"].get("target")
-    title = for_html(f"{model['loss'].replace('_', ' ').capitalize()} model" + (f" of {target}" if target else ""))
+    title = f"{model['loss'].replace('_', ' ').capitalize()} model" + (f" of {target}" if target else "")
+    return page(title, _sections(model))
+
+
+def page(title: str, sections: Iterable[str]) -> str:
+    """`title` is text, and `sections` are markup."""
+    title = for_html(title)
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    return _PAGE.format(title=title, style=style, body="\n".join([f"<h1>{title}</h1>", *_sections(model)]))
+    return _PAGE.format(title=title, style=style, body="\n".join([f"<h1>{title}</h1>", *sections]))
 
 
 def _sections(model: ModelFile) -> Iterator[str]:
@@ -50,10 +56,10 @@ def _sections(model: ModelFile) -> Iterator[str]:
     yield from (f'<p class="warning">{for_html(warning)}</p>' for warning in model["warnings"])
 
     yield "<h2>The model</h2>"
-    yield _grid([*map(_figure, model_charts(model)), *_model_tables(model)])
+    yield grid([*map(figure, model_charts(model)), *_model_tables(model)])
 
     yield "<h2>The run</h2>"
-    yield _grid([*map(_figure, run_charts(model)), _panel("Workers", _worker_table(model), wide=True)])
+    yield grid([*map(figure, run_charts(model)), panel("Workers", _worker_table(model), wide=True)])
 
     yield "<h2>Advice</h2>"
     yield f"<ul>{''.join(f'<li>{for_html(line)}</li>' for line in advise(model))}</ul>"
@@ -66,9 +72,9 @@ def _model_tables(model: ModelFile) -> Iterator[str]:
     elif len(table.rows) > _MOST_COEFFICIENTS:
         table = tables.largest_coefficients(model, _MOST_COEFFICIENTS // 2)
         notes = [f"The largest of the {tables.count_coefficients(model)[0]:,} that are not 0"]
-    yield _panel("Coefficients", table, notes, wide="inference" in model)
+    yield panel("Coefficients", table, notes, wide="inference" in model)
     if "path" in model:
-        yield _panel("The path's fits", tables.path_table(model), wide=True)
+        yield panel("The path's fits", tables.path_table(model), wide=True)
 
 
 def _worker_table(model: ModelFile) -> Table:
@@ -79,16 +85,16 @@ def _worker_table(model: ModelFile) -> Table:
     return Table(("worker", "updates", "seconds busy", "seconds that the master waited for it"), rows)
 
 
-def _grid(panels: Iterable[str]) -> str:
+def grid(panels: Iterable[str]) -> str:
     return f'<div class="grid">{"".join(panels)}</div>'
 
 
-def _figure(chart: Chart) -> str:
+def figure(chart: Chart) -> str:
     image = f'<img alt="{for_html(chart.title)}" src="{image_url(chart.draw, chart.inches)}">'
     return _section(chart.title, [chart.caption], image, chart.is_wide)
 
 
-def _panel(title: str, table: Table, notes: Iterable[str] = (), *, wide: bool) -> str:
+def panel(title: str, table: Table, notes: Iterable[str] = (), *, wide: bool) -> str:
     return _section(title, notes, f'<div class="rows" tabindex="0">{table._repr_html_()}</div>', wide)
 
 

@@ -1,0 +1,1 @@
+"""The job `describe`: each column's figures, and all that a fit would refuse."""
