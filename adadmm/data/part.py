@@ -13,7 +13,7 @@ from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.gather import Gatherer
 from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.held import HeldColumns
-from adadmm.data.columns.held_census import census_forms
+from adadmm.data.columns.held_census import HeldCensus, census_forms
 from adadmm.data.columns.inspection import Inspection
 from adadmm.data.columns.profile import CENSUS, ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
