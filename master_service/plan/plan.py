@@ -92,9 +92,9 @@ class Plan:
 
     @property
     def may_rebase(self) -> bool:
-        """Whether a fit can change coordinates. The paper's keeps the user's, as all but plain penalties need."""
+        """Whether a fit can change coordinates. The paper's keeps the user's, as groups, plug-ins and effects need."""
         spec = self.recorded
-        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb or spec.is_coupled)
+        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb)
         return is_plain and can_hold_dense(self.unknowns.size, len(self.present))
 
     @property

@@ -8,7 +8,7 @@ from adadmm.errors import InputError
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import floored
 from adadmm.maths.penalties.base import Penalty
-from adadmm.maths.penalties.rebased import RebasedNet
+from adadmm.maths.penalties.rebased_coupled import rebased
 from adadmm.queries.evaluation import Evaluate
 from adadmm.shard.objectives.base import Detail
 from master_service.plan.subspace import Subspace
@@ -66,7 +66,7 @@ def within_domain(shards: Dispatcher, subspace: Subspace, penalty: Penalty, x: F
 def is_on_edge(runtime: Runtime, subspace: Subspace, x: Floats) -> Script[bool]:
     """Whether only the domain holds an unpenalised optimum in place. The shards hold the problem with no barrier."""
     plan, x = subspace.plan, subspace.from_plan(x)
-    box = RebasedNet.of(plan.penalties.box, subspace.basis) if subspace.basis else plan.penalties.box
+    box = rebased(plan.penalties.box, subspace.basis) if subspace.basis else plan.penalties.box
     step = (yield from Checker(runtime, subspace, box, plan.limits.tol).check(x)).step
     if step is None:
         return True

@@ -5,7 +5,7 @@ from dataclasses import replace
 from adadmm.arrays import Floats
 from adadmm.maths.orthogonalising import Dependence
 from adadmm.maths.penalties.base import Penalty
-from adadmm.maths.penalties.rebased import RebasedNet
+from adadmm.maths.penalties.rebased_coupled import rebased
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.fit import Solver
@@ -29,7 +29,7 @@ class InBasis:
 
     def fit(self, penalty: Penalty, tol: float) -> Script[Fit]:
         assert penalty.with_conjugate
-        basis, net = self._basis, RebasedNet.of(penalty.with_conjugate, self._basis)
+        basis, net = self._basis, rebased(penalty.with_conjugate, self._basis)
         status, found = yield from self._solver.fit(net, tol)
         found = replace(found, dependence=self._dependence)
         status, found = yield from settled(self._runtime, net, Fit(status, found))

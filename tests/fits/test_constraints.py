@@ -50,6 +50,15 @@ def test_the_constrained_optimum_is_found_and_certified(loss, options, shards):
     assert_optimal(case, case.fit(shards))
 
 
+def test_nearly_collinear_features_may_be_constrained():
+    case = tied_case("logistic")
+    case.features[:, 4] = case.features[:, 0] + 1e-7 * case.features[:, 4]
+    model = case.fit()
+    assert model["status"] == "converged"
+    assert all(row @ model["coefficients"] <= limit + 1e-9 for row, limit in case.limits)
+    assert case.objective_of(model) == pytest.approx(min(case.optimum(), case.optimum(whitened=True)), rel=1e-7)
+
+
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.0])
 def test_a_wide_fit_keeps_its_constrained_features_in_every_step(monkeypatch, l1_ratio):
     monkeypatch.setattr(metrics, "NARROW", 25)

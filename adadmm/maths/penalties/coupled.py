@@ -93,8 +93,7 @@ class CoupledNet(ElasticNet):
         metric, gradient = metric.copy(), gradient.copy()
         metric[np.ix_(members, members)] += coupling.roughness.T @ coupling.roughness
         gradient[members] += coupling.roughness.T @ self._rough(start)
-        can_move = (coupling.rows[:, (self.lower < self.upper)[members]] != 0).any(axis=1)
-        if not can_move.any():
+        if not (can_move := self._can_move()).any():
             return self.inside.step(metric, gradient, start)
         rows = np.zeros((np.count_nonzero(can_move), len(start)))
         rows[:, members] = coupling.rows[can_move]
@@ -109,6 +108,10 @@ class CoupledNet(ElasticNet):
             if coupling.holds(x := self._snapped(x, NEAR * sizes * self.is_coupled)):
                 return Minimum(x, is_exact)
         return Minimum(start if coupling.holds(start) else x, exact=False)
+
+    def _can_move(self) -> Mask:
+        """The constraints on an unknown that its bounds do not fix."""
+        return np.asarray(self.coupling.rows[:, (self.lower < self.upper)[self.coupling.members]].any(axis=1))
 
     def _snapped(self, x: Floats, rounding: Floats) -> Floats:
         """Entries that the constraints hold at zero, or level with each other, are made exactly so."""

@@ -1,6 +1,6 @@
 """h(B·u): an elastic net in the user's coordinates, for a solver that works in a basis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class RebasedNet(ElasticNet):
         for mark in marks:
             x = np.where(np.abs(x - mark) <= noise, mark, x)
         return x
+
+    def extended(self, lower: Floats, upper: Floats) -> ElasticNet:
+        """For a loss with one output."""
+        return RebasedNet.of(super().extended(lower, upper), replace(self.basis, width=self.basis.width + len(lower)))
 
     def value(self, u: Floats) -> float:
         return super().value(self.coefficients(u))

@@ -9,7 +9,7 @@ from adadmm.arrays import Floats, Mask
 from adadmm.maths.curvature.bordered import Bordered
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.metric import Curvature
-from adadmm.maths.penalties.rebased import RebasedNet
+from adadmm.maths.penalties.rebased_coupled import rebased
 from adadmm.queries.information import MATRICES, Inform, Information
 from adadmm.spec.losses import Dispersion
 from adadmm.status import FitStatus
@@ -116,7 +116,7 @@ def _polished(
 ) -> Script[Verdict | None]:
     """Whatever the tolerance and the metric, the figures need settled coefficients. None if those fail their check."""
     plan, box = subspace.plan, subspace.plan.penalties.box
-    checker = Checker(runtime, subspace, RebasedNet.of(box, subspace.basis) if subspace.basis else box, plan.limits.tol)
+    checker = Checker(runtime, subspace, rebased(box, subspace.basis) if subspace.basis else box, plan.limits.tol)
 
     def tidy(stepped: Floats) -> Floats:
         moved = x + without_aliases(stepped - x, information, inverted, kept)
