@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from adadmm.data.columns.profile import Profile
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.census import Inventory, ListColumns, Locate, Locations, Tables, Tabulate
+from adadmm.queries.concordance import Concord, Pair
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.queries.evidence import Bound, DualPoint, Probe, Recession
 from adadmm.queries.groups import GroupKeys, ListGroups
@@ -67,6 +68,7 @@ AnyTask = (
     | Tilt
     | MoveEvents
     | Outrun
+    | Pair
 )
 Result = (
     Profile
@@ -95,6 +97,7 @@ Result = (
     | Risks
     | Exposure
     | EventMoves
+    | Concord
 )
 
 

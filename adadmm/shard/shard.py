@@ -72,7 +72,7 @@ class Shard:
 
     @cached_property
     def follow_up(self) -> FollowUp:
-        return follow_up(self.rows, None)
+        return follow_up(self.rows, self.description.loss.time_grid)
 
     @property
     def visit_objective(self) -> Objective:

@@ -78,6 +78,11 @@ class ColumnOptions:
     cv_group: str | None = option(
         None, "Keep rows with the same value here in one fold, and on one side of the holdout.", metavar="COL"
     )
+    event: str | None = option(None, "The column that is 1 for an event, and 0 for a censored time.", metavar="COL")
+    strata: str | None = option(None, "Give each value of this column a baseline hazard of its own.", metavar="COL")
+    class_order: tuple[str, ...] = option(
+        (), "The target's classes from the lowest, one at a time or with commas between.", metavar="CLASS"
+    )
     by: str | None = option(None, "Also give the figures for each value of this column.", metavar="COL")
 
     def validate(self) -> None:

@@ -27,7 +27,8 @@ OTHER_JOBS = {
         frozenset(each.name for options in (DataOptions, LossOptions) for each in fields(options)),
     ),
     "evaluate": JobKind(
-        "adadmm.model.evaluation:ModelEvaluation", frozenset({"model", "by", "target", "weights", "offset", "exposure"})
+        "adadmm.model.evaluation:ModelEvaluation",
+        frozenset({"model", "by", "target", "weights", "offset", "exposure", "event", "strata"}),
     ),
 }
 OF_OTHER_JOBS = ("model", "by")  # the options that a fit does not take

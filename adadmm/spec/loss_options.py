@@ -34,6 +34,9 @@ class LossOptions:
         metavar="T",
         within=Range(is_positive=True, is_scale=True),
     )
+    time_grid: str | None = option(
+        None, "Round times up to multiples of a step, or to the next of some, such as 30,90,365.", metavar="TIMES"
+    )
     loss_parameters: dict[str, float] = option(
         {}, "A parameter of a plug-in loss.", flag="--loss-parameter", metavar="NAME=VALUE"
     )

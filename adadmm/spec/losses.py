@@ -109,6 +109,8 @@ LOSSES = {
         is_smooth=False,
         parameters={"quantile": 0.5},
     ),
+    "ordinal": LossTraits(".ordered:Ordinal", "ordered", LinkKind.LOGIT, Dispersion.ONE),
+    "cox": LossTraits(".hazards:Cox", "number", LinkKind.LOG, Dispersion.ONE, has_risk_sets=True),
     "pca": LossTraits(".base:Variance", "none", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.COMPONENT),
 }
 PLUG_IN = LossTraits(".plugged:PluggedLoss", "number", LinkKind.IDENTITY, Dispersion.NO_LIKELIHOOD, Form.PLUG_IN)
@@ -117,4 +119,5 @@ OTHER_NAMES = {  # what other libraries call them
     "gaussian": "squared", "normal": "squared", "squared_error": "squared", "binomial": "logistic",
     "log_loss": "logistic", "softmax": "multinomial", "svm": "hinge",
     "negative.binomial": "negative_binomial", "negbin": "negative_binomial", "pinball": "quantile",
+    "coxph": "cox", "polr": "ordinal", "ordered": "ordinal",
 }  # fmt: skip

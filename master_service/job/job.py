@@ -116,6 +116,8 @@ class RunningJob:
     def _live(self) -> Script[None]:
         shards, history, saved = self._shards, self._history, self._saved
         layout = saved.layout if saved else None
+        if not self._spec.traits.has_intercept:  # the solver has one all the same, whatever the model says
+            self._spec = replace(self._spec, intercept=True)
         dataset = self._dataset = yield from load(self._spec, shards, self._clock, layout, self._residence)
         history.shards, history.load_seconds, began = len(shards), history.load_seconds + dataset.seconds, self._clock()
         plan = yield from self._plan(dataset)

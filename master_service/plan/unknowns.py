@@ -3,7 +3,7 @@
 Coefficients keep the user's units, since every metric but the paper's follows them. Only the intercept differs: some
 columns have a shift taken off, and it makes up for that.
 
-A loss may have a foundation in place of an intercept, such as thresholds. The solver sees the intercept all the same, and
+A loss may have a foundation in place of an intercept, such as thresholds. The solver sees an intercept even so, and
 the loss's own unknowns as more features, which have no penalty and no bounds.
 """
 

@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.data.sources.coarse import power_above
 from adadmm.data.sources.privacy import Cause, PrivacyRules
 from adadmm.queries.census import ListColumns, Locate, Tabulate
+from adadmm.queries.concordance import Pair
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.evidence import Bound, Probe, Recession
 from adadmm.queries.groups import ListGroups
@@ -18,10 +19,12 @@ from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, EvaluateEach
 from adadmm.queries.overlap import Overlap
 from adadmm.queries.resistance import Pull, Resistance
+from adadmm.queries.risks import Expose, ListTimes, MoveEvents, Outrun, SumRisks, Tilt
 from adadmm.queries.scoring import Rank, Total, TryConstant
 from adadmm.queries.shape import Reshape
 from adadmm.queries.slopes import Search
 from adadmm.shard.visit import Visit
+from worker_service.gate.risks import of_cells
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def _whether_any_resist(answer: Resistance, rules: PrivacyRules) -> Resistance:
 
 
 SUMS = Declaration("all the rows that are fitted, or all that are held out")
+CELLS = Declaration("the events and the censored rows of each interval of the grid, in each stratum", check=of_cells)
 DECLARATIONS: dict[type, Declaration] = {
     Bound: SUMS,
     BoundEach: SUMS,
@@ -53,11 +57,16 @@ DECLARATIONS: dict[type, Declaration] = {
     Describe: Declaration("all the rows; an extreme leaves as a power of two", coarsen=_bounds),
     Evaluate: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
     EvaluateEach: SUMS,
+    Expose: CELLS,
     Inform: SUMS,
+    ListTimes: CELLS,
+    MoveEvents: CELLS,
+    Outrun: replace(CELLS, coarsen=_whether_any),
     ListColumns: Declaration("each column's cells, counted as for a profile"),
     ListGroups: Declaration("each group, and none is listed unless all have the minimum of rows"),
     Locate: Declaration("single rows", check=lambda *_: [Cause("an exact quantile is a single row's value")]),
     Overlap: SUMS,
+    Pair: Declaration("the pairs within the site, in all and in groups, of which `discreet_groups` pools the small"),
     Probe: Declaration("the rows that are fitted; a count leaves as whether there is any", coarsen=_whether_any),
     Pull: Declaration("each absorbed level; a count leaves as whether there is any", coarsen=_whether_any_resist),
     Rank: Declaration("runs of ranked rows, which `discreet_cells` merges up to the minimum"),
@@ -65,6 +74,8 @@ DECLARATIONS: dict[type, Declaration] = {
     Score: SUMS,
     Search: SUMS,
     Tabulate: Declaration("groups, levels and bins, of which `DiscreetCensus` withholds the small"),
+    SumRisks: CELLS,
+    Tilt: CELLS,
     Total: Declaration("groups, of which `discreet_groups` pools the small"),
     TryConstant: SUMS,
     Visit: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),

@@ -20,7 +20,7 @@ DECLARED = {
     Profile: {
         *("rows", "rows_dropped", "gaps", "first_gap", "weightless", "digest", "listing", "notes", "warnings"),
         *("columns", "target", "labels", "label_spellings", "labels_are_text", "folds", "key_levels"),
-        *("numbered_columns", "sparse", "first_index", "last_index", "keeps_spellings"),
+        *("numbered_columns", "sparse", "first_index", "last_index", "keeps_spellings", "label_order"),
     },
     ColumnProfile: {
         *("name", "text", "declared", "typed", "signs", "numbers", "words", "first_word_at", "infinite_at"),

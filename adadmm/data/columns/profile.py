@@ -10,14 +10,14 @@ CENSUS = "census"  # as a rule's kind: no rows are to be fitted, so all are kept
 class TargetRule:
     """The targets that a loss accepts."""
 
-    kind: str = "number"  # "none", "number", "binary" or "classes"
+    kind: str = "number"  # "none", "number", "binary", "classes" or "ordered"
     loss: str = ""  # for messages
     lowest: float | None = None
     lowest_allowed: bool = True
 
     @property
     def has_classes(self) -> bool:
-        return self.kind in ("binary", "classes")
+        return self.kind in ("binary", "classes", "ordered")
 
 
 class Sign(StrEnum):
@@ -88,3 +88,4 @@ class Profile:
     label_spellings: tuple[str, ...] = ()  # the classes as they are written, if `labels` are not that
     keeps_spellings: bool = False  # whether it can encode levels as they are written, which release 1 cannot
     key_levels: tuple[ColumnProfile, ...] = ()  # named by their keys; those of the fold column are in `folds`
+    label_order: tuple[str, ...] = ()  # that the data's types declare, if the loss needs one

@@ -12,6 +12,7 @@ from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
 from adadmm.data.terms.doubts import doubts
 from adadmm.data.terms.encoding import ColumnEncoding, Encoding, KeyEncoding
+from adadmm.data.terms.ordering import with_classes_in_order
 from adadmm.data.terms.spellings import are_codes, has_missing_word
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
@@ -79,7 +80,8 @@ def agree(
         raise InputError("no features are left, so there is nothing to fit")
     if encoding.fold_count == 1:
         raise OptionError("fold_column", "holds one value only, and cross-validation needs at least two folds")
-    return _with_classes(encoding, profiles, rule, spelled) if rule.has_classes else encoding
+    encoding = _with_classes(encoding, profiles, rule, spelled) if rule.has_classes else encoding
+    return with_classes_in_order(encoding, profiles, options.class_order) if rule.kind == "ordered" else encoding
 
 
 def check_parts(profiles: Sequence[Profile], members: Sequence[str]) -> None:

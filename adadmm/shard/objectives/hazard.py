@@ -14,7 +14,8 @@ from adadmm.maths.design.design import Design
 from adadmm.maths.survival.sums import LOG_ZERO, Distinct, distinct, sums
 from adadmm.shard.layers import Baseline
 from adadmm.shard.objectives.base import Meter, Objective, Point
-from adadmm.spec.survival import EVENT, STRATA, grid_of
+from adadmm.spec.keys import EVENT, STRATA
+from adadmm.spec.time_grid import grid_of
 
 POINTS_KEPT = 2  # a line search ends on the last that it tried, or on the one before
 ON_GRID = 1e-12  # of a time; 0.3 lies on a grid of 0.1, though their quotient is not 3

@@ -3,6 +3,7 @@
 from adadmm.spec.links import links_of
 from adadmm.spec.losses import LOSSES, Form, LinkKind
 from adadmm.spec.options import Options
+from adadmm.spec.rules.foundation import foundation_rules
 from adadmm.spec.rules.rule import Rules
 
 
@@ -13,14 +14,17 @@ def loss_rules(spec: Options) -> Rules:
         for field in other.parameters.keys() - traits.parameters.keys():
             yield field, getattr(spec, field) is None, f"is only for the {name} loss"
     yield from _family_rules(spec)
+    yield from foundation_rules(spec)
     if traits.form is not Form.PLUG_IN:
-        with_log_link = ", ".join(name for name, each in LOSSES.items() if each.link is LinkKind.LOG)
+        with_log_link = ", ".join(
+            name for name, each in LOSSES.items() if each.link is LinkKind.LOG and each.has_intercept
+        )
         yield "loss_parameters", not spec.loss_parameters, "are only for a plug-in loss"
         takes_exposure = traits.link in (LinkKind.LOG, LinkKind.CLOGLOG)
         yield "exposure", spec.exposure is None or takes_exposure, f"needs a log link: {with_log_link}, or --link log"
         yield (
             "offset",
-            spec.offset is None or traits.target in ("number", "binary", "proportion"),
+            spec.offset is None or traits.target in ("number", "binary", "proportion", "ordered"),
             f"is not for {spec.loss}",
         )
     if spec.absorb:

@@ -1,11 +1,9 @@
-"""The key columns of times to an event, and the times that `--time-grid` declares."""
+"""The times that `--time-grid` declares."""
 
 import math
 from itertools import pairwise
 
 from adadmm.errors import OptionError
-
-EVENT, STRATA = "event", "strata"
 
 
 def grid_of(text: str) -> tuple[float, ...]:
