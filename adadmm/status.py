@@ -56,6 +56,7 @@ class JobInfo:
     failure: JobFailure | None = None
     model_status: str | None = None  # once a fit is done
     kind: str = "fit"  # the spec's `job`
+    submitted_by: str = ""  # the client's address, after the name on its certificate under mutual TLS
 
 
 @dataclass(frozen=True)

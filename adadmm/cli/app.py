@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import adadmm
-from adadmm.cli import analyses, credentials, fit, jobs, loaded, models, predict, theory
+from adadmm.cli import analyses, approvals, credentials, fit, jobs, loaded, models, predict, theory
 from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
 from adadmm.command.flags import flags_of
 from adadmm.command.help import PanelledCommand
@@ -29,6 +29,7 @@ _COMMANDS = (
     *(analyses.describe, analyses.evaluate),
     *(jobs.jobs, jobs.workers, jobs.watch, jobs.cancel, jobs.resume, jobs.result, jobs.delete),
     *(loaded.load, loaded.loaded, loaded.unload),
+    *(approvals.approvals, approvals.approve, approvals.decline),
     *(credentials.credentials, theory.theory),
 )
 for command in _COMMANDS:

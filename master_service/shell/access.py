@@ -3,6 +3,7 @@
 import hmac
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from typing import Any
+from urllib.parse import unquote
 
 import grpc
 from grpc import StatusCode
@@ -57,6 +58,14 @@ def check_certified(context: Context, name: str) -> None:
         raise Refusal(
             StatusCode.PERMISSION_DENIED, f"the worker is named {name!r}, but its certificate is for {holder}"
         )
+
+
+def caller_of(context: Context) -> str:
+    """Who calls, as far as the master can tell. gRPC writes an address as "ipv4:HOST:PORT"."""
+    kind, _, address = unquote(context.peer()).partition(":")
+    host = address.rpartition(":")[0] if kind.startswith("ipv") else "local"
+    certified = [each.decode(errors="replace") for each in context.auth_context().get("x509_common_name", ())]
+    return f"{certified[0]} at {host}" if certified else host
 
 
 def _refuser(refusal: Refusal) -> "grpc.RpcMethodHandler[Any, Any]":

@@ -40,6 +40,8 @@ class Admission:
         scheme, sessions = demand.scheme, self._roster.sessions()
         if (scheme == "file" or anonymous_file) and not self._is_embedded:
             raise OptionError("data", "a master cannot read a client's path; upload the file, or use shared://")
+        if sessions and scheme != "private" and all(session.info.schemes == ("private",) for session in sessions):
+            raise OptionError("data", "every worker was started with --private-only, and takes only private:// data")
         if scheme in _FLAG_FOR and sessions and not any(session.may_serve(scheme) for session in sessions):
             raise OptionError("data", f"no worker reads {scheme}://; start the workers with {_FLAG_FOR[scheme]}")
         if (objection := self._roster.objection(demand)) and (spec.members or not any(map(demand.is_met_by, sessions))):

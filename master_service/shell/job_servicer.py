@@ -15,6 +15,7 @@ from adadmm.v1.job_service_pb2_grpc import JobServiceServicer
 from adadmm.versions.capabilities import ourselves
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.unknown_fields import check_known
+from master_service.shell.access import caller_of
 from master_service.shell.jobs import Jobs
 from master_service.shell.refusals import Context, Refusal, refusing
 from master_service.shell.uploads import Draft, Uploads
@@ -30,7 +31,8 @@ class JobServicer(JobServiceServicer):
 
     async def SubmitJob(self, request: pb.SubmitJobRequest, context: Context) -> pb.SubmitJobResponse:
         async with refusing(context, request):
-            submission = self._jobs.submit(decode(request.spec, Spec), request.job_id, request.anonymous_file)
+            spec = decode(request.spec, Spec)
+            submission = self._jobs.submit(spec, request.job_id, request.anonymous_file, caller_of(context))
             info, attached = await asyncio.shield(submission)
             return pb.SubmitJobResponse(job=_encoded(info), attached=attached)
 
@@ -90,7 +92,8 @@ class JobServicer(JobServiceServicer):
 
     async def LoadData(self, request: pb.LoadDataRequest, context: Context) -> pb.LoadDataResponse:
         async with refusing(context, request):
-            info = await self._jobs.loaded.load(request.name, decode(request.spec, Spec), request.anonymous_file)
+            spec = decode(request.spec, Spec)
+            info = await self._jobs.loaded.load(request.name, spec, request.anonymous_file, caller_of(context))
             return pb.LoadDataResponse(loaded=encode(info, status_pb2.LoadedInfo))
 
     async def ListLoadedData(self, request: pb.ListLoadedDataRequest, context: Context) -> pb.ListLoadedDataResponse:

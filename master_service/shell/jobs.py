@@ -107,7 +107,7 @@ class Jobs:
 
     # Changing
 
-    async def submit(self, spec: Spec, job_id: str, anonymous_file: str = "") -> tuple[JobInfo, bool]:
+    async def submit(self, spec: Spec, job_id: str, anonymous_file: str = "", caller: str = "") -> tuple[JobInfo, bool]:
         """Returns the job, and whether it existed already."""
         job_id = job_id or new_job_id()
         check_name("job_id", job_id)
@@ -125,7 +125,15 @@ class Jobs:
             self._check_room()
             demand = Demand(spec, is_loaded=residence is not None)
             await self._admission.admit(spec, demand, job_id, anonymous_file)
-            info = JobInfo(job_id, JobState.QUEUED, spec.loss, spec.data, submitted_at=time.time(), kind=spec.job)
+            info = JobInfo(
+                job_id,
+                JobState.QUEUED,
+                spec.loss,
+                spec.data,
+                submitted_at=time.time(),
+                kind=spec.job,
+                submitted_by=caller,
+            )
             try:
                 self._entries[job_id] = Entry(await self._store.add(info, spec), info, residence)
             except Refusal:

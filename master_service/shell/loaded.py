@@ -58,7 +58,7 @@ class LoadedRegistry:
     def locations(self) -> list[str]:
         return [location for load in self._loads.values() for location in load.spec.data]
 
-    async def load(self, name: str, spec: Spec, anonymous_file: str = "") -> LoadedInfo:
+    async def load(self, name: str, spec: Spec, anonymous_file: str = "", caller: str = "") -> LoadedInfo:
         """The same data under the same name again is the same load. It goes on if the caller hangs up."""
         name = name or new_job_id()
         check_name("name", name)
@@ -67,7 +67,7 @@ class LoadedRegistry:
             raise shutting_down()
         if (load := self._loads.get(name)) is None:
             load = self._loads[name] = _Load(spec)
-            load.task = asyncio.create_task(self._read(name, load, anonymous_file))
+            load.task = asyncio.create_task(self._read(name, load, anonymous_file, caller))
             load.task.add_done_callback(partial(self._settle, name, load))
         elif _defining(load.spec) != _defining(spec):
             problem = f"name: {name} is loaded with other data or options; unload it, or choose another name"
@@ -105,7 +105,7 @@ class LoadedRegistry:
             raise Refusal(StatusCode.NOT_FOUND, f"no data is loaded as {name[:80]!r}; it may have been closed")
         return self._loads[name]
 
-    async def _read(self, name: str, load: _Load, anonymous_file: str) -> None:
+    async def _read(self, name: str, load: _Load, anonymous_file: str, caller: str) -> None:
         def announce(id: str) -> None:
             load.id = id
             self._announce()
@@ -113,7 +113,7 @@ class LoadedRegistry:
         spec = load.spec
         await self._admission.admit(spec, Demand(spec, is_loaded=True), LOADED + name, anonymous_file)
         try:
-            loading = await Loader(name, spec, self._roster, announce).run()
+            loading = await Loader(name, spec, self._roster, announce).run(caller)
         except InputError:
             raise
         except AdadmmError as error:

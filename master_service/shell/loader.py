@@ -15,7 +15,7 @@ from adadmm.text.names import counted, listed
 from master_service.events import Answered, Event, WorkerJoined, WorkerLeft
 from master_service.shards.dispatch import MAX_STRIKES
 from master_service.shards.loading import data_options, share_of
-from master_service.shell.roster import Roster, envelope
+from master_service.shell.roster import Notice, Roster, envelope
 from master_service.shell.session import Demand
 
 
@@ -37,14 +37,17 @@ class Loader:
         self._events: asyncio.Queue[Event | AdadmmError] = asyncio.Queue()
         self._present: set[str] = set()
 
-    async def run(self) -> Loading:
+    async def run(self, caller: str) -> Loading:
+        """Its caller hangs on, and could be shown no wait, so a load that lacks an owner's approval fails."""
         post, demand = self._events.put_nowait, Demand(self._spec, is_loaded=True)
         for attempt in range(MAX_STRIKES):
-            self._roster.subscribe(self._label, demand, post, lambda reason: post(AdadmmError(reason)))
+            notice = Notice(attempt, f"load of {self._name}", caller, self._spec, may_wait=False)
+            self._roster.subscribe(self._label, demand, post, lambda reason: post(AdadmmError(reason)), notice)
+            loading = None
             try:
                 loading = await self._attempt(attempt, await self._workers())
             finally:
-                self._roster.unsubscribe(self._label, attempt)
+                self._roster.unsubscribe(self._label, attempt, "done" if loading else "interrupted")
             if loading is not None:
                 check_listings(list(loading.profiles.values()), self._spec.members)
                 return loading

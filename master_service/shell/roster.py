@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from grpc import StatusCode
 
+from adadmm.spec import Spec
 from adadmm.tasks import Answer, Release, Request
-from adadmm.v1 import shard_pb2
-from adadmm.v1.worker_service_pb2 import JoinResponse, Keep
+from adadmm.v1 import shard_pb2, spec_pb2
+from adadmm.v1.worker_service_pb2 import JobNotice, JoinResponse, Keep, Pending
 from adadmm.versions.capabilities import LOADED_DATA
 from adadmm.wire.codec import encode
 from adadmm.wire.link import Ending, Traffic
@@ -21,13 +22,36 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class Notice:
+    """What the owners who keep an audit file, or approve each job, are told of one."""
+
+    incarnation: int
+    title: str
+    asked_by: str
+    spec: Spec
+    may_wait: bool = True
+
+    def message(self, job: str) -> JoinResponse:
+        return JoinResponse(notice=JobNotice(job=job, **{**vars(self), "spec": encode(self.spec, spec_pb2.Spec)}))
+
+
+@dataclass(frozen=True)
 class _Subscriber:
+    job: str
     demand: Demand
     post: Callable[[Event], None]
     fail: Callable[[str], None]
+    notice: Notice | None
+
+    def notifies(self, session: Session) -> bool:
+        """A site that is no member learns nothing of the job."""
+        is_wanted = session.info.name in self.demand.members or not self.demand.members
+        return session.wants_notices and is_wanted and self.demand.is_met_by(session)
 
     def tell(self, session: Session, event: Event) -> None:
         """No other worker can stand in for a member, so one that is too old fails the job."""
+        if self.notice and isinstance(event, WorkerJoined) and self.notifies(session):
+            session.link.send(self.notice.message(self.job))
         if self.demand.is_met_by(session):
             self.post(event)
         elif self.demand.members and isinstance(event, WorkerJoined) and (objection := self.demand.objection(session)):
@@ -83,6 +107,12 @@ class Roster:
         if subscriber is not None and self._sessions.get(session.info.name) is session:
             subscriber.post(Answered(session.info.name, answer))
 
+    def note_pending(self, session: Session, pending: Pending) -> None:
+        if pending.is_pending and pending.job in self._subscribers:
+            session.pending.add(pending.job)
+        else:
+            session.pending.discard(pending.job)
+
     def close(self) -> None:
         self._is_closed = True
         for session in self._sessions.values():
@@ -94,18 +124,30 @@ class Roster:
         """About the first worker that is too old for a job, if there is one."""
         return next(filter(None, map(demand.objection, self.sessions())), None)
 
+    def undecided(self, job_id: str) -> list[str]:
+        """The members whose owners have yet to approve or decline the job."""
+        return [session.info.name for session in self.sessions() if job_id in session.pending]
+
     def subscribe(
-        self, job_id: str, demand: Demand, post: Callable[[Event], None], fail: Callable[[str], None]
+        self,
+        job_id: str,
+        demand: Demand,
+        post: Callable[[Event], None],
+        fail: Callable[[str], None],
+        notice: Notice | None = None,
     ) -> None:
         """Post a job its answers, and the comings and goings of the workers that meet its demand."""
-        subscriber = self._subscribers[job_id] = _Subscriber(demand, post, fail)
+        subscriber = self._subscribers[job_id] = _Subscriber(job_id, demand, post, fail, notice)
         for session in self.sessions():
             subscriber.tell(session, WorkerJoined(session.info.name, session.peer))
 
-    def unsubscribe(self, job_id: str, incarnation: int) -> None:
-        scheme, release = self._subscribers.pop(job_id).demand.scheme, envelope(Release(job_id, incarnation))
+    def unsubscribe(self, job_id: str, incarnation: int, outcome: str = "") -> None:
+        subscriber, release = self._subscribers.pop(job_id), envelope(Release(job_id, incarnation))
         for session in self._sessions.values():
-            if session.may_serve(scheme):
+            session.pending.discard(job_id)
+            if subscriber.notifies(session):
+                session.link.send(JoinResponse(notice=JobNotice(job=job_id, incarnation=incarnation, outcome=outcome)))
+            if session.may_serve(subscriber.demand.scheme):
                 session.link.send(release)
 
     def announce_loaded(self, ids: Sequence[str]) -> None:

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from adadmm.errors import AdadmmError, InputError
+from adadmm.progress import Phase, Progress
 from adadmm.spec.spec import MAX_SHARDS
 from adadmm.status import JobFailure, JobState
+from adadmm.text.names import listed
 from adadmm.v1.worker_service_pb2 import JoinResponse
 from adadmm.wire.errors import ProtocolError
 from master_service.events import TICK_SECONDS, Answered, Event, Failed, Finished, Noted, Send, Stepped, Tick
@@ -20,7 +22,7 @@ from master_service.job.job import RunningJob
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.roster import Roster, envelope
+from master_service.shell.roster import Notice, Roster, envelope
 from master_service.shell.session import Demand
 from master_service.shell.store import Store
 
@@ -87,6 +89,13 @@ class Runner:
         objection = wait and self._roster.objection(self._demand)
         return f"{wait} ({objection})" if objection else wait
 
+    def _with_waits(self, progress: Progress) -> Progress:
+        """To the job, a worker whose owner has yet to decide is merely slow."""
+        waits = [self._explained(progress.waiting_for)] if progress.waiting_for else []
+        if undecided := self._roster.undecided(self._entry.info.id):
+            waits.append(f"approval by the owner of member {listed(undecided)}")
+        return replace(progress, phase=Phase.WAITING, waiting_for=", and for ".join(waits)) if waits else progress
+
     def _end(self, outcome: _Outcome) -> None:
         if self._outcome is None or outcome.model is not None:  # a model beats a cancellation that crossed it
             self._outcome = outcome
@@ -112,13 +121,15 @@ class Runner:
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
         self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
-        self._roster.subscribe(job_id, self._demand, self._post, self._give_up)
+        notice = Notice(incarnation, job_id, info.submitted_by, spec)
+        self._roster.subscribe(job_id, self._demand, self._post, self._give_up, notice)
         self._post(Tick())
         try:
             while await self._has_news.wait() and self._outcome is None:
                 await self._handle_inbox(job)
         finally:
-            self._roster.unsubscribe(job_id, incarnation)
+            state = self._outcome.state if self._outcome else JobState.FAILED
+            self._roster.unsubscribe(job_id, incarnation, state if state.is_final else "interrupted")
             if self._next_tick is not None:
                 self._next_tick.cancel()
             if self._saving is not None:
@@ -139,9 +150,7 @@ class Runner:
             self._carry_out(instruction, job)
         if any(isinstance(event, Tick) for event in events):
             self._next_tick = asyncio.get_running_loop().call_later(TICK_SECONDS, self._post, Tick())
-            progress = job.progress()
-            progress = replace(progress, waiting_for=self._explained(progress.waiting_for))
-            self._entry.publish(self._entry.with_changes(progress=progress))
+            self._entry.publish(self._entry.with_changes(progress=self._with_waits(job.progress())))
             self._save_if_due(job)
 
     def _carry_out(self, instruction: _Letter | Stepped | Noted | Finished | Failed, job: RunningJob) -> None:

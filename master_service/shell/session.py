@@ -1,6 +1,6 @@
 """A worker's connection, and whether it meets what a job asks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import WorkerInfo
@@ -17,6 +17,8 @@ class Session:
     instance: str
     link: Link[JoinRequest, JoinResponse]
     capabilities: frozenset[str]
+    wants_notices: bool = False
+    pending: set[str] = field(default_factory=set)  # the jobs that its owner has yet to decide on
     updates: int = 0
     awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
 

@@ -52,7 +52,7 @@ class WorkerServicer(WorkerServiceServicer):
     async def _serve(self, stream: Stream, hello: pb.Hello, address: str) -> None:
         link = Link(stream, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
         info = WorkerInfo(hello.name, address, hello.version, hello.threads, tuple(hello.schemes), time.time())
-        session = Session(info, hello.instance, link, frozenset(hello.capabilities))
+        session = Session(info, hello.instance, link, frozenset(hello.capabilities), hello.wants_notices)
         await self._roster.admit(session)
         welcome = pb.Welcome(
             timeout_seconds=self._timeout, keep=self._roster.keep, anonymous_folder=self._anonymous_folder
@@ -94,6 +94,10 @@ class WorkerServicer(WorkerServiceServicer):
         return hello
 
     def _receive(self, session: Session, message: pb.JoinRequest) -> None:
-        if not message.HasField("answer"):
-            raise ProtocolError(f"expected an answer, not {message.WhichOneof('body')}")
-        self._roster.deliver(session, decode(message.answer, Answer))
+        match message.WhichOneof("body"):
+            case "answer":
+                self._roster.deliver(session, decode(message.answer, Answer))
+            case "pending":
+                self._roster.note_pending(session, message.pending)
+            case other:
+                raise ProtocolError(f"expected an answer, not {other}")

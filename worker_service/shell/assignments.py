@@ -6,15 +6,15 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 
-from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.shard.layers import Source
 from adadmm.tasks import Answer, Failure, Release, Request, RequestName
 from adadmm.v1 import shard_pb2
-from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
+from adadmm.v1.worker_service_pb2 import JobNotice, JoinRequest, JoinResponse
 from adadmm.wire.codec import decode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.unknown_fields import check_known
 from worker_service.holdings import Holdings, ReadPart
+from worker_service.shell.docket import Docket, Oversight
 from worker_service.shell.job_thread import JobThread, envelope
 from worker_service.shell.throttle import Throttle
 
@@ -28,13 +28,14 @@ class Assignments:
         read: Callable[[Source], ReadPart],
         keep: Callable[[Collection[str]], None],
         throttle: Throttle,
-        rules: PrivacyRules | None = None,
+        owner: Oversight | None = None,
     ) -> None:
         self._send = send
         self._read, self._keep = read, keep
-        self._throttle, self._rules = throttle, rules
+        self._throttle, self._owner = throttle, owner or Oversight()
         self._loop = asyncio.get_running_loop()
         self._threads: dict[tuple[str, int], JobThread] = {}  # by job and incarnation
+        self._notices: dict[tuple[str, int], JobNotice] = {}  # the last of each
 
     def receive(self, message: JoinResponse) -> None:
         match message.WhichOneof("body"):
@@ -44,6 +45,8 @@ class Assignments:
                 self._release(decode(message.release, Release))
             case "keep":
                 self._keep(message.keep.ids)
+            case "notice":
+                self._notices[message.notice.job, message.notice.incarnation] = message.notice
             case other:
                 raise ProtocolError(f"expected a request or a release, not {other}")
 
@@ -64,16 +67,18 @@ class Assignments:
         key = job, request.name.incarnation
         if key not in self._threads:
             log.info("took up the job", extra={"job": job})
-            holdings = Holdings(self._read, self._rules, partial(log.warning, "%s", extra={"job": job}))
-            self._threads[key] = JobThread(job, holdings, self._throttle, self._reply)
+            holdings = Holdings(self._read, self._owner.rules, partial(log.warning, "%s", extra={"job": job}))
+            docket = Docket(job, self._notices.get(key), self._owner, self._reply)
+            self._threads[key] = JobThread(job, holdings, docket, self._throttle, self._reply)
         self._threads[key].post(request)
 
     def _release(self, release: Release) -> None:
         key = release.job, release.incarnation
+        notice = self._notices.pop(key, None) if release.shard is None else None
         if key not in self._threads:
             return
         if release.shard is None:
-            self._threads.pop(key).stop()
+            self._threads.pop(key).stop(notice.outcome if notice else "ended")
             log.info("released the job", extra={"job": release.job})
         else:
             self._threads[key].post(release)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import secrets
+import threading
 from contextlib import closing, suppress
 
 import grpc
@@ -21,6 +22,8 @@ from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.security import Security, read_token
 from adadmm.wire.sockets import SocketStream
 from worker_service.shell.assignments import Assignments
+from worker_service.shell.docket import Oversight
+from worker_service.shell.offered import warn_of_absent
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
 from worker_service.shell.throttle import Throttle
@@ -61,6 +64,11 @@ class _Dialler:
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
         self._uploads = RemoteUploads(self._master, self._security)
         self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded)
+        self._oversight = Oversight.of(options, self._sources.privacy)
+        if options.private_root and options.private_column:
+            threading.Thread(
+                target=warn_of_absent, args=(options.private_root, options.private_column), daemon=True
+            ).start()
         declared = ourselves(options.name)
         self._hello = Hello(
             name=options.name,
@@ -69,6 +77,7 @@ class _Dialler:
             capabilities=sorted(declared.capabilities),
             threads=options.threads or 1,
             schemes=self._sources.schemes,
+            wants_notices=self._oversight.wants_notices,
         )
         self._link: Link[JoinResponse, JoinRequest] | None = None
         self._is_leaving = False
@@ -131,9 +140,7 @@ class _Dialler:
         self._sources.keep(welcome.keep.ids)
         self._sources.anonymous_folder = welcome.anonymous_folder
         await self._health.report(CONNECTED, serving=True)
-        assignments = Assignments(
-            link.send, self._sources.read, self._sources.keep, self._throttle, self._sources.privacy
-        )
+        assignments = Assignments(link.send, self._sources.read, self._sources.keep, self._throttle, self._oversight)
         with self._uploads.connected(), closing(assignments):
             await link.run(assignments.receive)
         self._link = None

@@ -16,12 +16,11 @@ from adadmm.wire.codec import encode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import check_size
 from worker_service.gate.gate import WithheldError
-from worker_service.holdings import Holdings, is_private
+from worker_service.holdings import Holdings
+from worker_service.shell.docket import Docket
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
-audit = logging.getLogger("adadmm.audit")
-audit.setLevel(logging.INFO)  # the owner's record of who used private data is kept at any --log-level
 
 MAX_WAITING = 10 * MAX_SHARDS  # far above the one or two tasks that each shard can have
 
@@ -29,9 +28,11 @@ MAX_WAITING = 10 * MAX_SHARDS  # far above the one or two tasks that each shard 
 class JobThread:
     """`reply` is called on the thread, at most once for each request."""
 
-    def __init__(self, job: str, holdings: Holdings, throttle: Throttle, reply: Callable[[JoinRequest], None]) -> None:
+    def __init__(
+        self, job: str, holdings: Holdings, docket: Docket, throttle: Throttle, reply: Callable[[JoinRequest], None]
+    ) -> None:
         self._job = job
-        self._holdings = holdings
+        self._holdings, self._docket = holdings, docket
         self._throttle = throttle
         self._reply = reply
         self._waiting: deque[Request | Release] = deque()
@@ -50,11 +51,12 @@ class JobThread:
             self._waiting.append(message)
             self._changed.notify()
 
-    def stop(self) -> None:
+    def stop(self, outcome: str = "") -> None:
         """Drop the tasks that wait. One that is under way cannot be interrupted, but is not answered."""
         with self._changed:
             self._stopped.set()
             self._changed.notify()
+        self._docket.close(outcome)
 
     def _next(self) -> Request | Release | None:
         with self._changed:
@@ -72,22 +74,20 @@ class JobThread:
 
     def _answer(self, request: Request) -> JoinRequest:
         try:
-            reply = envelope(self._perform(request))
+            reply = envelope(answer := self._perform(request))
             check_size(reply)
+            self._docket.count(answer.result, reply.ByteSize)
         except Exception as error:  # whatever it is, it must fail this job alone
             if not self._stopped.is_set():
                 whole = error.whole if isinstance(error, WithheldError) else error
                 trace = None if isinstance(whole, AdadmmError) else whole
                 log.warning("shard %d failed: %s", request.name.shard, whole, exc_info=trace, extra={"job": self._job})
-            return envelope(Answer(request.name, _failure_of(error)))
+            reply = envelope(Answer(request.name, failure := _failure_of(error)))
+            self._docket.count(failure, reply.ByteSize)
         return reply
 
     def _perform(self, request: Request) -> Answer:
-        if request.source is not None and is_private(request.source):
-            source = request.source
-            audit.info(
-                "reads %s, with target %s", ", ".join(source.data), source.options.target, extra={"job": self._job}
-            )
+        self._docket.admit(request, self._stopped)
         began = time.perf_counter()
         self._holdings.load(request)
         loaded = time.perf_counter()

@@ -40,6 +40,12 @@ class PrivateDataOptions(ServiceOptions):
     private_min_fold_cell: int = option(2, "Refuse a fold that has some but fewer rows of a level.", metavar="N")
     private_max_features_per_row: float | None = option(None, "Refuse a job with more features.", metavar="R")
     private_sparse: bool = option(True, "Allow sparse data, whose rare features the limits do not cover.")
+    private_only: bool = option(False, "Take no job on any other data, such as an upload.")
+    private_approve: bool = option(False, "Hold each job on private data until `adadmm approve` is run here.")
+    approval_dir: str | None = option(
+        None, "Where they wait. ~/.local/state/adadmm/approvals unless given.", metavar="DIR"
+    )
+    audit_file: str | None = option(None, "Append a line of JSON for each job.", metavar="FILE")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +72,21 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
         shared, private = _folder("data_root", self.data_root), _folder("private_root", self.private_root)
         if shared and private and (shared.is_relative_to(private) or private.is_relative_to(shared)):
             raise OptionError("private_root", "may not overlap --data-root, or shared:// could read private files")
+        self._check_oversight([root for root in (shared, private) if root])
+
+    def _check_oversight(self, roots: list[Path]) -> None:
+        for field in ("private_only", "private_approve"):
+            if getattr(self, field) and not self.private_root:
+                raise OptionError(field, "needs --private-root")
+        if self.private_only and (self.data_root or self.allow_s3):
+            raise OptionError("private_only", "rules out --data-root and --allow-s3")
+        if self.approval_dir and not self.private_approve:
+            raise OptionError("approval_dir", "is only for --private-approve")
+        for field in ("audit_file", "approval_dir"):
+            if (path := getattr(self, field)) == "":
+                raise OptionError(field, "needs a path")
+            if path and any(Path(path).resolve().is_relative_to(root) for root in roots):
+                raise OptionError(field, "may not lie in a folder that jobs can read")
 
 
 def default_name() -> str:

@@ -60,8 +60,8 @@ class Sources:
             options.private_sparse,
         )
         offered = {
-            "file": is_embedded,
-            "upload": True,
+            "file": is_embedded and not options.private_only,
+            "upload": not options.private_only,
             "shared": options.data_root,
             "s3": options.allow_s3,
             "private": options.private_root,
@@ -95,6 +95,8 @@ class Sources:
 
     def _files_at(self, location: str) -> list[DataFile]:
         scheme, separator, path = location.partition("://")
+        if self._options.private_only and scheme != "private":
+            raise InputError("the worker was started with --private-only, and takes only private:// data")
         if not separator and "file" in self.schemes and Path(location).is_absolute():
             return local_files([location])
         match scheme + separator:
