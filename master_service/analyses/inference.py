@@ -58,7 +58,6 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     if objection := _objection(fits, outcome, wanted):
         return objection
     plan, loss, unknowns = fits.plan, fits.plan.loss, fits.plan.unknowns
-    assert isinstance(loss, RowLoss)
     null_loss = yield from _null_loss(fits)
     shards, subspace = fits.runtime.shards, replace(fits.subspace, may_rebase=False)
     if basis := outcome.collinearity and outcome.collinearity.basis:
@@ -73,8 +72,10 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     if isinstance(found, str):
         return found
     outcome, query, sums, rank, aliased, plain, robust, unsuited, _, _ = found
+    rank -= loss.traits.has_risk_sets  # whose intercept changes nothing
     freedom, dispersion, log_likelihood = sums.observations - rank, 1.0, sums.log_likelihood
     if loss.traits.dispersion is Dispersion.ESTIMATED:
+        assert isinstance(loss, RowLoss)
         dispersion, log_likelihood = sums.pearson / freedom if freedom > 0 else math.nan, None
         if (at := loss.likeliest_dispersion(sums.pearson, sums.observations, freedom)) > 0:
             log_likelihood = (yield from ask(shards, subspace, replace(query, dispersion=at))).log_likelihood
