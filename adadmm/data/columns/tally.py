@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import cache, partial
 
 import numpy as np
 
-from adadmm.arrays import Mask
+from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.profile import ColumnProfile, Sign
-from adadmm.data.readers.base import Chunk
+from adadmm.data.limits import MAX_LEVELS
+from adadmm.data.readers.base import Chunk, Place
 from adadmm.data.readers.cells import Levels, Numbers, Texts, text_at
-from adadmm.data.readers.spelling import USUAL_MISSING
+from adadmm.data.readers.spelling import USUAL_MISSING, tidy
 
 _SURELY_TEXT = 1_000  # so many words and no number: finding the first one's line is not worth reading up to it
 _WORD_LENGTH = 100  # of the word that a profile quotes, which is more than a message shows
@@ -24,6 +26,7 @@ class Tally:
         self.name, self.numbers, self.words = name, numbers, 0
         self.levels = self.longest_level = 0  # if it is held as text
         self.typed = False  # whether the data's own types call it text
+        self.order: dict[str, None] = {}  # the values that those types list; it holds only for a category
         self.signs: set[Sign] = set()
         self.first_word = self._first_word_file = ""
         self.first_word_place: Callable[[], str] = str
@@ -41,8 +44,20 @@ class Tally:
             self.first_word_place = cache(partial(chunk.place, row))
         self.words += numbers.count(numbers.words)
 
+    def recounted(self, values: Floats, words: Mask, first_word: str, place: Place) -> "Tally":
+        """Of some of its rows. `values` are NaN for all that is no number, and `words` may be empty if none is one."""
+        tally = copy(self)
+        tally.numbers, tally.words = len(values) - int(np.count_nonzero(np.isnan(values))), int(np.count_nonzero(words))
+        tally.first_word = first_word[:_WORD_LENGTH]
+        tally.first_word_place = cache(partial(place, int(words.argmax()))) if tally.words else str
+        is_infinite = self._infinite_place is not None and (infinite := np.isinf(values)).any()
+        tally._infinite_place = cache(partial(place, int(infinite.argmax()))) if is_infinite else None
+        return tally
+
     def _examine(self, cells: Texts) -> None:
         self.typed |= cells.typed
+        if len(self.order) <= MAX_LEVELS:
+            self.order |= dict.fromkeys(map(tidy, cells.order))
         if cells.typed and not cells.categories and not USUAL_MISSING.isdisjoint(cells.values):
             self.signs.add(Sign.MISSING_WORD)
         if self.numbers and Sign.CODE not in self.signs and _are_codes(cells):

@@ -104,7 +104,8 @@ def cells(source: str, name: str, array: pa.Array[Any], *, as_text: bool) -> Cel
             return floats(array if kind == pa.float64() else array.cast(pa.float64(), safe=False))
         is_listed = isinstance(array, pa.DictionaryArray)
         written = texts(array if is_listed else array.dictionary_encode())
-        return replace(written, typed=is_string(kind), categories=is_listed and is_string(kind))
+        order = written.values[:-1] if is_listed else ()
+        return replace(written, typed=is_string(kind), categories=is_listed and is_string(kind), order=order)
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid, UnicodeDecodeError):
         raise unreadable(source, name, kind) from None
 

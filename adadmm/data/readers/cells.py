@@ -23,6 +23,7 @@ class Texts:
     codes: Ints
     typed: bool = False  # whether the data's own types call them text
     categories: bool = False  # whether those also list the values, so that NA is one like any other
+    order: Sequence[str] = ()  # in which they list them
 
     @classmethod
     def of(cls, cells: Iterable[str], *, typed: bool = False, categories: bool = False) -> Self:
@@ -99,9 +100,11 @@ class Levels:
 
     def of_rows(self, kept: Mask) -> "Levels":
         """Without the values that none of these rows has."""
-        rest = Levels(self.values, self.codes[kept])
-        rank = {old: code for code, old in enumerate(np.flatnonzero(np.bincount(rest.codes)).tolist())}
-        codes = rest.recoded([rank.get(old, 0) for old in range(len(self.values))])
+        return Levels(self.values, self.codes[kept]).occurring()
+
+    def occurring(self) -> "Levels":
+        rank = {old: code for code, old in enumerate(np.flatnonzero(np.bincount(self.codes)).tolist())}
+        codes = self.recoded([rank.get(old, 0) for old in range(len(self.values))])
         return Levels(tuple(self.values[old] for old in rank), codes)
 
     def recoded(self, codes: Sequence[int]) -> Ints:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -73,7 +74,8 @@ class StatisticalReader(Reader):
             return np.array(values, np.float64)
         labels = self._labels.get(name, {})
         texts = {value: labels.get(value) or _text(value) for value in set(values)}
-        return Texts.of(map(texts.__getitem__, values), typed=name in self.strings, categories=name in self.labelled)
+        cells = Texts.of(map(texts.__getitem__, values), typed=name in self.strings, categories=name in self.labelled)
+        return replace(cells, order=[labels[code] for code in sorted(labels, key=_code_order)])
 
     def _read(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
         try:
@@ -103,3 +105,8 @@ def _layout(format: str, start: bytes) -> str:
 
 def _text(value: object) -> str:
     return "" if value is None else number_text(value) if isinstance(value, float) else str(value)
+
+
+def _code_order(code: object) -> tuple[bool, Any]:
+    """Stata's codes for missing values are letters, among numbers."""
+    return isinstance(code, str), code
