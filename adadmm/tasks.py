@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from adadmm.data.columns.profile import Profile
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.census import Inventory, ListColumns, Locate, Locations, Tables, Tabulate
+from adadmm.queries.clusters import ClusterList, ClusterSums, ListClusters, SumClusters
 from adadmm.queries.concordance import Concord, Pair
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.queries.evidence import Bound, DualPoint, Probe, Recession
@@ -54,6 +55,8 @@ AnyTask = (
     | BoundEach
     | Overlap
     | Pull
+    | ListClusters
+    | SumClusters
     | ListGroups
     | Total
     | Rank
@@ -85,6 +88,8 @@ Result = (
     | DualPoints
     | Overlaps
     | Resistance
+    | ClusterList
+    | ClusterSums
     | GroupKeys
     | Totals
     | Ranking

@@ -19,6 +19,8 @@ Number = float | None  # JSON has no NaN or infinity, so null stands for them
 PerFeature = list[Number] | list[list[Number]]  # for a multinomial model, one list for each class
 PerClass = Number | list[Number]
 
+_last_encoding: list[tuple[object, Encoding]] = [(None, Encoding())]
+
 
 class RowCounts(TypedDict):
     rows: int
@@ -123,6 +125,16 @@ class Inference(TypedDict):
     null_deviance: Number
     aic: Number
     aliased: list[str]
+    clusters: NotRequired[dict[str, int]]
+
+
+class Sample(TypedDict):
+    weight: float
+    target_sums: list[Number]
+    means: list[Number]
+    deviations: list[Number]
+    aliased: int
+    exposures: NotRequired[list[Number]]
 
 
 class ModelFile(TypedDict):
@@ -163,6 +175,7 @@ class ModelFile(TypedDict):
     visits: Visits
     simulated: NotRequired[bool]
     theory: NotRequired[Constants]
+    sample: NotRequired[Sample]
     path: NotRequired[PathFits]
     cv: NotRequired[CrossValidation]
     standard_errors: NotRequired[PerFeature]
@@ -210,9 +223,18 @@ def spec_of(model: ModelFile) -> Spec:
         raise InputError(f"the model's spec is damaged: {error}") from None
 
 
+def encoding_of(model: ModelFile) -> Encoding:
+    """The last one is kept, since one summary asks many times. A model's content is never changed in place."""
+    stored, encoding = _last_encoding[0]
+    if stored is not model["encoding"]:
+        encoding = Encoding.from_json(model["encoding"])
+        _last_encoding[0] = model["encoding"], encoding
+    return encoding
+
+
 def text_columns(model: ModelFile) -> dict[ColumnEncoding, range]:
     """Each with the indices of its features. A plug-in's own unknowns belong to none."""
-    encoding = Encoding.from_json(model["encoding"])
+    encoding = encoding_of(model)
     is_alike = encoding.width == len(model["features"]) and model["loss"] in LOSSES
     return dict(zip(encoding.text_columns, encoding.level_spans, strict=True)) if is_alike else {}
 
@@ -285,11 +307,16 @@ def _length_fault(model: ModelFile) -> str | None:
                 return "the path does not match the features"
     if cv := model.get("cv"):
         tables["cv"] = [path["alphas"] if path else [], cv["mean"], cv["standard_error"]]
+    if (sample := model.get("sample")) is not None:
+        tables["sample"] = [sample["means"], sample["deviations"], sample.get("exposures", [*sample["means"], 0])[1:]]
+        tables["sample"] += [listed_features(model)] * bool(text_columns(model))
     if inference := model.get("inference"):
         if len(inference["names"]) != outputs * (
             len(listed_features(model)) + bool(model["spec"].get("intercept", True))
         ):
             return "the standard errors do not match the features"
         tables["inference"] = [each for key, each in inference.items() if isinstance(each, list) and key != "aliased"]
+        if "covariance" in model:
+            tables["covariance"] = [inference["names"], model["covariance"], *model["covariance"]]
     ragged = (name for name, columns in tables.items() if len(set(map(len, columns))) > 1)
     return next((f"the lists in {name} differ in length" for name in ragged), None)

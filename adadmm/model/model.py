@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from adadmm.errors import AdadmmWarning, OptionError
+from adadmm.errors import AdadmmWarning
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
+from adadmm.model.path import at_alpha
 from adadmm.model.versions import check_not_newer
 from adadmm.model.wording import Wording
 from adadmm.spec import Spec, WarmStart
@@ -21,10 +22,8 @@ from adadmm.text.table import Table
 
 if TYPE_CHECKING:
     from adadmm.arrays import Floats
+    from adadmm.model.inference.significance import Significance
     from adadmm.model.predictions import Predictions
-
-_ALPHA_TOLERANCE = 1e-5  # so that an alpha copied from a printed table is found
-_ONLY_OF_THE_RETURNED_FIT = ("standard_errors", "intercept_standard_error", "covariance", "dispersion", "inference")
 
 
 class Model:
@@ -150,29 +149,10 @@ class Model:
         """
         return self._predict(data, type, options, stacklevel=3)
 
-    def at_alpha(self, alpha: float) -> Self:
-        """The fit at one of the path's alphas."""
-        if "path" not in self._content:
-            raise OptionError("alpha", "the model has no path, so it has no other alpha")
-        path = self._content["path"]
-        at = min(range(len(path["alphas"])), key=lambda each: abs(path["alphas"][each] - alpha))
-        if not math.isclose(path["alphas"][at], alpha, rel_tol=_ALPHA_TOLERANCE):
-            raise OptionError("alpha", f"{alpha:g} is not on the path; the nearest is {path['alphas'][at]:.6g}")
-        if path["alphas"][at] == self.alpha:
-            return self
-        content = self._content.copy()
-        for key in _ONLY_OF_THE_RETURNED_FIT:
-            cast(dict[str, Any], content).pop(key, None)
-        objective, mean, total = path["objective"][at], content["objective"], content["objective_sum"]
-        content["objective_sum"] = None if objective is None or total is None or not mean else objective * total / mean
-        content["objective"], content["optimality"] = objective, None
-        content["alpha"], content["status"] = path["alphas"][at], path["status"][at]
-        content["intercept"] = path["intercepts"][at]
-        if "theta" in path:
-            content["theta"], content["theta_standard_error"] = path["theta"][at], None
-            content["spec"] = {**content["spec"], "theta": path["theta"][at]}
-        content["coefficients"] = self._dense(path["coefficients"][at]["indices"], path["coefficients"][at]["values"])
-        return self.__class__(content)
+    def at_alpha(self, alpha: float | str) -> Self:
+        """The fit at one of the path's alphas, or at the one that cross-validation chose by "min" or by "1se"."""
+        content = at_alpha(self._content, alpha)
+        return self if content is self._content else self.__class__(content)
 
     def warm_start(self) -> WarmStart:
         """These coefficients, as the start of another fit. Passing the model itself as `warm_start` does the same."""
@@ -187,6 +167,36 @@ class Model:
     def coefficient_table(self) -> Table:
         """Every coefficient, with its standard error, p-value and interval if the fit gave them."""
         return tables.coefficient_table(self._content)
+
+    def relativity_table(self) -> Table:
+        """The coefficients as relativities, odds ratios or hazard ratios, with base levels and each level's size."""
+        from adadmm.model.inference.relativities import relativity_table
+
+        return relativity_table(self._content)
+
+    def wald_test(self, term: str | Sequence[str] = (), *, matrix: Any = None, values: Any = None) -> Significance:
+        """Test that the coefficients of some terms or features are all 0, or that `matrix @ estimates == values`.
+
+        The matrix has a column for each feature that is not absorbed, and then one for any intercept.
+        """
+        from adadmm.model.inference.wald import wald_test
+
+        return self._warned(wald_test(self._content, term, matrix, values))
+
+    def term_table(self) -> Table:
+        """A Wald test of each term. One that cannot be tested has no statistic, and a warning says why."""
+        from adadmm.model.inference.significance import table_of
+        from adadmm.model.inference.wald import Wald
+
+        tests = Wald(self._content).of_each_term()
+        Wording().warn([*dict.fromkeys(warning for each in tests for warning in each.warnings)], stacklevel=2)
+        return table_of(tests)
+
+    def likelihood_ratio_test(self, other: Model) -> Significance:
+        """Compare this with another unpenalised model of the same rows, where one is a special case of the other."""
+        from adadmm.model.inference.ratio import likelihood_ratio
+
+        return self._warned(likelihood_ratio(self._content, other._content))
 
     def path_table(self) -> Table:
         """A row for each alpha of the path, with the held-out loss if it was cross-validated."""
@@ -222,6 +232,10 @@ class Model:
             message = "; ".join([f"the fit did not converge, and ended with the status {self.status}", *self.warnings])
             wording.warn([message], stacklevel=stacklevel + 1, category=unconverged)
 
+    def _warned(self, test: Significance) -> Significance:
+        Wording().warn(test.warnings, stacklevel=3)
+        return test
+
     def _predict(self, data: Any, kind: str, options: Mapping[str, Any], *, stacklevel: int) -> Predictions:
         from adadmm.model.predictor import predictions_of  # which imports NumPy and Arrow
 
@@ -230,13 +244,6 @@ class Model:
             found = predictions_of(self._content, data, {**options, "type": kind})
         wording.warn(found.warnings, stacklevel=stacklevel)
         return found
-
-    def _dense(self, indices: list[int], values: list[Number]) -> PerFeature:
-        intercept, width = self._content["intercept"], len(self._content["features"])
-        rows: list[list[Number]] = [[0.0] * width for _ in as_list(intercept)]
-        for index, value in zip(indices, values, strict=True):
-            rows[index // width][index % width] = value
-        return rows if isinstance(intercept, list) else rows[0]
 
 
 def _float(value: Number) -> float:

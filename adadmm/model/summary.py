@@ -97,8 +97,8 @@ def _coefficients(model: ModelFile, whole: bool) -> Iterator[Section]:
     nonzero, total = tables.count_coefficients(model, with_levels=False)
     levels: Section = [] if with_levels or not (table := tables.level_table(model)).rows else [table]
     if inference:
-        title = f"Coefficients, with {inference['kind']} standard errors"
-        yield [title, tables.coefficient_table(model, with_levels=with_levels), *goodness_of_fit(inference)]
+        title = f"Coefficients, with {kind_of_errors(inference)}"
+        yield [title, tables.coefficient_table(model, with_levels=with_levels), *goodness_of_fit(model)]
     elif with_levels or total <= longest:
         yield [tables.coefficient_table(model, with_levels=with_levels)]
     else:
@@ -109,8 +109,17 @@ def _coefficients(model: ModelFile, whole: bool) -> Iterator[Section]:
         yield levels
 
 
-def goodness_of_fit(inference: Inference) -> Iterator[str]:
+def kind_of_errors(inference: Inference) -> str:
+    if clusters := inference.get("clusters"):
+        columns = (f"{name} ({counted(count, 'cluster')})" for name, count in clusters.items())
+        return f"standard errors clustered by {' and '.join(columns)}"
+    return f"{inference['kind']} standard errors"
+
+
+def goodness_of_fit(model: ModelFile) -> Iterator[str]:
+    inference = model["inference"]
     figures = {"Deviance": inference["deviance"], "null deviance": inference["null_deviance"], "AIC": inference["aic"]}
+    figures["dispersion"] = model.get("dispersion") if spec_of(model).estimates_dispersion else None
     yield ", ".join(f"{name} {value:.8g}" for name, value in figures.items() if value is not None)
     if inference["aliased"]:
         yield f"Aliased with other features: {', '.join(inference['aliased'])}"

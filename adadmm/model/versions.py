@@ -24,6 +24,8 @@ HARMLESS = frozenset(
         "theory",
         "cv_rule",
         "weight_kind",
+        "cluster_by",
+        "dispersion",
         "cv_metric",
         "cv_group",
         "holdout",

@@ -84,6 +84,9 @@ class ColumnOptions:
         (), "The target's classes from the lowest, one at a time or with commas between.", metavar="CLASS"
     )
     by: str | None = option(None, "Also give the figures for each value of this column.", metavar="COL")
+    cluster_by: tuple[str, ...] = option(
+        (), "Give standard errors that allow for dependence within this column's values. At most two.", metavar="COL"
+    )
 
     def validate(self) -> None:
         """Raise an OptionError for the first option that cannot be used."""

@@ -8,6 +8,7 @@ from adadmm.spec.inference_options import InferenceOptions
 from adadmm.spec.jobs import FIT
 from adadmm.spec.locations import plain_location
 from adadmm.spec.loss_options import LossOptions
+from adadmm.spec.losses import Dispersion
 from adadmm.spec.penalty_options import PenaltyOptions
 from adadmm.spec.selection_options import SelectionOptions
 from adadmm.spec.solver_options import SolverOptions, WorkerOptions
@@ -68,6 +69,15 @@ class Options(
     def is_coupled(self) -> bool:
         """Whether the objective ties coefficients together."""
         return bool(self.constraints or self.monotone or self.smooth)
+
+    @property
+    def wants_errors(self) -> bool:
+        return self.standard_errors or bool(self.cluster_by) or self.dispersion is not None
+
+    @property
+    def estimates_dispersion(self) -> bool:
+        """If so, classical errors are scaled by it, and judged by Student's t."""
+        return self.dispersion is not None or self.traits.dispersion is Dispersion.ESTIMATED
 
     @property
     def is_bounded(self) -> bool:

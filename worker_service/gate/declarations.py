@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.data.sources.coarse import power_above
 from adadmm.data.sources.privacy import Cause, PrivacyRules
 from adadmm.queries.census import ListColumns, Locate, Tabulate
+from adadmm.queries.clusters import ListClusters, SumClusters
 from adadmm.queries.concordance import Pair
 from adadmm.queries.evaluation import Evaluate
 from adadmm.queries.evidence import Bound, Probe, Recession
@@ -24,6 +25,7 @@ from adadmm.queries.scoring import Rank, Total, TryConstant
 from adadmm.queries.shape import Reshape
 from adadmm.queries.slopes import Search
 from adadmm.shard.visit import Visit
+from worker_service.gate import clusters
 from worker_service.gate.risks import of_cells
 
 
@@ -65,6 +67,7 @@ DECLARATIONS: dict[type, Declaration] = {
     ListColumns: Declaration("each column's cells, counted as for a profile"),
     ListGroups: Declaration("each group, and none is listed unless all have the minimum of rows"),
     Locate: Declaration("single rows", check=lambda *_: [Cause("an exact quantile is a single row's value")]),
+    ListClusters: Declaration("each cluster", check=clusters.of_listing),
     Overlap: SUMS,
     Pair: Declaration("the pairs within the site, in all and in groups, of which `discreet_groups` pools the small"),
     Probe: Declaration("the rows that are fitted; a count leaves as whether there is any", coarsen=_whether_any),
@@ -73,6 +76,7 @@ DECLARATIONS: dict[type, Declaration] = {
     Reshape: SUMS,
     Score: SUMS,
     Search: SUMS,
+    SumClusters: Declaration("each cluster, and each level and feature within one", check=clusters.of_sums),
     Tabulate: Declaration("groups, levels and bins, of which `DiscreetCensus` withholds the small"),
     SumRisks: CELLS,
     Tilt: CELLS,

@@ -22,7 +22,7 @@ def of_rows(shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
     if most is not None and rows.width > most * count > 0:
         problem = f"the job has {rows.width:,} features, over {most:g} for each of the site's rows"
         yield Cause(problem, "--private-max-features-per-row")
-    yield from (nearly_constant(what, rules) for what in _singling_out(shard, rows.weights, rules.min_level_count))
+    yield from (nearly_constant(what, rules) for what in singling_out(shard, rows.weights, rules.min_level_count))
 
 
 def of_folds(shard: Shard, problem: LocalProblem, rules: PrivacyRules) -> Iterator[Cause]:
@@ -37,14 +37,14 @@ def of_folds(shard: Shard, problem: LocalProblem, rules: PrivacyRules) -> Iterat
             return
         if 0 < np.count_nonzero(fitted) < rules.min_rows:
             yield Cause(f"a fold leaves fewer than {rules.min_rows:,} rows to fit", "--private-min-rows")
-        for what in _singling_out(shard, fitted, rules.min_level_count):
+        for what in singling_out(shard, fitted, rules.min_level_count):
             yield Cause(f"without one of the folds, {what} sets apart {rules.few}")
         least = min(rules.min_fold_cell, rules.min_level_count)
-        for what in _singling_out(shard, held, least):
+        for what in singling_out(shard, held, least):
             yield Cause(f"within a fold, {what} sets apart fewer than {least:,} rows", "--private-min-fold-cell")
 
 
-def _singling_out(shard: Shard, weights: Floats | None, least: int) -> Iterator[str]:
+def singling_out(shard: Shard, weights: Floats | None, least: int) -> Iterator[str]:
     """The columns that set fewer than `least` of the rows with weight apart. Sparse features are exempt."""
     rows, encoding = shard.rows, shard.description.encoding
     counted = slice(None) if weights is None else weights > 0
