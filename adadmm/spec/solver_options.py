@@ -67,3 +67,5 @@ class SolverOptions:
     fista_tol: float = option(
         1e-3, "The gradient norm at which FISTA stops.", metavar="E", within=Range(is_positive=True)
     )
+    trace_objective: bool = option(False, "Trace every step, with the objective at x0 and who arrived.")
+    theory: bool = option(False, "Estimate the theorems' L and σ², so that the report can draw their rate.")
