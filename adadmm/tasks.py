@@ -31,6 +31,7 @@ from adadmm.queries.risks import (
 from adadmm.queries.scoring import ConstantFit, Rank, Ranking, Total, TryConstant
 from adadmm.queries.shape import Reshape, ShapeSlopes
 from adadmm.queries.slopes import Search, Slopes
+from adadmm.queries.values import ValueEach, Values
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.shard.visit import Visit
 
@@ -55,6 +56,7 @@ AnyTask = (
     | BoundEach
     | Overlap
     | Pull
+    | ValueEach
     | ListClusters
     | SumClusters
     | ListGroups
@@ -88,6 +90,7 @@ Result = (
     | DualPoints
     | Overlaps
     | Resistance
+    | Values
     | ClusterList
     | ClusterSums
     | GroupKeys

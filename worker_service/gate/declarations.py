@@ -24,6 +24,7 @@ from adadmm.queries.risks import Expose, ListTimes, MoveEvents, Outrun, SumRisks
 from adadmm.queries.scoring import Rank, Total, TryConstant
 from adadmm.queries.shape import Reshape
 from adadmm.queries.slopes import Search
+from adadmm.queries.values import ValueEach
 from adadmm.shard.visit import Visit
 from worker_service.gate import clusters
 from worker_service.gate.risks import of_cells
@@ -82,5 +83,6 @@ DECLARATIONS: dict[type, Declaration] = {
     Tilt: CELLS,
     Total: Declaration("groups, of which `discreet_groups` pools the small"),
     TryConstant: SUMS,
+    ValueEach: SUMS,
     Visit: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
 }
