@@ -17,6 +17,8 @@ def site(root: str | Path, rules: PrivacyRules | None = None) -> Machine:
     def read(source: Source) -> ReadPart:
         files = [file for name in source.data for file in confined_files(str(root), name.removeprefix("private://"))]
         share = source.part, source.parts
-        return read_part(files, *share, source.options, source.rule, as_text=source.as_text, privacy=limits)
+        return read_part(
+            files, *share, source.options, source.rule, as_text=source.as_text, privacy=limits, side=source.side
+        )
 
     return Machine(read=read, rules=limits)

@@ -13,6 +13,7 @@ from adadmm.data.part import read_part
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.data.terms.encoding import Encoding
+from adadmm.errors import OptionError
 from adadmm.shard.layers import Source
 from adadmm.spec.keys import FOLD, KeyKind, role_of
 from worker_service.holdings import ReadPart
@@ -27,7 +28,9 @@ def files(found: Sequence[DataFile] = ()) -> Read:
     def read(source: Source) -> ReadPart:
         if (key := repr(source)) not in parts:
             own = found or local_files(source.data)
-            parts[key] = read_part(own, source.part, source.parts, source.options, source.rule, as_text=source.as_text)
+            parts[key] = read_part(
+                own, source.part, source.parts, source.options, source.rule, as_text=source.as_text, side=source.side
+            )
         return parts[key]
 
     return read
@@ -54,6 +57,8 @@ def arrays(features: Any, target: Floats | None = None, *, folds: Any = None, **
     whole = Rows(np.asfortranarray(features, float) if is_dense else features, target=y, keys=keys, **extra)
 
     def read(source: Source) -> ReadPart:
+        if source.side is not None:
+            raise OptionError("holdout", "needs rows that are read from `files`")
         rows = whole.between(*(len(whole) * k // source.parts for k in (source.part, source.part + 1)))
         content = (rows.numeric if isinstance(rows.numeric, np.ndarray) else rows.numeric.data).tobytes()
         profile = Profile(

@@ -119,7 +119,7 @@ class Holdings:
 
 
 def _reading(source: Source) -> tuple[object, ...]:
-    return source.parts, source.options, source.rule, source.as_text
+    return source.parts, source.options, source.rule, source.as_text, source.side
 
 
 def is_private(source: Source) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from adadmm.data.columns.census import Census
 from adadmm.data.columns.columns import Columns
+from adadmm.data.columns.draws import Side
 from adadmm.data.columns.gather import Gatherer
 from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.held import HeldColumns
@@ -68,6 +69,7 @@ class PartOrder:
     rule: TargetRule
     as_text: Collection[str] = ()  # the columns to hold as levels, whatever they hold
     privacy: PrivacyRules | None = None
+    side: Side | None = None  # of a holdout
 
     @property
     def expected(self) -> tuple[str, ...]:
@@ -104,9 +106,10 @@ def read_part(
     *,
     as_text: Collection[str] = (),
     privacy: PrivacyRules | None = None,
+    side: Side | None = None,
 ) -> Part:
     """For one job alone, with no second copy of the rows."""
-    order = PartOrder(index, count, options, rule, as_text, privacy)
+    order = PartOrder(index, count, options, rule, as_text, privacy, side)
     return part_of(HeldColumns(order.open(files)), order, lambda: files, is_spare=lambda: True)
 
 
@@ -121,7 +124,7 @@ def part_of(
         held.columns(census_forms(first, roles), lambda *_: None, lambda: held.files.again(files()))
         roles = Roles((), frozenset(), keys={key: name for key, name in roles.keys.items() if key == BY})
     declared = roles.categorical | first.categorical
-    gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text})
+    gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text}, side=order.side)
     found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
     features = {form[0]: found[form] for form in gatherer.features}
     target = found.get((roles.target or "", False))
@@ -135,7 +138,7 @@ def part_of(
     if order.options.missing == "mean":
         described = [_with_sums(column, columns) for column in described]
 
-    dropped = (held.rows or 0) - len(columns)
+    dropped = (held.rows or 0) - len(columns) - gatherer.set_aside
     changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
     sums, warnings = inspection.totals(gatherer.kept, is_whole=order.count == 1)
     notes = [f"left out {listed(roles.indices)}, the saved labels of the rows"] if roles.indices else []
@@ -144,7 +147,7 @@ def part_of(
         rows=len(columns),
         rows_dropped=dropped,
         digest=held.files.identity
-        or plain.digest(lambda name: None if dropped or name in changed else features[name].checksum),
+        or plain.digest(lambda name: None if gatherer.kept is not None or name in changed else features[name].checksum),
         listing=listing_digest(held.files.read),
         notes=(*held.files.notes, *notes),
         warnings=(*held.files.warnings, *warnings),
@@ -175,7 +178,9 @@ def part_of(
         return Part(profile, columns, None, census)
     names = {"target": roles.target, "weights": roles.weights, "offset": roles.offset or roles.exposure, **roles.keys}
     masked = masked_cells(held, found.values(), lambda: held.files.again(files()))
-    return Part(profile, columns, Gathered(columns, names, masked, first.spelling.missing_numbers), census)
+    return Part(
+        profile, columns, Gathered(columns, names, masked, first.spelling.missing_numbers, gatherer.set_aside), census
+    )
 
 
 def _told(key: str, levels: Levels, privacy: PrivacyRules | None) -> tuple[str, ...]:

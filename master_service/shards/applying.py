@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 
+from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile
 from adadmm.data.terms.applied import applied
 from adadmm.data.terms.encoding import Encoding
@@ -27,6 +28,7 @@ def reading_of(spec: Spec, fitted: Spec, encoding: Encoding) -> Spec:
     given = {each.name: getattr(spec, each.name) for each in fields(spec) if takes(spec.job, each.name)}
     options = inherited | {name: value for name, value in given.items() if value != getattr(unset, name)}
     options |= {
+        "cv_group": spec.cv_group,  # of a holdout
         "select": tuple(column.name for column in encoding.columns),
         "categorical": tuple(column.name for column in encoding.text_columns),
         "missing_values": tuple(dict.fromkeys((*encoding.missing_values, *spec.missing_values))),
@@ -41,13 +43,18 @@ def _inherited() -> Iterator[str]:
 
 
 def load_for_model(
-    reading: Spec, encoding: Encoding, shards: Dispatcher, clock: Callable[[], float], residence: Residence | None
+    reading: Spec,
+    encoding: Encoding,
+    shards: Dispatcher,
+    clock: Callable[[], float],
+    residence: Residence | None,
+    sides: Sequence[Side] = (),
 ) -> Script[Dataset]:
     """The dataset's encoding is the model's, with the levels of any key that only this job has."""
     options = data_options(reading)
     if residence is not None:
         _check_spellings(options, residence.options)
-    slots = yield from lay_out_parts(reading, loss_of(reading).target, shards, clock, None, residence)
+    slots = yield from lay_out_parts(reading, loss_of(reading).target, shards, clock, None, residence, sides)
     began = clock()
     profiles: Sequence[Profile] = yield from shards.gather([Load()] * len(slots), Profile)
     encoding = applied(encoding, profiles, options, reading.members)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import accumulate, pairwise
 from typing import TypeVar
 
+from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import ReadAsText, agree
@@ -17,6 +18,7 @@ from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
 from adadmm.tasks import Load
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.endless import Endless, leave_out_endless
+from master_service.shards.sides import choose, leave_out_holdout
 from master_service.shards.slot import Slot
 
 Options = TypeVar("Options", DataOptions, LossOptions)
@@ -53,6 +55,7 @@ class Dataset:
     layout: Layout
     seconds: float  # that reading it took
     endless: Endless | None = None
+    held_out: tuple[Side, ...] = ()  # of each part; all the rest here is about the other rows
 
     @property
     def rows(self) -> int:
@@ -65,8 +68,9 @@ def load(
     loss = loss_of(spec)
     slots = yield from lay_out_parts(spec, loss.target, shards, clock, saved, residence)
     began = clock()
+    held_out = yield from leave_out_holdout(spec, shards, slots)
     agreed, profiles = yield from agree_on_encoding(spec, loss.target, shards, slots)
-    dataset = cut_into_shards(spec, shards, slots, profiles, agreed, saved, clock() - began)
+    dataset = replace(cut_into_shards(spec, shards, slots, profiles, agreed, saved, clock() - began), held_out=held_out)
     if spec.absorb and isinstance(loss, RowLoss) and not loss.reaches_zero:
         return replace(dataset, endless=(yield from leave_out_endless(shards, agreed, dataset.rows)))
     return dataset
@@ -79,14 +83,18 @@ def lay_out_parts(
     clock: Callable[[], float],
     saved: Layout | None,
     residence: Residence | None,
+    sides: Sequence[Side] = (),
 ) -> Script[list[Slot]]:
-    """Wait for the workers, and make a shard of each part. Nothing is read until one is given a task."""
-    if saved is None:
+    """Wait for the workers, and make a shard of each part. Nothing is read until one is given a task.
+
+    `sides` choose other rows of the parts that the shards have now.
+    """
+    if saved is None and not sides:
         yield from shards.await_workers(0 if spec.members else spec.min_workers)
     deadline = clock() + REJOIN_SECONDS
     while saved and len(shards.workers) < len(saved.digests) and clock() < deadline:
         yield
-    parts = len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
+    parts = len(sides) or len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
     if cut := saved or residence:
         parts = len(cut.digests)
     if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
@@ -102,6 +110,12 @@ def lay_out_parts(
             slot.source = replace(slot.source, loaded=LoadedPart(residence.id, residence.options, digest))
             if home in shards.workers:
                 slot.place(home)
+    if sides:
+        choose(slots, sides)
+        homes = {slot.source.part: slot.worker for slot in shards.slots}
+        for slot in slots:
+            if (worker := slot.owner or homes.get(slot.number)) in shards.workers:
+                slot.place(worker)
     shards.lay_out(slots)
     return slots
 

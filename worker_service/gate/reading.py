@@ -71,6 +71,8 @@ def discreet_column(column: ColumnProfile) -> ColumnProfile:
 
 def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules) -> Iterator[Cause]:
     yield from _masking(gathered, profile, rules)
+    if rules.are_few(gathered.set_aside):
+        yield Cause(f"one side of the holdout has {rules.few}")
     if too_few := rules.too_few_rows(len(gathered.columns)):
         yield from too_few  # and so is every level
         return

@@ -74,7 +74,7 @@ class Sources:
 
     def read(self, source: Source) -> ReadPart:
         privacy = self.privacy if is_private(source) else None
-        order = PartOrder(source.part, source.parts, source.options, source.rule, source.as_text, privacy)
+        order = PartOrder(source.part, source.parts, source.options, source.rule, source.as_text, privacy, source.side)
         if source.loaded is None:
             return self._cache.read(self._files(source), order)
         held, profile = self._loaded_part(source, source.loaded, order)

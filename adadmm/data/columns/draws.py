@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from adadmm.arrays import Ints, Mask
+from adadmm.arrays import Floats, Ints, Mask
 
 
 def draws(numbers: Ints, seed: int) -> Ints:
@@ -26,6 +26,7 @@ class Side:
     first: int  # the number of the part's first row among all those in the files
     is_held_out: bool = False
 
-    def wanted(self, rows: int, groups: Ints | None) -> Mask:
-        numbers = np.arange(self.first, self.first + rows) if groups is None else groups
+    def wanted(self, rows: int, groups: Floats | None) -> Mask:
+        """`groups` are the hashes of a key. A row that misses it is on one side, and is dropped there."""
+        numbers = np.arange(self.first, self.first + rows) if groups is None else np.nan_to_num(groups).astype(np.int64)
         return np.asarray((draws(numbers, self.seed) < self.share * 2**31) == self.is_held_out)

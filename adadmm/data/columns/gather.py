@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
+from adadmm.data.columns.draws import Side
 from adadmm.data.columns.held import HASHES, Form, HeldColumns
 from adadmm.data.columns.kinds import check_level_count, too_many_groups
 from adadmm.data.columns.profile import TargetRule
@@ -20,14 +21,17 @@ from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
-from adadmm.spec.keys import BY, MAX_GROUPS, KeyKind, role_of
+from adadmm.spec.keys import BY, GROUP, MAX_GROUPS, KeyKind, role_of
 from adadmm.text.names import shown
 
 
 class Gatherer:
     """For one job and one part. After `gather`, its attributes say what was left out."""
 
-    def __init__(self, roles: Roles, missing: str, rule: TargetRule, text: Collection[str]) -> None:
+    def __init__(
+        self, roles: Roles, missing: str, rule: TargetRule, text: Collection[str], side: Side | None = None
+    ) -> None:
+        self._side = side
         self._roles, self._missing, self._rule = roles, missing, rule
         self.features = [(name, name in text) for name in roles.features]
         self._labels = roles.target if rule.has_classes else None
@@ -38,6 +42,8 @@ class Gatherer:
         self.gaps: Counter[str] = Counter()
         self.first_gap = ""
         self.weightless = 0
+        self.set_aside = 0  # rows on the other side of a holdout, which count for nothing else
+        self._wanted: Mask | bool = True
         self.kept: Mask | None = None  # None if all rows are
 
     @property
@@ -74,6 +80,10 @@ class Gatherer:
         cells = {name: found[name, False].values for name in self._numbers}
         values = ChunkValues(Chunk(held.rows or 0, cast(Mapping[str, Floats], cells), held.place), Spelling())
         features = {form[0]: found[form] for form in self.features}
+        if self._side is not None:
+            groups = cast(Floats, found[self._roles.keys[GROUP], HASHES].values) if GROUP in self._roles.keys else None
+            self._wanted = self._side.wanted(values.chunk.rows, groups)
+            self.set_aside = values.chunk.rows - int(np.count_nonzero(self._wanted))
         _mark_gaps(values, features)
         if self._missing == "mean":
             self._count_gaps(values)
@@ -123,18 +133,19 @@ class Gatherer:
     def _kept(self, values: ChunkValues, weights: Floats | None) -> Mask | None:
         """None if all are."""
         self._count_gaps(values)
-        dropped = values.incomplete()
+        dropped = values.incomplete() & self._wanted
         if self._missing == "error" and dropped.any():
             row = int(dropped.argmax())
             name = next(name for name, gaps in values.missing.items() if gaps[row])
             self.first_gap = f"{values.chunk.place(row)}: column {shown(name)}"
         if weights is not None:
-            self.weightless = int(np.count_nonzero((weights == 0) & ~dropped))
+            self.weightless = int(np.count_nonzero((weights == 0) & ~dropped & self._wanted))
             dropped |= weights == 0
-        return ~dropped if dropped.any() else None
+        return ~dropped & self._wanted if dropped.any() or self.set_aside else None
 
     def _count_gaps(self, values: ChunkValues) -> None:
-        self.gaps.update({name: int(np.count_nonzero(gaps)) for name, gaps in values.missing.items() if gaps.any()})
+        counts = {name: int(np.count_nonzero(gaps & self._wanted)) for name, gaps in values.missing.items()}
+        self.gaps.update({name: count for name, count in counts.items() if count})
 
 
 def _mark_gaps(values: ChunkValues, columns: Mapping[str, Column]) -> None:

@@ -22,3 +22,4 @@ class Gathered:
     names: Mapping[str, str | None]  # the column of the target, the weights, the offset and each key
     masked: Mapping[str, Masked]
     missing_numbers: tuple[float, ...]  # that --missing-value names
+    set_aside: int = 0  # rows on the other side of a holdout
