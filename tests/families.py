@@ -1,5 +1,6 @@
 """Links, further powers, counts and quantiles, stated without any of the product's code, and solved by SciPy."""
 
+import warnings
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -24,6 +25,7 @@ CONVEX = {
     "proportions": {"loss": "logistic", "link": "logit", "proportions": True},
     "poisson identity": {"loss": "poisson", "link": "identity"},
     "gamma inverse": {"loss": "gamma", "link": "inverse"},
+    "power 2.5 inverse": {"loss": "tweedie", "link": "inverse", "power": 2.5},
     "power 0": {"loss": "tweedie", "link": "identity", "power": 0.0},
     "theta 2": {"loss": "negative_binomial", "link": "log", "theta": 2.0},
     "median": {"loss": "quantile", "quantile": 0.5},
@@ -36,7 +38,7 @@ NOT_CONVEX = {
     "gamma identity": {"loss": "gamma", "link": "identity"},
     "power 1.5 identity": {"loss": "tweedie", "link": "identity", "power": 1.5},
     "power 3": {"loss": "tweedie", "link": "log", "power": 3.0},
-    "power 2.5 inverse": {"loss": "tweedie", "link": "inverse", "power": 2.5},
+    "power 4 inverse": {"loss": "tweedie", "link": "inverse", "power": 4.0},
     "theta 2 identity": {"loss": "negative_binomial", "link": "identity", "theta": 2.0},
     "theta estimated": {"loss": "negative_binomial", "link": "log"},
 }
@@ -197,3 +199,35 @@ def quantile_program(features, target, quantile):
     design = np.column_stack([features, np.ones(len(target))])
     found = optimize.linprog(-target, A_eq=design.T, b_eq=0 * design[0], bounds=(quantile - 1, quantile))
     return -found.eqlin.marginals
+
+
+def family_case(family, rows=420, seed=0, **options):
+    """Rows that follow the link, with the optimum inside its domain. They are sorted so that the shards differ."""
+    rng, options = np.random.default_rng(seed), FAMILIES[family] | options
+    features = rng.uniform(-1, 1, (rows, 3))
+    is_binomial = options["loss"] == "logistic"
+    centre = {"identity": 0.5 if is_binomial else 2.5, "inverse": 0.5, "log": -1.0 if is_binomial else 0.8}
+    centre = centre.get(options.get("link"), 1.0)
+    mean = MEANS[options.get("link", "identity")](centre * (1 + features @ [0.3, -0.2, 0.0]))
+    target = draw(rng, options, special.logit(mean) if is_binomial else np.log(mean))
+    order = np.argsort(target, kind="stable")
+    return FamilyCase(features[order], target[order], options)
+
+
+def statsmodels_glm(case, **arguments):
+    import statsmodels.api as sm
+
+    families, links, options = sm.families, sm.families.links, case.options
+    kinds = links.Identity, links.Log, links.InversePower, links.Logit, links.Probit, links.CLogLog
+    link = dict(zip(MEANS, kinds, strict=True))[options["link"]]()
+    by_power = {0: families.Gaussian, 1: families.Poisson, 2: families.Gamma, 3: families.InverseGaussian}
+    if options["loss"] == "logistic":
+        family = families.Binomial(link, check_link=False)
+    elif options["loss"] == "negative_binomial":
+        family = families.NegativeBinomial(link, 1 / options["theta"], check_link=False)
+    elif (power := power_of(options)) in by_power:
+        family = by_power[power](link, check_link=False)
+    else:
+        family = families.Tweedie(link, power, check_link=False)
+    with warnings.catch_warnings(action="ignore"):
+        return sm.GLM(case.target, np.column_stack([case.features, np.ones(len(case.target))]), family, **arguments)

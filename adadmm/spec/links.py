@@ -52,7 +52,8 @@ def linked(loss: str, link: str | None, power: float | None, proportions: bool) 
     kind = LINKS.get(link or "", traits.link)
     if (pair := _PAIRS.get(like, {}).get(kind)) is None:
         return traits
-    traits = replace(traits, link=kind, domain=pair.domain, is_convex=pair.is_convex)
+    is_convex = pair.is_convex or (kind is LinkKind.INVERSE and 2 <= (power or 0) <= 3)
+    traits = replace(traits, link=kind, domain=pair.domain, is_convex=is_convex)
     if like == "logistic":
         return replace(traits, home=_BINOMIAL)
     return replace(traits, home=_NORMAL if like == "squared" else traits.home, wrapper=_LINKED)

@@ -19,7 +19,7 @@ STRUCTURED_CURVATURE = "structured curvature"
 NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
 CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
 CV_OF_ONE_FIT = "cv without a path"
-OTHER_POWERS = "power=0 or above 2"
+OTHER_POWERS = "power=other"  # 0, or above 2
 NAMED: frozenset[str] = frozenset(
     {STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
 )

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.awkward import SWEEPS, awkward_case, judge, truth_of
+from tests.awkward import SWEEPS, awkward_case, family_judgement, judge, truth_of
+from tests.families import FAMILIES
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -22,6 +23,13 @@ def test_awkward_problems_end_truthfully(first):
     assert {seed: each.lie for seed, each in found.items() if each.lie} == {}
     assert [seed for seed, each in found.items() if not each.has_ended] == []
     assert sum(each.is_confirmed for each in found.values()) >= 20, "or the comparison would mean little"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_awkward_problems_of_other_families_end_truthfully(family):
+    found = {seed: family_judgement(awkward_case(seed, family))[1] for seed in range(3)}
+    assert {seed: each for seed, each in found.items() if each.lie or not each.has_ended} == {}
 
 
 def test_a_gradient_whose_square_overflows_does_not_break_a_group():

@@ -41,6 +41,9 @@ class Barrier(_View):
     Its value and its slack stay true, and so does any gap.
     """
 
+    def drift(self, y: Floats, change: Floats) -> tuple[Floats, Floats]:
+        return self._loss.drift(y, change)
+
     def _distances(self, y: Floats, z: Floats) -> Iterator[tuple[Ints, Floats]]:
         for edge, is_exposed in zip(self.traits.domain, self._loss.exposed(y), strict=True):
             if np.isfinite(edge):
