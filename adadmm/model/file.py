@@ -110,6 +110,15 @@ class CrossValidation(TypedDict):
     l1_ratios: NotRequired[list[BestOfRatio]]
 
 
+class HeldOutScores(TypedDict):
+    """With the other entries of an evaluation."""
+
+    rows: int
+    rows_dropped: int
+    calibration: NotRequired[list[dict[str, Number]]]
+    warnings: list[str]
+
+
 class Inference(TypedDict):
     kind: str
     names: list[str]
@@ -178,6 +187,7 @@ class ModelFile(TypedDict):
     sample: NotRequired[Sample]
     path: NotRequired[PathFits]
     cv: NotRequired[CrossValidation]
+    holdout: NotRequired[HeldOutScores]
     standard_errors: NotRequired[PerFeature]
     intercept_standard_error: NotRequired[PerClass]
     covariance: NotRequired[list[list[Number]]]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 from adadmm.errors import AdadmmWarning
 from adadmm.model import summary, tables
+from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
 from adadmm.model.path import at_alpha
 from adadmm.model.versions import check_not_newer
@@ -114,6 +115,11 @@ class Model:
     def alphas(self) -> tuple[float, ...]:
         """Those of the path, or none."""
         return tuple(self._content["path"]["alphas"]) if "path" in self._content else ()
+
+    @property
+    def holdout(self) -> ModelEvaluation | None:
+        """The scores on the rows that the option `holdout` kept out of the fit."""
+        return ModelEvaluation(self._content["holdout"]) if "holdout" in self._content else None
 
     @property
     def objective(self) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from adadmm.model import tables
+from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import Inference, ModelFile, Number, listed_features, spec_of, text_columns
 from adadmm.spec import Spec
 from adadmm.status import FitStatus
@@ -52,6 +53,11 @@ def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
         yield [title, tables.path_table(model)]
     if "cv" in model and "l1_ratios" in model["cv"]:
         yield ["L1 ratios", tables.l1_ratio_table(model)]
+    if "holdout" in model:
+        yield [
+            f"Holdout: scores on {counted(model['holdout']['rows'], 'row')} that the fit never saw",
+            ModelEvaluation(model["holdout"]).score_table(),
+        ]
     if model["warnings"]:
         yield [f"Warning: {warning}" for warning in model["warnings"]]
 
@@ -69,6 +75,8 @@ def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
         binary = not isinstance(model["intercept"], list)
         yield "Classes", ", ".join(map(str, classes)) + (" (the positive one)" if binary else "")
     yield "Rows", _row_counts(model["rows"], model["rows_dropped"])
+    if held := model.get("holdout"):
+        yield "", f"held out: {_row_counts(held['rows'], held['rows_dropped'])}"
     for name, counts in model["members"].items():
         yield "", f"{name}: {_row_counts(counts['rows'], counts['rows_dropped'])}"
     for position, note in enumerate(model["notes"]):

@@ -6,6 +6,7 @@ from importlib import resources
 from adadmm.data.sources.files import natural_order
 from adadmm.errors import AdadmmError
 from adadmm.model import summary, tables
+from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import ModelFile
 from adadmm.model.report.advice import advise
 from adadmm.status import FitStatus
@@ -75,6 +76,13 @@ def _model_tables(model: ModelFile) -> Iterator[str]:
     yield panel("Coefficients", table, notes, wide="inference" in model)
     if "path" in model:
         yield panel("The path's fits", tables.path_table(model), wide=True)
+    if "cv" in model and "l1_ratios" in model["cv"]:
+        yield panel("L1 ratios", tables.l1_ratio_table(model), wide=False)
+    if "holdout" in model:
+        held = ModelEvaluation(model["holdout"])
+        yield panel("Holdout", held.score_table(), [f"Scores on {held.rows:,} rows that the fit never saw"], wide=False)
+        if (calibration := held.calibration_table()).rows:
+            yield panel("Calibration in the holdout", calibration, ["From the lowest predictions up"], wide=False)
 
 
 def _worker_table(model: ModelFile) -> Table:
