@@ -10,10 +10,10 @@ from adadmm.text.table import Table
 
 _SCORES = (
     *("mean_deviance", "null_deviance", "deviance_explained", "mean_loss", "log_loss", "accuracy"),
-    *("rmse", "mae", "r2", "auc", "gini", "ks", "lift"),
+    *("rmse", "mae", "r2", "auc", "gini", "ks", "lift", "concordance"),
 )
 _BALANCE = ("exposure", "actual", "expected", "ratio")
-_OF_GROUPS = ("rows", *_BALANCE, "mean_deviance", "mean_loss", "accuracy", "auc", "gini")
+_OF_GROUPS = ("rows", *_BALANCE, "mean_deviance", "mean_loss", "accuracy", "auc", "gini", "concordance")
 
 
 class ModelEvaluation(JobResult):

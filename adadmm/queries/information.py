@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from adadmm.arrays import Floats
 from adadmm.maths.metric import Curvature
 from adadmm.queries.query import Query
 from adadmm.shard.layers import ShardRows
+from adadmm.shard.row_scores import outer_products, row_scores
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import are_finite, is_finite
 from adadmm.spec.losses import Dispersion
@@ -38,6 +39,20 @@ class Inform(Query[Information]):
     bordered: bool = False  # as the Hessian is, and not dense
 
     def of(self, shard: Shard) -> Information:
+        if (scores := row_scores(shard, self.x)) is None:
+            return self._of_terms(shard)
+        weights = shard.weights(shard.problem, training=True)
+        weights = np.ones(len(shard.rows)) if weights is None else weights
+        copies, outer = weights if self.frequencies else np.sign(weights), None
+        if "outer" not in self.omitted:
+            outer = outer_products(scores, np.sign(weights) / np.where(copies > 0, copies, 1), len(self.x))
+        if shard.loss.traits.has_risk_sets:  # the master has the rest
+            return Information(float(copies.sum()), None, None, outer, 0.0, None)
+        found = replace(self, omitted=(*self.omitted, "outer"))._of_terms(shard)
+        return replace(found, observations=float(copies.sum()), outer=outer)
+
+    def _of_terms(self, shard: Shard) -> Information:
+        """As if each term of f_i were a row."""
         point = shard.linear_point(self.x)
         objective, loss, read = point.objective, point.objective.loss, point.objective.read
         ones = np.ones(len(objective.y))

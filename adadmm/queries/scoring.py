@@ -7,6 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
+from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import RowLoss
 from adadmm.maths.scores.discreet import discreet_cells, discreet_groups, kinds_of
 from adadmm.maths.scores.ranks import Cells, Splits
@@ -27,7 +28,7 @@ class Scoring:
     """A model in the user's coordinates, as its file has it, and the rows to score."""
 
     coefficients: Floats  # features, or outputs × features
-    intercept: Floats  # for each output
+    intercept: Floats  # for each output, or else the thresholds
     held_out: bool = False
     groups: int = 1  # with more, the rows go by their key `by`, and the last group has those that have none
 
@@ -62,8 +63,8 @@ class Total(_OfScoring[Totals]):
 
     def is_sound(self, answer: Totals, rows: ShardRows) -> bool:
         """An extreme row may be predicted as infinite."""
-        groups = (self.scoring.groups,)
-        shapes = [groups] * (len(vars(answer)) - 2) + [(*groups, len(self.scoring.intercept))] * 2
+        groups, classes = (self.scoring.groups,), len(rows.encoding.labels)
+        shapes = [groups] * (len(vars(answer)) - 2) + [(*groups, loss_of(rows.loss, classes).columns)] * 2
         return [each.shape for each in vars(answer).values()] == shapes and is_finite(groups, answer.rows)
 
     def combine(self, answers: Sequence[Totals], supports: Sequence[Support]) -> Totals:

@@ -19,7 +19,7 @@ from adadmm.shard.layers import LocalProblem
 from adadmm.spec.keys import BY
 from adadmm.status import FitStatus
 from adadmm.text.names import counted
-from master_service.analyses.scoring import assess, rank, scores_of
+from master_service.analyses.scoring import Assessment, assess, rank, scores_of
 from master_service.analyses.setting import Setting
 from master_service.shards.applying import load_for_model, reading_of
 from master_service.shards.dispatch import Dispatcher, Script
@@ -33,7 +33,10 @@ def evaluate(setting: Setting) -> Script[Json]:
     spec, shards, model = setting.spec, setting.shards, model_in(setting.spec)
     fitted, encoding = spec_of(model), Encoding.from_json(model["encoding"])
     loss = loss_of(fitted, len(encoding.labels))
-    coefficients, intercept = np.array(model["coefficients"], float), np.array(model["intercept"], float, ndmin=1)
+    coefficients, intercept = (
+        np.array(model["coefficients"], float),
+        np.array(model.get("thresholds", model["intercept"]), float, ndmin=1),
+    )
     _check(model, loss, np.append(coefficients, intercept))
 
     reading = reading_of(spec, fitted, encoding)
@@ -57,17 +60,19 @@ def evaluate(setting: Setting) -> Script[Json]:
         **_tables(loss, found.totals.together(), found.rankings, 0),
         **_curve(loss, found.rankings, found.scores),
     }
-    if loss.outputs > 1:
+    if loss.columns > 1:
         result["classes"] = _classes(loss, model, found.totals.together(), found.rankings)
     elif model["classes"]:
         result["positive"] = model["classes"][-1]
     if spec.by is not None:
-        groups = yield from _groups(shards, loss, scoring, found.totals, levels, len(found.rankings))
+        groups = yield from _groups(shards, loss, scoring, found, levels)
         result |= {"by": spec.by, "groups": groups}
         if withheld := int(found.totals.rows[-1]):
             notes.append(f"the owners withheld the group of {counted(withheld, 'row')}, to hide small groups")
     if len(spec.members) > 1 and "gini" in result:
         notes.append("private rows are ranked exactly within each member, and in bins across members")
+    if len(spec.members) > 1 and "concordance" in result:
+        notes.append("private rows are paired only within each member")
     return result | {"warnings": warnings, "notes": notes}
 
 
@@ -79,24 +84,28 @@ def _check(model: ModelFile, loss: Loss, numbers: Any) -> None:
 
 
 def _groups(
-    shards: Dispatcher, loss: Loss, scoring: Scoring, totals: Totals, levels: tuple[str, ...], outputs: int
+    shards: Dispatcher, loss: Loss, scoring: Scoring, found: Assessment, levels: tuple[str, ...]
 ) -> Script[list[Json]]:
     """The name of the last is None: it has the private rows whose group is withheld."""
-    rankings = []
-    for output in range(outputs):
+    rankings, totals = [], found.totals
+    for output in range(len(found.rankings)):
         rankings.append((yield from rank(shards, scoring, output, by_group=True)))
     groups = []
     for index in np.flatnonzero(totals.rows).tolist():
         own = totals.group(index)
         ranks = {} if own.negative[0] else scores_of(rankings, loss, index)
-        scores = {"rows": int(own.rows[0]), **own.scores(loss), **ranks}
+        scores = {
+            "rows": int(own.rows[0]),
+            **(found.concordances[index] if found.concordances else own.scores(loss)),
+            **ranks,
+        }
         groups.append({"group": (*levels, None)[index], **scores, **_tables(loss, own, rankings, index)})
     return groups
 
 
 def _tables(loss: Loss, totals: Totals, rankings: list[Ranking], group: int) -> Json:
     """Actual against expected, in all and in bins from the lowest prediction up."""
-    if loss.outputs > 1:
+    if loss.columns > 1 or loss.traits.has_risk_sets:
         return {}
     whole = _balance(loss, totals.exposure[0], totals.actual[0, 0], totals.expected[0, 0])
     bins, rate = rankings[0].cells.of_group(group).in_bins(CALIBRATION_BINS), whole["actual"] / whole["exposure"]
@@ -115,7 +124,7 @@ def _balance(loss: Loss, exposure: np.float64, actual: np.float64, expected: np.
 
 def _curve(loss: Loss, rankings: list[Ranking], scores: Json) -> Json:
     """The Lorenz curve, from which a classifier's ROC curve is a half turn."""
-    if loss.outputs > 1 or "gini" not in scores:
+    if loss.columns > 1 or "gini" not in scores:
         return {}
     bins: Cells = rankings[0].cells.in_bins(CURVE_BINS)
     sums = {"against": bins.against(of_classes=has_outcomes(loss)), "actual": bins.actual}

@@ -6,6 +6,7 @@ from typing import Any
 
 from adadmm.model.versions import stamped
 from master_service.analyses.entries.errors import inference_entries
+from master_service.analyses.entries.foundation import with_foundation
 from master_service.analyses.entries.history import history_entries
 from master_service.analyses.entries.path import path_entry, validation_entry
 from master_service.analyses.entries.remarks import remarks
@@ -56,7 +57,7 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
         model["cv"] = validation_entry(selection, spec.cv_rule)
     if isinstance(inference, Covariances):
         model |= inference_entries(plan, inference)
-    return stamped(with_shape(model, plan, chosen, selection.path))
+    return stamped(with_foundation(with_shape(model, plan, chosen, selection.path), plan))
 
 
 def _spec(plan: Plan, history: History) -> Json:

@@ -53,13 +53,6 @@ class Unknowns:
         return self.coefficients + (0 if self.foundation is None else len(self.foundation.matrix) - 1)
 
     @property
-    def last_name(self) -> str | None:
-        """Of the last row of `to_user`, if the model has a figure there."""
-        if self.foundation is None:
-            return "intercept" if self.intercept else None
-        return self.foundation.names[-1] if self.foundation.names else None
-
-    @property
     def size(self) -> int:
         return (self.width + self.intercept) * self.outputs
 

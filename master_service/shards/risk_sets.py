@@ -18,6 +18,7 @@ from adadmm.maths.survival.timeline import Bands, Hazard, Timeline
 from adadmm.queries.evaluation import Evaluate, Evaluation
 from adadmm.queries.evidence import CLEAR, Bound, DualPoint, Probe, Recession
 from adadmm.queries.held_out import HeldOutLoss, Score
+from adadmm.queries.information import Inform, Information
 from adadmm.queries.query import A, Query, summed
 from adadmm.queries.risks import (
     EventMoves,
@@ -49,7 +50,7 @@ class Fineness(NamedTuple):
     exact_cells: int  # of cells × unknowns, up to which each cell is a band
 
 
-FOR_STEPS = Fineness(BAND, 1 << 15)
+FOR_STEPS, FOR_ERRORS = Fineness(BAND, 1 << 15), Fineness(1e-4, 1 << 21)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,6 +87,8 @@ class RiskSets:
                 return self._probe(direction)
             case Score(x):
                 return self._score(x)
+            case Inform():
+                return self._inform(query)
         return None
 
     def value(self, x: Floats) -> Script[float]:
@@ -103,7 +106,7 @@ class RiskSets:
         self._hazards = [*self._hazards, (x, hazard)][-HAZARDS_KEPT:]
         return hazard
 
-    def derived(self, hazard: Hazard, x: Floats, columns: Ints | None, fineness: Fineness) -> Script[Derived]:
+    def _derived(self, hazard: Hazard, x: Floats, columns: Ints | None, fineness: Fineness) -> Script[Derived]:
         places = np.arange(len(x)) if columns is None else np.append(columns, len(x) - 1)
         bands = Bands(hazard, fineness.width * (len(hazard.timeline) * len(places) > fineness.exact_cells))
         by_run = bands.runs, bands.shared_out(bands.log_scales, -LOG_ZERO), bands.shared_out(bands.before)
@@ -141,7 +144,7 @@ class RiskSets:
         if (hazard := (yield from self.hazard(x))) is None:
             return Evaluation(math.inf, np.zeros(len(x)))
         if detail.is_matrix:
-            return (yield from self.derived(hazard, x, columns, FOR_STEPS)).found
+            return (yield from self._derived(hazard, x, columns, FOR_STEPS)).found
         if detail is not Detail.NONE:
             raise InputError("too many features have no penalty, since risk sets need the Hessian of those in use")
         shares = yield from self.shards.gather((Expose(x, each) for each in _baselines(hazard)), Exposure)
@@ -177,6 +180,21 @@ class RiskSets:
         timeline, weight = yield from self._timeline(with_fold=True)
         hazard, _ = yield from self._summed(timeline, SumRisks(x, 0, with_fold=True))
         return HeldOutLoss(math.inf if hazard is None else hazard.value - (yield from self.value(x)), weight - trained)
+
+    def _inform(self, query: Inform) -> Script[Information]:
+        """The shards keep what their rows' scores need, for any query about those that follows."""
+        hazard = yield from self.hazard(query.x)
+        assert hazard is not None
+        found, bands, means, baselines = yield from self._derived(hazard, query.x, None, FOR_ERRORS)
+        by_run = zip(baselines, bands.shared_out(means), bands.shared_out(bands.sums_before(means)), strict=True)
+        whole = [replace(baseline, means=own, sums_before=before) for baseline, own, before in by_run]
+        problem = self.shards.slots[0].problem
+        assert problem is not None
+        self.shards.pose(replace(problem, baseline=each) for each in whole)
+        query = replace(query, omitted=(*query.omitted, "expected", "observed"))
+        sums = _total((yield from self.shards.gather([query] * len(whole), Information)), len(query.x))
+        log_likelihood = -hazard.value - hazard.timeline.saturated
+        return replace(sums, expected=found.curvature, observed=found.curvature, log_likelihood=log_likelihood)
 
     def _summed(self, timeline: Timeline, task: SumRisks) -> Script[tuple[Hazard | None, list[Risks]]]:
         shares = yield from self.shards.gather((replace(task, cells=len(own)) for own in timeline.cells), Risks)

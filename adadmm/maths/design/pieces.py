@@ -67,6 +67,11 @@ class PiecewiseDesign(Design):
             sums += np.bincount(groups, v * column[self._kind], count)
         return self._beside(self._plain.grouped(self._by_row(v, 1), groups[:: self.pieces], count).T, own).T
 
+    def take(self, rows: Ints) -> Design:
+        """Of all the pieces of some rows."""
+        whole = rows[:: self.pieces] // self.pieces
+        return PiecewiseDesign(self._plain.take(whole), self._classes[whole], self._pattern)
+
     def blocks(self) -> Iterator[tuple[slice, Design]]:
         for run, plain in self._plain.blocks():
             block = self if plain is self._plain else PiecewiseDesign(plain, self._classes[run], self._pattern)

@@ -30,6 +30,7 @@ class Loss:
     def __init__(self, options: LossOptions, classes: int) -> None:
         self.name, self.traits, self.parameters = options.loss, options.traits, options.parameters
         self.outputs = self.traits.outputs(classes)
+        self.columns = classes if self.traits.has_thresholds else self.outputs  # of what `predictor` gives
         self.estimates_shape = options.estimates_shape
 
     @property

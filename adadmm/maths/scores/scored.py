@@ -10,6 +10,8 @@ from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.rows import Rows
 from adadmm.maths.losses.base import Loss, RowLoss
 from adadmm.maths.losses.edges import just_inside
+from adadmm.maths.survival.concordance import Histories
+from adadmm.spec.keys import EVENT, STRATA
 from adadmm.spec.losses import Dispersion, LinkKind
 
 
@@ -24,12 +26,17 @@ class Scored:
     offset: Floats | None = None
     linear: Floats | None = None  # z without the offset, if that is the logarithm of an exposure
     chosen: Ints | None = None  # each row's predicted class, if it is not the likeliest
+    events: Floats | None = None  # if y is a time
+    strata: Ints | None = None
 
     @classmethod
     def of(cls, loss: Loss, rows: Rows, weights: Floats | None, coefficients: Floats, intercept: Floats) -> Self:
         """Under a log link, any offset counts as the logarithm of an exposure."""
         assert rows.target is not None
         weights = np.ones(len(rows)) if weights is None else weights
+        if loss.traits.has_risk_sets:
+            z = loss.predictor(rows, coefficients, intercept)
+            return cls(loss, rows.target, z, weights, events=rows.keys[EVENT], strata=rows.keys.get(STRATA))
         if rows.offset is None or not has_rates(loss):
             return cls(loss, rows.target, loss.predictor(rows, coefficients, intercept), weights, rows.offset)
         linear = loss.predictor(replace(rows, offset=None), coefficients, intercept)
@@ -63,6 +70,14 @@ class Scored:
     def losses(self) -> Floats:
         loss = self.loss
         return loss.value(self.y, just_inside(loss, self.z)) if isinstance(loss, RowLoss) else np.zeros(len(self))
+
+    def histories(self, groups: Ints | None = None) -> Histories:
+        """A row of a stratum that the fit never saw is paired with none."""
+        assert self.events is not None
+        zeros, censored = np.zeros(len(self), np.intp), (self.events == 0).astype(np.intp)
+        strata = zeros if self.strata is None else self.strata.astype(np.intp)
+        weights = self.weights * (strata >= 0)
+        return Histories(zeros if groups is None else groups, strata, self.y, censored, self.z, weights)
 
     def order(self, output: int) -> Floats:
         """It rises with the prediction for each unit of exposure."""

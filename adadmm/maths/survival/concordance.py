@@ -31,7 +31,7 @@ class Histories:
     strata: Ints
     times: Floats
     censored: Ints
-    keys: Ints  # they rise with z
+    keys: Floats  # z
     weights: Floats
     halvings: int = 0  # of the sample
 
@@ -65,7 +65,7 @@ class Histories:
         strata, times, censored, weights = (each[order] for each in (strata, times, censored, weights))
         events = np.flatnonzero(censored == 0)
         first, last = _ends(_changes(strata, times, censored))[events], _ends(_changes(strata))[events]
-        ranks = np.unique(keys, return_inverse=True)[1][order]
+        ranks = np.unique(_bits(keys), return_inverse=True)[1][order]
         below, equal = _compared(ranks, weights, ranks[events], first, last)
         totals, own = _totals(weights), weights[events]
         return Pairs(float(own @ (below + equal / 2)), float(own @ (totals[last] - totals[first])))
@@ -76,7 +76,7 @@ class Histories:
 
     def _hashes(self) -> NDArray[np.uint64]:
         hashes = (self.times + 0.0).view(np.uint64)
-        for each in (self.groups, self.strata, self.censored, self.keys):
+        for each in (self.groups, self.strata, self.censored, _bits(self.keys)):
             hashes = ((hashes ^ (hashes >> np.uint64(32))) + each.astype(np.uint64)) * _MIXER
         return hashes
 
@@ -109,6 +109,12 @@ def _compared(ranks: Ints, weights: Floats, asked: Ints, first: Ints, last: Ints
         ranks, weights = ranks[order], weights[order]
     totals = _totals(weights)
     return below, totals[last] - totals[first]
+
+
+def _bits(z: Floats) -> Ints:
+    """They never fall as z rises, and lack the rounding errors that could tell apart rows with the same features."""
+    bits = (np.abs(np.nan_to_num(z)).view(np.int64) + (1 << 11)) >> 12
+    return np.where(z < 0, -bits, bits)
 
 
 def _totals(weights: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A shard's share of a partial likelihood. It is no f_i, since every risk set holds rows of other shards."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -95,17 +95,20 @@ class HazardObjective(Objective):
         scaled = np.exp(self.risks(x)[0] - baseline.log_scales[run])
         return Shares(run, scaled, expected - scaled * baseline.before[run])
 
-    def scores(self, x: Floats, baseline: Baseline) -> Iterator[tuple[slice, Floats]]:
-        """Each row's weight times the derivative of ∇f in that weight: its score residual. A block at a time."""
-        assert baseline.means is not None and baseline.sums_before is not None
-        expected = self.expected(x, baseline)
+    def scores(self, x: Floats, baseline: Baseline) -> Callable[[Ints], Floats]:
+        """Gives the score residuals of some rows, with the gradient's sign."""
+        means, sums_before, expected = baseline.means, baseline.sums_before, self.expected(x, baseline)
+        assert means is not None and sums_before is not None
         run, scaled, within = self.shares(x, baseline, expected)
-        residuals, on_mean = expected - self.events, within - self.events
-        for rows, block in self.read().blocks():
-            scores = block.grouped(residuals[rows], np.arange(block.rows), block.rows)
-            scores -= on_mean[rows, None] * baseline.means[run[rows]]
-            scores -= scaled[rows, None] * baseline.sums_before[run[rows]]
-            yield rows, scores
+
+        def of(rows: Ints) -> Floats:
+            events = self.events[rows]
+            scores = self.design.take(rows).grouped(expected[rows] - events, np.arange(len(rows)), len(rows))
+            scores -= (within[rows] - events)[:, None] * means[run[rows]]
+            scores -= scaled[rows, None] * sums_before[run[rows]]
+            return scores
+
+        return of
 
     @cached_property
     def event_sum(self) -> Floats:
