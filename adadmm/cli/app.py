@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import adadmm
-from adadmm.cli import analyses, approvals, credentials, fit, jobs, loaded, models, predict, theory
+from adadmm.cli import analyses, approvals, credentials, fit, jobs, loaded, models, predict, significance, theory
 from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
 from adadmm.command.flags import flags_of
 from adadmm.command.help import PanelledCommand
@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 
 _COMMANDS = (
-    *(fit.fit, predict.predict, models.show, models.trace, models.report),
+    *(fit.fit, predict.predict, models.show, significance.test, models.trace, models.report),
     *(analyses.describe, analyses.evaluate),
     *(jobs.jobs, jobs.workers, jobs.watch, jobs.cancel, jobs.resume, jobs.result, jobs.delete),
     *(loaded.load, loaded.loaded, loaded.unload),

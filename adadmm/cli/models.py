@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from adadmm.model.model import Model
 
 ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A model file.")]
-Alpha = Annotated[float | None, typer.Option(metavar="A", help="Use the fit at this alpha of the model's path.")]
+Alpha = Annotated[str | None, typer.Option(metavar="A|min|1se", help="Use the fit at this alpha of the model's path, or at the one that a rule chose.")]
 Out = Annotated[str | None, typer.Option("--out", "-o", metavar="FILE", help="Write here, and not to stdout.")]
 
 
@@ -20,13 +20,18 @@ def show(
     *,
     whole: Annotated[bool, typer.Option("--all", help="List every coefficient that is not absorbed.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print only the coefficients, as CSV.")] = False,
+    exp: Annotated[
+        bool, typer.Option("--exp", help="Give relativities, odds ratios or hazard ratios, with each level's size.")
+    ] = False,
     alpha: Alpha = None,
 ) -> None:
     """Print a model's summary and coefficients."""
     loaded = load_model(model, alpha)
-    write_text(None, loaded.coefficient_table().to_csv() if as_csv else f"{loaded.summary(whole=whole)}\n")
     if as_csv:
+        write_text(None, (loaded.relativity_table() if exp else loaded.coefficient_table()).to_csv())
         warn_unless_converged(loaded)
+    else:
+        write_text(None, f"{loaded.summary(whole=whole, exp=exp)}\n")
 
 
 def trace(model: ModelPath, *, out: Out = None) -> None:
@@ -52,7 +57,7 @@ def warn_unless_converged(model: "Model") -> None:
         remark(f"Warning: the model has not converged; its status is {model.status}")
 
 
-def load_model(path: str, alpha: float | None = None) -> "Model":
+def load_model(path: str, alpha: str | None = None) -> "Model":
     from adadmm.model.model import Model
 
     model = Model.load(path)

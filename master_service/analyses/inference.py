@@ -9,15 +9,18 @@ from adadmm.arrays import Floats, Mask
 from adadmm.maths.losses.base import RowLoss
 from adadmm.spec.losses import Dispersion
 from adadmm.status import FitStatus
+from adadmm.text.names import shown
 from adadmm.versions.capabilities import CHANGE_OF_BASIS
-from master_service.analyses.covariance.algebra import Spread
+from master_service.analyses.covariance.algebra import Spread, sandwich
 from master_service.analyses.covariance.beside_effects import beside_effects
-from master_service.analyses.covariance.estimates import ask
+from master_service.analyses.covariance.clusters import clustered
+from master_service.analyses.covariance.estimates import Estimates, ask
 from master_service.analyses.covariance.of_all import of_all
 from master_service.analyses.covariance.partialling import MOST_CELLS
 from master_service.analyses.fits import Fits, Outcome, Purpose
 from master_service.plan.plan import ErrorPlan, Plan
-from master_service.shards.dispatch import Script
+from master_service.plan.subspace import Subspace
+from master_service.shards.dispatch import Dispatcher, Script
 from master_service.solver.domain import OutOfDomain, is_on_edge
 
 SEPARATED = 1e-3  # of the largest effect along a runaway; smaller ones belong to the finite part of the fit
@@ -29,9 +32,11 @@ class Covariances:
 
     outcome: Outcome  # with the coefficients that the figures belong to
     classical: Spread | None
-    robust: Spread
+    robust: Spread  # clustered, if there are clusters
+    clusters: dict[str, int]  # how many each column has
     aliased: Mask  # for each feature that is not absorbed
-    dispersion: float
+    dispersion: float  # that the classical errors rest on
+    pearson: float  # χ² over the degrees of freedom
     degrees_of_freedom: float
     null_deviance: float
     aic: float
@@ -57,7 +62,7 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     """The figures, or the reason that there are none."""
     if objection := _objection(fits, outcome, wanted):
         return objection
-    plan, loss, unknowns = fits.plan, fits.plan.loss, fits.plan.unknowns
+    plan, loss = fits.plan, fits.plan.loss
     null_loss = yield from _null_loss(fits)
     shards, subspace = fits.runtime.shards, replace(fits.subspace, may_rebase=False)
     if basis := outcome.collinearity and outcome.collinearity.basis:
@@ -71,24 +76,52 @@ def infer(fits: Fits, outcome: Outcome, wanted: ErrorPlan) -> Script[Covariances
     found = yield from (beside_effects if plan.recorded.absorb else of_all)(fits.runtime, subspace, outcome, wanted)
     if isinstance(found, str):
         return found
-    outcome, query, sums, rank, aliased, plain, robust, unsuited, _, _ = found
-    rank -= loss.traits.has_risk_sets  # whose intercept changes nothing
-    freedom, dispersion, log_likelihood = sums.observations - rank, 1.0, sums.log_likelihood
+    found = found._replace(rank=found.rank - loss.traits.has_risk_sets)  # whose intercept changes nothing
+    robust, clusters = found.robust, {}
+    if wanted.clusters:
+        outer, counts = yield from clustered(shards, subspace.supports, found, list(wanted.clusters))
+        clusters = dict(zip(wanted.clusters.values(), counts, strict=True))
+        if lone := [name for name, count in clusters.items() if count < 2]:
+            return f"column {shown(lone[0])} has one value only, and clustered errors need several clusters"
+        robust = sandwich(found.bread, outer, whole=wanted.keeps_covariance).without_negatives()
+
+    freedom = found.sums.observations - found.rank
+    pearson = found.sums.pearson / freedom if freedom > 0 else math.nan
+    dispersion = pearson if wanted.estimates_dispersion else 1.0
+    given = np.where(_withheld(plan, found), np.nan, 1.0)
+    has_likelihood = loss.traits.dispersion is not Dispersion.NO_LIKELIHOOD
+    return Covariances(
+        outcome=found.outcome,
+        classical=found.plain.times(given * math.sqrt(dispersion)) if has_likelihood else None,
+        robust=robust.times(given if freedom > 0 else given * np.nan),  # or every residual is zero, whatever the noise
+        clusters=clusters,
+        aliased=found.aliased,
+        dispersion=dispersion,
+        pearson=pearson,
+        degrees_of_freedom=freedom,
+        null_deviance=2 * null_loss,
+        aic=(yield from _aic(shards, subspace, found, wanted)),
+    )
+
+
+def _aic(shards: Dispatcher, subspace: Subspace, found: Estimates, wanted: ErrorPlan) -> Script[float]:
+    """A dispersion that the loss's own distribution lacks leaves no likelihood."""
+    loss, sums = subspace.plan.loss, found.sums
+    log_likelihood = None if wanted.estimates_dispersion else sums.log_likelihood
     if loss.traits.dispersion is Dispersion.ESTIMATED:
         assert isinstance(loss, RowLoss)
-        dispersion, log_likelihood = sums.pearson / freedom if freedom > 0 else math.nan, None
-        if (at := loss.likeliest_dispersion(sums.pearson, sums.observations, freedom)) > 0:
-            log_likelihood = (yield from ask(shards, subspace, replace(query, dispersion=at))).log_likelihood
-    aic = math.nan if log_likelihood is None else 2 * (rank + loss.estimates_shape) - 2 * log_likelihood
+        at = loss.likeliest_dispersion(sums.pearson, sums.observations, sums.observations - found.rank)
+        if at > 0:
+            log_likelihood = (yield from ask(shards, subspace, replace(found.query, dispersion=at))).log_likelihood
+    return math.nan if log_likelihood is None else 2 * (found.rank + loss.estimates_shape) - 2 * log_likelihood
 
-    withheld = np.append(aliased, not unknowns.intercept)
-    if outcome.runaway is not None:
-        withheld |= separated(plan, outcome.runaway)[np.append(~unknowns.is_absorbed, True)]
-    given = np.where(withheld.repeat(unknowns.outputs) | unsuited, np.nan, 1.0)
-    has_likelihood = loss.traits.dispersion is not Dispersion.NO_LIKELIHOOD
-    scaled = plain.times(given * math.sqrt(dispersion)) if has_likelihood else None
-    robust = robust.times(given if freedom > 0 else given * np.nan)  # or every residual is zero, whatever the noise
-    return Covariances(outcome, scaled, robust, aliased, dispersion, freedom, 2 * null_loss, aic)
+
+def _withheld(plan: Plan, found: Estimates) -> Mask:
+    unknowns = plan.unknowns
+    withheld = np.append(found.aliased, not unknowns.intercept)
+    if found.outcome.runaway is not None:
+        withheld |= separated(plan, found.outcome.runaway)[np.append(~unknowns.is_absorbed, True)]
+    return withheld.repeat(unknowns.outputs) | found.unsuited
 
 
 def _null_loss(fits: Fits) -> Script[float]:

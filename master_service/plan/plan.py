@@ -14,6 +14,7 @@ from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import KinkedLoss, Loss, RowLoss
 from adadmm.queries.moments import Describe, Moments
 from adadmm.shard.support import Support
+from adadmm.spec.keys import CLUSTER, key_columns, option_of
 from adadmm.spec.losses import Form
 from adadmm.spec.spec import Spec
 from adadmm.text.names import shown
@@ -53,6 +54,8 @@ class ErrorPlan:
     frequencies: bool  # whether a weight counts copies of its row
     most_unknowns: int
     keeps_covariance: bool  # and not only its diagonal
+    estimates_dispersion: bool
+    clusters: dict[str, str]  # each key, with its column
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +178,7 @@ def plan_of(
 
     limits = _limits(spec, loss, metric, rows, moments.weight)
     path = path_of(spec, rows, unknowns.width, encoding.fold_count)
-    errors = _errors(spec, unknowns.size - int(unknowns.is_absorbed.sum())) if spec.standard_errors else None
+    errors = _errors(spec, unknowns.size - int(unknowns.is_absorbed.sum())) if spec.wants_errors else None
     recorded = _filled_in(spec, metric, limits, len(shards))
     present = tuple(unknowns.widened(each).columns for each in shards)
     wants_visits = bool(spec.rho or spec.tau or spec.min_arrivals or spec.gamma or spec.metric)
@@ -222,7 +225,9 @@ def _errors(spec: Spec, size: int) -> ErrorPlan:
     """One who asks for the Hessian of a wide problem has the memory for its inverse."""
     is_roomy = spec.metric == HESSIAN.name and size <= ON_REQUEST * NARROW
     most = size if is_roomy else MOST_WITH_ERRORS
-    return ErrorPlan(spec.weight_kind == "frequency", most, is_roomy or size <= MOST_WITH_COVARIANCE)
+    clusters = {key: column for key, column in key_columns(spec).items() if option_of(key) == CLUSTER}
+    keeps_covariance = is_roomy or size <= MOST_WITH_COVARIANCE
+    return ErrorPlan(spec.weight_kind == "frequency", most, keeps_covariance, spec.estimates_dispersion, clusters)
 
 
 def _filled_in(spec: Spec, metric: MetricKind, limits: Limits, shards: int) -> Spec:

@@ -1,6 +1,7 @@
 """The design A·B. Its changed columns are formed once, so that their rounding is the same in every product."""
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -48,6 +49,11 @@ class RebasedDesign(Design):
     def grouped(self, v: Floats, groups: Ints, count: int) -> Floats:
         formed = np.array([np.bincount(groups, v * column, count) for column in self._columns.T], float)
         return self._with(self._plain.grouped(v, groups, count).T, formed.reshape(-1, count)).T
+
+    def take(self, rows: Ints) -> Design:
+        taken = copy(self)
+        taken.rows, taken._plain, taken._columns = len(rows), self._plain.take(rows), self._columns[rows]
+        return taken
 
     def blocks(self) -> Iterator[tuple[slice, Design]]:
         return iter([(slice(0, self.rows), self)])

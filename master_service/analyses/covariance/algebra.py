@@ -20,6 +20,10 @@ class Spread(NamedTuple):
         whole = None if self.covariance is None else self.covariance * factors * factors[:, None]
         return Spread(self.variances * factors**2, whole)
 
+    def without_negatives(self) -> "Spread":
+        """A difference of sandwiches may leave a variance that is none."""
+        return self.times(np.where(self.variances > 0, 1.0, np.nan))
+
 
 def determined(information: Floats, first: int = 0) -> Mask:
     """The unknowns that those before them do not explain, with so many of the last put first."""

@@ -4,7 +4,6 @@ from itertools import compress
 
 import numpy as np
 
-from adadmm.spec.losses import Dispersion
 from master_service.analyses.entries.values import Json, number, numbers, split
 from master_service.analyses.inference import Covariances
 from master_service.plan.plan import Plan
@@ -14,7 +13,7 @@ def inference_entries(plan: Plan, inference: Covariances) -> Json:
     """The table and the covariance list each class in turn: its features, then its intercept if there is one."""
     from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-    is_robust = plan.recorded.robust or inference.classical is None
+    is_robust = plan.recorded.robust or inference.classical is None or bool(inference.clusters)
     classical = inference.classical or inference.robust.times(np.full_like(inference.robust.variances, np.nan))
     variances, covariance = inference.robust if is_robust else classical
     errors = np.sqrt(variances)
@@ -27,7 +26,7 @@ def inference_entries(plan: Plan, inference: Covariances) -> Json:
 
     estimates, freedom = plan.to_user(inference.outcome.x)[is_listed].ravel()[order], inference.degrees_of_freedom
     statistic = estimates / errors[order]
-    uses_t = plan.loss.traits.dispersion is Dispersion.ESTIMATED and not is_robust
+    uses_t = plan.recorded.estimates_dispersion and not is_robust
     tail = stdtr(freedom, -np.abs(statistic)) if uses_t else ndtr(-np.abs(statistic))
     margin = float(stdtrit(freedom, 0.975) if uses_t else ndtri(0.975)) * errors[order]
     by_feature = np.full((len(is_listed), plan.unknowns.outputs), np.nan)
@@ -53,5 +52,6 @@ def inference_entries(plan: Plan, inference: Covariances) -> Json:
             "null_deviance": number(inference.null_deviance),
             "aic": number(inference.aic),
             "aliased": list(compress(features, inference.aliased)),
+            **({"clusters": inference.clusters} if inference.clusters else {}),
         },
     }

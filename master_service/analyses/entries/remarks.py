@@ -6,6 +6,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import warnings_and_notes
 from adadmm.status import FitStatus
 from adadmm.text.names import counted, listed, shown
+from master_service.analyses.entries.doubts import doubts_of_errors
 from master_service.analyses.entries.shape import family_warnings
 from master_service.analyses.entries.values import Json
 from master_service.analyses.inference import Covariances
@@ -24,10 +25,12 @@ def remarks(
     warnings += family_warnings(plan, selection.chosen)
     if dataset.endless:
         warnings.append(_endless(dataset.encoding, dataset.endless))
-    return {"warnings": warnings + _warnings(plan, selection, runaways, inference), "notes": notes + _ties(plan)}
+    warnings += _warnings(plan, selection, runaways)
+    warnings += doubts_of_errors(plan, dataset.rows, selection.chosen, inference)
+    return {"warnings": warnings, "notes": notes + _ties(plan)}
 
 
-def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: Covariances | str | None) -> list[str]:
+def _warnings(plan: Plan, selection: Selection, runaways: list[str]) -> list[str]:
     spec, warnings = plan.recorded, []
     if selection.chosen.status is FitStatus.NO_FINITE_OPTIMUM:
         cause = f"the coefficients of {listed(runaways)} grow" if runaways else "the intercept grows"
@@ -44,11 +47,6 @@ def _warnings(plan: Plan, selection: Selection, runaways: list[str], inference: 
         warnings.append("this component's penalty outweighs its variance, so zero is as good; lower --alpha")
     if plan.is_concave and spec.standardize:
         warnings.append("--standardize scales only the penalty; for correlations, scale the columns first")
-    if isinstance(inference, str):
-        warnings.append(f"no standard errors are given, since {inference}")
-    elif inference is not None and inference.degrees_of_freedom <= 0:
-        rows = "rows, as the frequency weights count them," if spec.weight_kind == "frequency" else "rows"
-        warnings.append(f"no degrees of freedom are left, since the {rows} do not outnumber the coefficients")
     return warnings
 
 
