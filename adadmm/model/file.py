@@ -89,6 +89,14 @@ class PathFits(TypedDict):
     intercepts: list[PerClass]
     coefficients: list[SparseVector]
     theta: NotRequired[list[float]]
+    thresholds: NotRequired[list[list[Number]]]
+
+
+class Baselines(TypedDict):
+    strata: list[int]
+    times: list[float]
+    log_cumulative_hazard: list[float]
+    event_times: int
 
 
 class BestOfRatio(TypedDict):
@@ -194,6 +202,9 @@ class ModelFile(TypedDict):
     dispersion: NotRequired[Number]
     theta: NotRequired[float]
     theta_standard_error: NotRequired[Number]
+    thresholds: NotRequired[list[Number]]
+    events: NotRequired[float]
+    baseline: NotRequired[Baselines]
     inference: NotRequired[Inference]
 
 
@@ -315,6 +326,14 @@ def _length_fault(model: ModelFile) -> str | None:
             fits = len(vector["indices"]) == len(vector["values"]) and len(as_list(intercept)) == outputs
             if not fits or not all(0 <= index < size for index in vector["indices"]):
                 return "the path does not match the features"
+    if model["loss"] in LOSSES and LOSSES[model["loss"]].has_thresholds:
+        of_path = path.get("thresholds", [[]]) if path else []
+        tables["thresholds"] = [model.get("thresholds", []), (model["classes"] or [])[1:], *of_path]
+    if baseline := model.get("baseline"):
+        tables["baseline"] = [baseline["strata"], baseline["times"], baseline["log_cumulative_hazard"]]
+        strata = [len(each.get("levels", ())) for each in model["encoding"].get("key_columns", ())]
+        if not all(0 <= each < max([1, *strata]) for each in set(baseline["strata"])):
+            return "the baseline hazard does not match the strata"
     if cv := model.get("cv"):
         tables["cv"] = [path["alphas"] if path else [], cv["mean"], cv["standard_error"]]
     if (sample := model.get("sample")) is not None:
@@ -322,7 +341,7 @@ def _length_fault(model: ModelFile) -> str | None:
         tables["sample"] += [listed_features(model)] * bool(text_columns(model))
     if inference := model.get("inference"):
         if len(inference["names"]) != outputs * (
-            len(listed_features(model)) + bool(model["spec"].get("intercept", True))
+            len(listed_features(model)) + len(model.get("thresholds", ())) + bool(model["spec"].get("intercept", True))
         ):
             return "the standard errors do not match the features"
         tables["inference"] = [each for key, each in inference.items() if isinstance(each, list) and key != "aliased"]

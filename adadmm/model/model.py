@@ -12,6 +12,7 @@ from adadmm.errors import AdadmmWarning
 from adadmm.model import summary, tables
 from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
+from adadmm.model.foundation import baseline_table, threshold_names
 from adadmm.model.path import at_alpha
 from adadmm.model.versions import check_not_newer
 from adadmm.model.wording import Wording
@@ -102,6 +103,11 @@ class Model:
         return _floats(intercept) if isinstance(intercept, list) else _float(intercept)
 
     @property
+    def thresholds(self) -> Floats | None:
+        """Between ordered classes: the log-odds of those up to each is its threshold less the linear predictor."""
+        return _floats(self._content["thresholds"]) if "thresholds" in self._content else None
+
+    @property
     def standard_errors(self) -> Floats | None:
         """Shaped as the coefficients, if the fit gave them. NaN marks a feature that has none."""
         errors = self._content.get("standard_errors")
@@ -150,7 +156,7 @@ class Model:
         """One prediction for each row of files or of a table in memory, with scores if the target is there.
 
         `type` is response (the mean, or the class), rate (the mean at an exposure of 1) or link (the linear
-        predictor). The options are `keep` and `threshold`; `y`, `weights`, `offset` and `exposure` as values, for data
+        predictor). The options are `keep`, `threshold` and `times`; `y`, `weights`, `offset` and `exposure` as values, for data
         in memory; and the file options of `Spec`, such as `separator`. Its warnings are raised as `AdadmmWarning` too.
         """
         return self._predict(data, type, options, stacklevel=3)
@@ -164,6 +170,8 @@ class Model:
         """These coefficients, as the start of another fit. Passing the model itself as `warm_start` does the same."""
         by_feature = zip(self.features, zip(*by_class(self._content["coefficients"]), strict=True), strict=True)
         nonzero = [(name, values) for name, values in by_feature if any(values)]
+        thresholds = zip(threshold_names(self._content), self._content.get("thresholds", ()), strict=True)
+        nonzero += [(name, (value,)) for name, value in thresholds]
         return WarmStart(
             features=tuple(name for name, _ in nonzero),
             coefficients=tuple(_float(value) for _, values in nonzero for value in values),
@@ -203,6 +211,10 @@ class Model:
         from adadmm.model.inference.ratio import likelihood_ratio
 
         return self._warned(likelihood_ratio(self._content, other._content))
+
+    def baseline_table(self) -> Table:
+        """Of times to an event: the cumulative hazard and the survival of a row whose linear predictor is 0."""
+        return baseline_table(self._content)
 
     def path_table(self) -> Table:
         """A row for each alpha of the path, with the held-out loss if it was cross-validated."""

@@ -7,7 +7,14 @@ from adadmm.errors import OptionError
 from adadmm.model.file import ModelFile, Number, PerFeature, SparseVector, as_list
 
 _ALPHA_TOLERANCE = 1e-5  # so that an alpha copied from a printed table is found
-_ONLY_OF_THE_RETURNED_FIT = ("standard_errors", "intercept_standard_error", "covariance", "dispersion", "inference")
+_ONLY_OF_THE_RETURNED_FIT = (
+    "standard_errors",
+    "intercept_standard_error",
+    "covariance",
+    "dispersion",
+    "inference",
+    "baseline",
+)
 
 
 def at_alpha(model: ModelFile, alpha: float | str) -> ModelFile:
@@ -31,6 +38,8 @@ def at_alpha(model: ModelFile, alpha: float | str) -> ModelFile:
     if "theta" in path:
         content["theta"], content["theta_standard_error"] = path["theta"][at], None
         content["spec"] = {**content["spec"], "theta": path["theta"][at]}
+    if "thresholds" in path:
+        content["thresholds"] = path["thresholds"][at]
     content["coefficients"] = _dense(model, path["coefficients"][at])
     return content
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from adadmm.model import tables
 from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import Inference, ModelFile, Number, listed_features, spec_of, text_columns
+from adadmm.model.foundation import foundation_facts
 from adadmm.spec import Spec
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html, for_terminal
@@ -71,7 +72,8 @@ def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     if "theta_standard_error" in model:
         error = model["theta_standard_error"]
         yield "Theta", f"{model['theta']:.6g}, estimated" + (f" with a standard error of {error:.4g}" if error else "")
-    if classes := model["classes"]:
+    yield from foundation_facts(model)
+    if (classes := model["classes"]) and "thresholds" not in model:
         binary = not isinstance(model["intercept"], list)
         yield "Classes", ", ".join(map(str, classes)) + (" (the positive one)" if binary else "")
     yield "Rows", _row_counts(model["rows"], model["rows_dropped"])

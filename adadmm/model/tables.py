@@ -7,6 +7,7 @@ from typing import cast
 
 from adadmm.errors import InputError
 from adadmm.model.file import Inference, ModelFile, Number, as_list, by_class, listed_features, text_columns
+from adadmm.model.foundation import threshold_names
 from adadmm.text.table import Cell, Table
 
 INTERCEPT = "(intercept)"
@@ -89,6 +90,7 @@ def _inference_table(model: ModelFile, inference: Inference, rows: list[tuple[Ce
     figures = list(zip(*lists, strict=True))
     each = len(figures) // len(as_list(model["intercept"]))
     of_intercepts = figures[each - 1 :: each] if model["spec"].get("intercept", True) else []
+    of_intercepts += figures[len(figures) - len(model.get("thresholds", ())) :]
     of_features = [row for start in range(0, len(figures), each) for row in figures[start : start + width]]
     rows = [(*row, *more) for row, more in zip(rows, of_intercepts + of_features, strict=True)]
     return Table((*_columns(model), "standard_error", "statistic", "p_value", "low_95", "high_95"), rows)
@@ -101,6 +103,7 @@ def _columns(model: ModelFile) -> tuple[str, ...]:
 def _intercept_rows(model: ModelFile) -> Iterator[tuple[Cell, ...]]:
     if model["spec"].get("intercept", True):
         yield from _rows(model, [INTERCEPT], [[value] for value in as_list(model["intercept"])])
+    yield from zip((f"(threshold {name})" for name in threshold_names(model)), model.get("thresholds", ()), strict=True)
 
 
 def _feature_rows(model: ModelFile, features: list[int]) -> Iterator[tuple[Cell, ...]]:
