@@ -11,6 +11,7 @@ from adadmm.data.columns.builders import SparseColumns
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
+from adadmm.data.columns.shares import per_trial
 from adadmm.data.columns.values import ChunkValues, check_sparse, outside
 from adadmm.data.readers import arrow
 from adadmm.data.readers.archive import unpacked
@@ -29,7 +30,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.matching import kept_columns, match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
-from adadmm.spec.keys import KeyKind, KeyUse, role_of
+from adadmm.spec.keys import TRIALS, KeyKind, KeyUse, role_of
 from adadmm.text.names import shown
 
 
@@ -153,7 +154,7 @@ class _Batcher:
         for vector in (rows.target, rows.weights):
             if vector is not None:
                 scored &= ~np.isnan(vector)
-        rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(weights), offset=_zeroed(offset))
+        rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(rows.weights), offset=_zeroed(offset))
         counts = {name: int(where.sum()) for name, where in unseen.items() if where.any()}
         text = {**columns.text, encoding.target or "": columns.labels}
         new = {name: _first_levels(levels, unseen[name]) for name in counts if (levels := text.get(name))}
@@ -213,6 +214,9 @@ class _Batcher:
         if rule.has_classes:
             return replace(columns, labels=values.levels(name, self._encoding.labels))
         target = as_numbers(values.chunk.cells[name], values.spelling).values
+        if isinstance(trials := columns.keys.get(TRIALS), np.ndarray):
+            target, weights = per_trial(np.where(target > trials, np.nan, target), trials, columns.weights)
+            columns = replace(columns, weights=weights)
         return replace(columns, target=np.where(np.isinf(target) | outside(target, rule), np.nan, target))
 
 

@@ -18,6 +18,7 @@ from adadmm.data.columns.held_census import HeldCensus, census_forms
 from adadmm.data.columns.inspection import Inspection
 from adadmm.data.columns.profile import CENSUS, ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
+from adadmm.data.columns.shares import FoundShares, NotClasses, as_shares
 from adadmm.data.masked import masked_cells
 from adadmm.data.readers.base import Reader, Share
 from adadmm.data.readers.cells import Levels
@@ -117,6 +118,20 @@ def part_of(
     held: HeldColumns, order: PartOrder, files: Callable[[], Sequence[DataFile]], is_spare: Callable[[], bool] = bool
 ) -> Part:
     """`files` is called only if a column has yet to be read. `is_spare` then says whether `held` may be spoilt."""
+    try:
+        return _part_of(held, order, files, is_spare)
+    except NotClasses as error:
+        if (rule := as_shares(order.rule)) is None:
+            raise
+        try:
+            return _part_of(held, replace(order, rule=rule), files, is_spare)
+        except InputError as other:
+            raise (other if isinstance(error, FoundShares) else error) from None
+
+
+def _part_of(
+    held: HeldColumns, order: PartOrder, files: Callable[[], Sequence[DataFile]], is_spare: Callable[[], bool]
+) -> Part:
     first = held.files.first
     order.validate()
     roles = described_roles = order.roles(first)

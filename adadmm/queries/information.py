@@ -13,6 +13,7 @@ from adadmm.shard.layers import ShardRows
 from adadmm.shard.row_scores import outer_products, row_scores
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import are_finite, is_finite
+from adadmm.spec.keys import TRIALS
 from adadmm.spec.losses import Dispersion
 
 MATRICES = "expected", "observed", "outer"
@@ -58,6 +59,8 @@ class Inform(Query[Information]):
         ones = np.ones(len(objective.y))
         weights = objective.weighted(ones)
         copies, precision = (weights, ones) if self.frequencies else (np.sign(weights), weights + (weights == 0))
+        if self.frequencies and (trials := shard.rows.keys.get(TRIALS)) is not None:  # which the weights include
+            copies, precision = weights / trials, trials
         rows = loss.observed(objective.y, point.z)  # the point's own may be those of a smoothed loss
         first = rows.first.reshape(len(weights), -1)
 

@@ -71,6 +71,7 @@ class ColumnOptions:
     weights: str | None = option(None, "The column of row weights.", metavar="COL")
     offset: str | None = option(None, "A column that is added to the linear predictor.", metavar="COL")
     exposure: str | None = option(None, "A column whose logarithm is added to the linear predictor.", metavar="COL")
+    trials: str | None = option(None, "The column of trials, whose successes the target counts.", metavar="COL")
     missing: str = option(
         "drop", "What a missing value does: drop its row, take the column's mean, or error.", metavar="drop|mean|error"
     )

@@ -34,13 +34,14 @@ class KeyRole:
 FOLD, GROUP, BY = "fold_column", "cv_group", "by"
 EVENT, STRATA = "event", "strata"
 MAX_GROUPS = 1_000  # of `by`
-CLUSTER = "cluster_by"
+CLUSTER, TRIALS = "cluster_by", "trials"
 KEY_ROLES: dict[str, KeyRole] = {
     FOLD: KeyRole(KeyKind.LEVELS),
     CLUSTER: KeyRole(KeyKind.HASHED, most=2),
     BY: KeyRole(KeyKind.LEVELS, only_groups=True),
     GROUP: KeyRole(KeyKind.HASHED),
     EVENT: KeyRole(KeyKind.NUMBER, KeyUse.SCORING, refuses=lambda v: abs(v * (v - 1)) > 0, why="is neither 0 nor 1"),
+    TRIALS: KeyRole(KeyKind.NUMBER, KeyUse.SCORING, refuses=lambda v: v < 0, why="is negative, and no trials may be"),
     STRATA: KeyRole(KeyKind.LEVELS, KeyUse.PREDICTING),
 }
 

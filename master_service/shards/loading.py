@@ -18,6 +18,7 @@ from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
 from adadmm.tasks import Load
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.endless import Endless, leave_out_endless
+from master_service.shards.shares import as_read, holds_shares, read_as_shares
 from master_service.shards.sides import choose, leave_out_holdout
 from master_service.shards.slot import Slot
 
@@ -70,6 +71,7 @@ def load(
     began = clock()
     held_out = yield from leave_out_holdout(spec, shards, slots)
     agreed, profiles = yield from agree_on_encoding(spec, loss.target, shards, slots)
+    spec = as_read(spec, agreed)
     dataset = replace(cut_into_shards(spec, shards, slots, profiles, agreed, saved, clock() - began), held_out=held_out)
     if spec.absorb and isinstance(loss, RowLoss) and not loss.reaches_zero:
         return replace(dataset, endless=(yield from leave_out_endless(shards, agreed, dataset.rows)))
@@ -126,6 +128,9 @@ def agree_on_encoding(
     options, drop_level = data_options(spec), not spec.is_penalised and not spec.is_bounded
     while True:
         profiles = yield from shards.gather([Load()] * len(slots), Profile)
+        if holds_shares(rule, profiles):
+            rule = read_as_shares(rule, shards, slots)
+            continue
         agreed = agree(profiles, options, rule, drop_level=drop_level, intercept=spec.intercept, members=spec.members)
         if not isinstance(agreed, ReadAsText):
             return agreed, profiles

@@ -14,6 +14,7 @@ from adadmm.data.columns.held import HASHES, Form, HeldColumns
 from adadmm.data.columns.kinds import check_level_count, too_many_groups
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
+from adadmm.data.columns.shares import FoundShares, NotClasses, are_shares, as_shares, per_trial
 from adadmm.data.columns.tally import Tally
 from adadmm.data.columns.values import ChunkValues, not_a_number
 from adadmm.data.limits import MAX_CLASSES, MAX_LEVEL_LENGTH
@@ -21,7 +22,7 @@ from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.spelling import Spelling
 from adadmm.errors import InputError
-from adadmm.spec.keys import BY, GROUP, MAX_GROUPS, KeyKind, role_of
+from adadmm.spec.keys import BY, GROUP, MAX_GROUPS, TRIALS, KeyKind, role_of
 from adadmm.text.names import shown
 
 
@@ -62,7 +63,7 @@ class Gatherer:
             are_classes = name == self._roles.target and not tally.numbers
             raise not_a_number(tally.first_word_place(), name, tally.first_word, are_classes=are_classes)
         if tally.levels > MAX_CLASSES and name == self._labels:
-            raise InputError(
+            raise NotClasses(
                 f"the target {shown(name)} holds over {MAX_CLASSES:,} different values, too many "
                 f"to be classes for {self._rule.loss} loss; for a number, use a loss such as squared"
             )
@@ -77,6 +78,10 @@ class Gatherer:
 
     def gather(self, held: HeldColumns, found: Mapping[Form, Column], *, overwrite: bool) -> Columns:
         """What needs no change is shared with `held`. With `overwrite` so is the matrix, and `held` is spoilt."""
+        if self._labels is not None and as_shares(self._rule):
+            labels = found[self._labels, True].values
+            if isinstance(labels, Levels) and are_shares(labels.values):
+                raise FoundShares(f"the target {shown(self._labels)} holds proportions")
         cells = {name: found[name, False].values for name in self._numbers}
         values = ChunkValues(Chunk(held.rows or 0, cast(Mapping[str, Floats], cells), held.place), Spelling())
         features = {form[0]: found[form] for form in self.features}
@@ -123,6 +128,10 @@ class Gatherer:
         # A row of weight zero is as good as absent, so it may hold an exposure of zero or any target.
         counted = vectors["weights"] > 0 if "weights" in vectors else True
         if roles.target is not None and "target" in vectors:
+            if TRIALS in roles.keys:
+                successes, trials = vectors["target"], values.key(roles.keys[TRIALS], role_of(TRIALS), counted)
+                values.check_successes(roles.target, successes, trials, counted)
+                vectors["target"], vectors["weights"] = per_trial(successes, trials, vectors.get("weights"))
             values.check_target(roles.target, vectors["target"], self._rule, counted)
         if (offset := values.offset(roles, counted)) is not None:
             vectors["offset"] = offset

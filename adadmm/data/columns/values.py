@@ -8,6 +8,7 @@ from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.hashes import hashed_cells
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
+from adadmm.data.columns.shares import PROPORTION
 from adadmm.data.readers.base import Chunk, Place, SparseCells
 from adadmm.data.readers.cells import Levels, as_levels, as_numbers, text_at
 from adadmm.data.readers.spelling import USUAL_MISSING, Spelling, way_to_number
@@ -70,8 +71,12 @@ class ChunkValues:
     def check_target(self, name: str, target: Floats, rule: TargetRule, counted: Mask | bool) -> None:
         if rule.lowest is not None:
             bound = f"{'of at least' if rule.lowest_allowed else 'above'} {rule.lowest:g}"
+            bound = "from 0 to 1, or counts with --trials" if rule.kind == PROPORTION else bound
             why = f"{rule.loss} loss cannot take: it needs targets {bound}"
             self._refuse(name, outside(target, rule) & counted, why)
+
+    def check_successes(self, name: str, successes: Floats, trials: Floats, counted: Mask | bool) -> None:
+        self._refuse(name, ((successes < 0) | (successes > trials)) & counted, "is not between 0 and the row's trials")
 
     def incomplete(self) -> Mask:
         """The rows with a gap."""
@@ -106,4 +111,5 @@ def check_sparse(cells: SparseCells, place: Place) -> None:
 def outside(target: Floats, rule: TargetRule) -> Mask:
     """The targets that the loss cannot take."""
     lowest = -np.inf if rule.lowest is None else rule.lowest
-    return target < lowest if rule.lowest_allowed else target <= lowest
+    below = target < lowest if rule.lowest_allowed else target <= lowest
+    return below | (target > 1) if rule.kind == PROPORTION else below

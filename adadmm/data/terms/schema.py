@@ -296,12 +296,10 @@ def _advice_on_classes(labels: Sequence[str]) -> str:
         return f"{listed(twins)} look alike, so spell them the same"
     if all(map(is_number, labels)) and not all(float(label).is_integer() for label in labels):
         if all(0 <= float(label) <= 1 for label in labels):
-            return (
-                "for proportions, give each row twice, with the targets 1 and 0, and with its successes and its "
-                "failures as --weights"
-            )
+            return "for proportions, use --loss logistic"
         return "for a target that is a number, use another loss, such as squared"
-    return "for more, use --loss multinomial"
+    counts = ", or --trials if it counts successes" if all(label.isdigit() for label in labels) else ""
+    return f"for more, use --loss multinomial{counts}"
 
 
 def _lookalikes(levels: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from adadmm.arrays import Floats, Ints, Mask
+from adadmm.data.columns.profile import TargetRule
 from adadmm.maths.losses.base import Derivatives, Likelihood
 from adadmm.maths.losses.links import LARGEST_EXPONENT, UnderLink
 from adadmm.spec.losses import LinkKind
@@ -79,6 +80,10 @@ class Binomial(UnderLink):
     @property
     def steepness(self) -> float:  # type: ignore[override]
         return STEEPNESS.get(self.traits.link, 1.0)
+
+    @property
+    def target(self) -> TargetRule:
+        return TargetRule(self.traits.target, self.name, 0.0)
 
     def log_odds(self, z: Floats) -> Floats:
         success, failure = self._both(z)

@@ -41,18 +41,11 @@ def loss_rules(spec: Options) -> Rules:
 
 
 def _family_rules(spec: Options) -> Rules:
-    yield (
-        "power",
-        not 0 < (spec.power or 0) < 1,
-        f"no Tweedie distribution has a power between 0 and 1, as {spec.power}",
-    )
+    yield "power", not 0 < (spec.power or 0) < 1, f"must be 0, or at least 1, not {spec.power}"
     yield "quantile", (spec.quantile or 0) < 1, f"must be below 1, not {spec.quantile}"
-    yield (
-        "standard_errors",
-        not (spec.standard_errors and spec.loss == "quantile"),
-        "are not given for the quantile loss",
-    )
-    yield "proportions", not spec.proportions or spec.loss == "logistic", "are only for the logistic loss"
+    yield "standard_errors", not spec.standard_errors or spec.loss != "quantile", "are not given for the quantile loss"
+    field = "proportions" if spec.trials is None else "trials"
+    yield field, not spec.proportions or spec.loss == "logistic", "are only for the logistic loss"
     if spec.link is not None:
         takers, links = ", ".join(filter(links_of, LOSSES)), links_of(spec.loss)
         yield "link", bool(links), f"is only for these losses: {takers}"
