@@ -224,9 +224,12 @@ class Model:
         """The master's steps: their times, arrivals, staleness, residuals and augmented Lagrangian."""
         return tables.trace_table(self._content)
 
-    def summary(self, *, whole: bool = False) -> str:
-        """The fit in words. A long table of coefficients is cut to the largest unless `whole` is set."""
-        return summary.summary_text(self._content, whole=whole)
+    def summary(self, *, whole: bool = False, exp: bool = False) -> str:
+        """The fit in words. A long table of coefficients is cut to the largest unless `whole` is set.
+
+        With `exp`, that table is `relativity_table`, whole.
+        """
+        return summary.summary_text(self._content, whole=whole, ratios=self.relativity_table() if exp else None)
 
     def report(self) -> str:
         """One self-contained HTML page of charts, tables and advice. It needs Matplotlib."""

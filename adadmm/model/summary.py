@@ -29,11 +29,11 @@ _STATUSES: dict[str, str] = {
 }
 
 
-def summary_text(model: ModelFile, *, whole: bool) -> str:
+def summary_text(model: ModelFile, *, whole: bool, ratios: Table | None = None) -> str:
     def block(section: Section) -> str:
         return "\n".join(for_terminal(part) if isinstance(part, str) else str(part) for part in section)
 
-    return "\n\n".join(map(block, _sections(model, whole)))
+    return "\n\n".join(map(block, _sections(model, whole, ratios)))
 
 
 def summary_html(model: ModelFile) -> str:
@@ -46,9 +46,9 @@ def summary_html(model: ModelFile) -> str:
     return "".join(f'<div style="margin-bottom: 1em">{section}</div>' for section in sections)
 
 
-def _sections(model: ModelFile, whole: bool) -> Iterator[Section]:
+def _sections(model: ModelFile, whole: bool, ratios: Table | None = None) -> Iterator[Section]:
     yield [f"{label:<11}{text}" for label, text in facts(model)]
-    yield from _coefficients(model, whole)
+    yield from _coefficients(model, whole) if ratios is None else [_ratios(model, ratios)]
     if "path" in model:
         title = f"Cross-validation in {model['cv']['folds']} folds" if "cv" in model else "Path"
         yield [title, tables.path_table(model)]
@@ -117,6 +117,15 @@ def _coefficients(model: ModelFile, whole: bool) -> Iterator[Section]:
         yield [title, tables.largest_coefficients(model, _LARGEST, with_levels=False)]
     if levels:
         yield levels
+
+
+def _ratios(model: ModelFile, table: Table) -> Section:
+    title = "Exponentials of the coefficients"
+    if isinstance(model["intercept"], list) and model["classes"]:
+        title += f", as against the class {model['classes'][0]}"
+    if "inference" not in model:
+        return [title, table]
+    return [f"{title}, with {kind_of_errors(model['inference'])}", table, *goodness_of_fit(model)]
 
 
 def kind_of_errors(inference: Inference) -> str:

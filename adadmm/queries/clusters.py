@@ -1,6 +1,6 @@
 """The rows' gradients, added up by cluster. A cluster is known by a hash, and may have rows in any shards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.queries.query import Query
 from adadmm.shard.layers import ShardRows
-from adadmm.shard.objectives.linear import LinearPoint
+from adadmm.shard.row_scores import row_scores
 from adadmm.shard.shard import Shard
 from adadmm.shard.support import Support, pooled
 from adadmm.shard.task import is_finite
@@ -74,7 +74,7 @@ class SumClusters(Query[ClusterSums]):
             rows, hashes = rows[near], hashes[near]
         pieces, outer = 0, np.zeros((self.width, self.width))
         named = np.zeros((0 if self.named is None else len(self.named), self.width))
-        for own, scores in self._scores(shard.linear_point(self.x), rows, hashes):
+        for own, scores in self._scores(shard, rows, hashes):
             pieces += len(own)
             outer += scores.T @ scores
             if self.named is not None:
@@ -82,10 +82,9 @@ class SumClusters(Query[ClusterSums]):
         shard.meter.rows += len(rows)
         return ClusterSums(pieces, outer, named.ravel())
 
-    def _scores(self, point: LinearPoint, rows: Ints, hashes: Ints) -> Iterator[tuple[Ints, Floats]]:
+    def _scores(self, shard: Shard, rows: Ints, hashes: Ints) -> Iterator[tuple[Ints, Floats]]:
         """Of a run of the clusters at a time, with their hashes."""
-        objective, length = point.objective, max(1, RUN_CELLS // self.width)
-        slopes = objective.weighted(objective.loss.slope(objective.y, point.z)).reshape(len(objective.y), -1)
+        add, length = self._adder(shard), max(1, RUN_CELLS // self.width)
         distinct, groups = np.unique(hashes, return_inverse=True)
         runs = groups // length
         order = np.argsort(runs, kind="stable")  # within a run, the rows stay in the order that they are stored in
@@ -93,13 +92,26 @@ class SumClusters(Query[ClusterSums]):
             own = distinct[run * length : (run + 1) * length]
             scores = np.zeros((len(own), self.width))
             for some in (among[start : start + length] for start in range(0, len(among), length)):
-                design, places = objective.design.take(rows[some]), groups[some] % length
-                if self.directions is not None:
-                    np.add.at(scores, places, slopes[rows[some]] * design.times(self.directions))
-                    continue
-                for k, slope in enumerate(slopes[rows[some]].T):
-                    scores[:, k :: slopes.shape[1]] += design.grouped(slope, places, len(own))
+                add(scores, groups[some] % length, rows[some])
             yield own, scores
+
+    def _adder(self, shard: Shard) -> Callable[[Floats, Ints, Ints], None]:
+        """It adds the scores of some rows to a matrix, each at its own place."""
+        if (formed := row_scores(shard, self.x)) is not None:
+            return lambda scores, places, rows: np.add.at(scores, places, formed(rows))
+        point = shard.linear_point(self.x)
+        objective = point.objective
+        slopes = objective.weighted(objective.loss.slope(objective.y, point.z)).reshape(len(objective.y), -1)
+
+        def add(scores: Floats, places: Ints, rows: Ints) -> None:
+            design = objective.design.take(rows)
+            if self.directions is not None:
+                np.add.at(scores, places, slopes[rows] * design.times(self.directions))
+                return
+            for k, slope in enumerate(slopes[rows].T):
+                scores[:, k :: slopes.shape[1]] += design.grouped(slope, places, len(scores))
+
+        return add
 
     def is_sound(self, answer: ClusterSums, rows: ShardRows) -> bool:
         cells = 0 if self.named is None else len(self.named) * self.width

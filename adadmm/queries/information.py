@@ -14,7 +14,6 @@ from adadmm.shard.row_scores import outer_products, row_scores
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import are_finite, is_finite
 from adadmm.spec.keys import TRIALS
-from adadmm.spec.losses import Dispersion
 
 MATRICES = "expected", "observed", "outer"
 
@@ -25,7 +24,7 @@ class Information:
     expected: Curvature | None  # Fisher's information at unit dispersion
     observed: Curvature | None
     outer: Curvature | None  # the sum of the outer products of the rows' gradients
-    pearson: float  # if the loss has a dispersion to estimate
+    pearson: float  # for one linear predictor; before 0.3.0, only if the loss had a dispersion to estimate
     log_likelihood: float | None
 
 
@@ -87,7 +86,7 @@ class Inform(Query[Information]):
             is_known = observed is not None and np.array_equal(mean_second, rows.second)
             expected = observed if is_known else curvature(mean_second)
         pearson = 0.0
-        if loss.traits.dispersion is Dispersion.ESTIMATED:
+        if loss.outputs == 1:
             pearson = objective.total(np.where(mean_second > 0, rows.first**2 / mean_second, 0))
         total = math.nan if saturated is None else float(copies @ (saturated - precision * rows.value))
         log_likelihood = total if math.isfinite(total) else None

@@ -18,7 +18,8 @@ _NAMES = {LinkKind.LOG: "relativity", LinkKind.LOGIT: "odds_ratio", LinkKind.CLO
 
 def ratio_name(model: ModelFile) -> str | None:
     """What the exponential of a coefficient is, if it is anything."""
-    return _NAMES.get(spec_of(model).traits.link)
+    traits = spec_of(model).traits
+    return "hazard_ratio" if traits.has_risk_sets else _NAMES.get(traits.link)
 
 
 def relativity_table(model: ModelFile) -> Table:
