@@ -37,6 +37,55 @@ def _skewed(rng: np.random.Generator, z: np.ndarray) -> Columns:
     return {"y": z + np.exp(z / 4) * rng.standard_t(4, len(z))}
 
 
+def _lifetimes(step: float) -> Callable[[np.random.Generator, np.ndarray], Columns]:
+    """About two thirds end in an event. With a step, times are rounded up to it."""
+
+    def draw(rng: np.random.Generator, z: np.ndarray) -> Columns:
+        ends, censored = rng.exponential(np.exp(-z)), rng.uniform(0, 3, len(z))
+        times = np.minimum(ends, censored)
+        return {"y": np.ceil(times / step) if step else times, "event": (ends < censored).astype(float)}
+
+    return draw
+
+
+def _lifelines(matrix: np.ndarray, columns: Columns) -> np.ndarray:
+    """It knows only Efron's rule, so tied times give it other coefficients."""
+    import pandas as pd
+    from lifelines import CoxPHFitter
+
+    return CoxPHFitter().fit(pd.DataFrame(matrix).assign(**columns), "y", "event").params_.to_numpy()
+
+
+def _statsmodels_hazards(matrix: np.ndarray, columns: Columns) -> np.ndarray:
+    import statsmodels.api as sm
+
+    return sm.PHReg(columns["y"], matrix, columns["event"]).fit().params
+
+
+def _scikit_survival(matrix: np.ndarray, columns: Columns) -> np.ndarray:
+    from sksurv.linear_model import CoxPHSurvivalAnalysis
+    from sksurv.util import Surv
+
+    return CoxPHSurvivalAnalysis().fit(matrix, Surv.from_arrays(columns["event"] > 0, columns["y"])).coef_
+
+
+def _coxnet(matrix: np.ndarray, columns: Columns) -> np.ndarray:
+    """Its compiled elastic net, with next to no penalty."""
+    from sksurv.linear_model import CoxnetSurvivalAnalysis
+    from sksurv.util import Surv
+
+    model = CoxnetSurvivalAnalysis(alphas=[1e-10], tol=1e-12)
+    return model.fit(matrix, Surv.from_arrays(columns["event"] > 0, columns["y"])).coef_[:, 0]
+
+
+_OF_LIFETIMES = {
+    "lifelines": _lifelines,
+    "scikit-survival, Coxnet": _coxnet,
+    "scikit-survival": _scikit_survival,
+    "statsmodels": _statsmodels_hazards,
+}
+
+
 def _with_ones(matrix: np.ndarray) -> np.ndarray:
     return np.column_stack([matrix, np.ones(len(matrix))])
 
@@ -91,6 +140,15 @@ CASES = {
         {"statsmodels": _statsmodels_quantile, "scikit-learn": _sklearn_quantile},
         {"scikit-learn": 20_000},
     ),
+    "cox, 300 tied times": Case(
+        _lifetimes(0.01), {"loss": "cox"}, _OF_LIFETIMES, {"scikit-survival": 100_000, "statsmodels": 100_000}
+    ),
+    "cox, continuous times": Case(
+        _lifetimes(0),
+        {"loss": "cox"},
+        _OF_LIFETIMES,
+        {"lifelines": 100_000, "scikit-survival": 100_000, "statsmodels": 100_000},
+    ),
 }
 
 
@@ -121,7 +179,11 @@ def race(name: str, client: adadmm.Client, rows: int, width: int) -> None:
         if rows > case.most_rows.get(peer, rows):
             harness.row([peer, f"run only up to {case.most_rows[peer]:,} rows", "", ""])
             continue
-        seconds, theirs = best_of(peer_fit, matrix, columns)
+        try:
+            seconds, theirs = best_of(peer_fit, matrix, columns)
+        except ModuleNotFoundError as missing:
+            harness.row([peer, f"needs {missing.name}", "", ""])
+            continue
         difference = np.abs(theirs - coefficients).max() / np.abs(coefficients).max()
         harness.row([peer, seconds, f"{seconds / ours:.1f}", f"{difference:.0e}"])
 

@@ -6,12 +6,18 @@ import typer
 
 from adadmm.cli.outcome import STANDARD_OUTPUT, check_output, write_text
 from adadmm.command.exits import remark
+from adadmm.errors import OptionError
 
 if TYPE_CHECKING:
     from adadmm.model.model import Model
 
 ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A model file.")]
-Alpha = Annotated[str | None, typer.Option(metavar="A|min|1se", help="Use the fit at this alpha of the model's path, or at the one that a rule chose.")]
+Alpha = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A|min|1se", help="Use the fit at this alpha of the model's path, or at the one that a rule chose."
+    ),
+]
 Out = Annotated[str | None, typer.Option("--out", "-o", metavar="FILE", help="Write here, and not to stdout.")]
 
 
@@ -23,12 +29,16 @@ def show(
     exp: Annotated[
         bool, typer.Option("--exp", help="Give relativities, odds ratios or hazard ratios, with each level's size.")
     ] = False,
+    baseline: Annotated[bool, typer.Option("--baseline", help="Print only the baseline hazard, as CSV.")] = False,
     alpha: Alpha = None,
 ) -> None:
     """Print a model's summary and coefficients."""
     loaded = load_model(model, alpha)
-    if as_csv:
-        write_text(None, (loaded.relativity_table() if exp else loaded.coefficient_table()).to_csv())
+    if baseline and exp:
+        raise OptionError("exp", "is for the coefficients, which --baseline does not print")
+    if as_csv or baseline:
+        table = loaded.baseline_table if baseline else loaded.relativity_table if exp else loaded.coefficient_table
+        write_text(None, table().to_csv())
         warn_unless_converged(loaded)
     else:
         write_text(None, f"{loaded.summary(whole=whole, exp=exp)}\n")

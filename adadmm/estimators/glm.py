@@ -27,7 +27,7 @@ from adadmm.spec import Spec
 from adadmm.spec.losses import LOSSES, PLUG_IN, Form, LinkKind
 from adadmm.text.names import counted
 
-_LINEAR = {name: each for name, each in LOSSES.items() if each.form is Form.LINEAR}
+_LINEAR = {name: each for name, each in LOSSES.items() if each.form is Form.LINEAR and each.has_intercept}
 _OF_NUMBERS = [*(name for name, each in _LINEAR.items() if each.target == "number"), "logistic"]
 _OF_CLASSES = [name for name, each in _LINEAR.items() if each.target in ("binary", "classes")]
 

@@ -105,7 +105,8 @@ def cells(source: str, name: str, array: pa.Array[Any], *, as_text: bool) -> Cel
         is_listed = isinstance(array, pa.DictionaryArray)
         written = texts(array if is_listed else array.dictionary_encode())
         order = written.values[:-1] if is_listed else ()
-        return replace(written, typed=is_string(kind), categories=is_listed and is_string(kind), order=order)
+        written = replace(written, order=order, is_ranked=isinstance(kind, pa.DictionaryType) and kind.ordered)
+        return replace(written, typed=is_string(kind), categories=is_listed and is_string(kind))
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid, UnicodeDecodeError):
         raise unreadable(source, name, kind) from None
 

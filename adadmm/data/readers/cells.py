@@ -24,6 +24,7 @@ class Texts:
     typed: bool = False  # whether the data's own types call them text
     categories: bool = False  # whether those also list the values, so that NA is one like any other
     order: Sequence[str] = ()  # in which they list them
+    is_ranked: bool = False  # whether that order runs from the lowest to the highest
 
     @classmethod
     def of(cls, cells: Iterable[str], *, typed: bool = False, categories: bool = False) -> Self:

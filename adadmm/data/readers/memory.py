@@ -106,7 +106,8 @@ class MemoryReader(Reader):
         for j, column in enumerate(table.columns):
             if pa.types.is_dictionary(column.type):  # Parquet remembers that a column is categorical only if it is text
                 text = column.cast(column.type.value_type).cast(pa.string()).dictionary_encode()
-                table = table.set_column(j, table.column_names[j], text)
+                is_kept = column.type.ordered and arrow.is_string(column.type)
+                table = table.set_column(j, table.column_names[j], column if is_kept else text)
         index = {"index_columns": sorted(self.row_labels), "columns": []}
         try:
             table = table.replace_schema_metadata({NUMBERED: str(self.numbered), b"pandas": json.dumps(index)})
@@ -200,7 +201,9 @@ def _without_gaps(values: Any) -> Any:
     if kind == "category":
         codes, categories = getattr(values, "array", values).codes, values.dtype.categories
         if codes.min(initial=0) >= 0:
-            return pa.DictionaryArray.from_arrays(pa.array(codes), pa.array(categories), safe=False)
+            return pa.DictionaryArray.from_arrays(
+                pa.array(codes), pa.array(categories), ordered=values.dtype.ordered, safe=False
+            )
     elif kind == "float64" and not isinstance(values, np.ma.MaskedArray) and np.ndim(values) == 1:
         with np.errstate(over="ignore", invalid="ignore"):
             return arrow.of_numbers(np.asarray(values)) if np.isfinite(np.asarray(values).sum()) else None
@@ -212,6 +215,8 @@ def _with_plain_names(values: Any) -> Any:
     categories = getattr(getattr(values, "dtype", None), "categories", values)
     if not str(getattr(categories, "dtype", "")).startswith(("interval", "period")):
         return values
+    if getattr(values.dtype, "ordered", False):
+        return getattr(values, "cat", values).rename_categories(str)
     return values.astype("string").astype("category")
 
 

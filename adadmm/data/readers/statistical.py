@@ -75,7 +75,7 @@ class StatisticalReader(Reader):
         labels = self._labels.get(name, {})
         texts = {value: labels.get(value) or _text(value) for value in set(values)}
         cells = Texts.of(map(texts.__getitem__, values), typed=name in self.strings, categories=name in self.labelled)
-        return replace(cells, order=[labels[code] for code in sorted(labels, key=_code_order)])
+        return replace(cells, order=[labels[code] for code in sorted(labels, key=_code_order)], is_ranked=bool(labels))
 
     def _read(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
         try:

@@ -14,6 +14,7 @@ from adadmm.arrays import Floats
 from adadmm.data.sources.files import natural_order
 from adadmm.model.file import ModelFile, Number, as_list, by_class, listed_features
 from adadmm.model.report.canvas import BLUE, GREY, ORANGE, label
+from adadmm.model.report.survival import draw_survival
 
 _HALF, _FULL, _HEIGHT = 5.2, 10.8, 3.1  # inches
 _ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "fontsize": 8, "borderaxespad": 0}
@@ -41,6 +42,9 @@ def model_charts(model: ModelFile) -> Iterator[Chart]:
     if _coefficients(model).any():
         interval = ", with 95% intervals" if "inference" in model else ""
         yield Chart("Largest coefficients", f"In each feature's own units{interval}.", partial(_bars, model))
+    if "baseline" in model:
+        caption = "Of a row with the mean features." if "sample" in model else "Of a row whose features are all 0."
+        yield Chart("Survival", caption, partial(draw_survival, model))
     if (
         "path" in model
         and len(model["path"]["alphas"]) > ("cv" in model)
