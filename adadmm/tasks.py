@@ -15,6 +15,7 @@ from adadmm.queries.information import Inform, Information
 from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, Evaluations, HessianRows
 from adadmm.queries.overlap import Overlap, Overlaps
+from adadmm.queries.predicting import Headway, Predict
 from adadmm.queries.resistance import Pull, Resistance
 from adadmm.queries.risks import (
     EventMoves,
@@ -74,6 +75,7 @@ AnyTask = (
     | MoveEvents
     | Outrun
     | Pair
+    | Predict
 )
 Result = (
     Profile
@@ -106,6 +108,7 @@ Result = (
     | Exposure
     | EventMoves
     | Concord
+    | Headway
 )
 
 

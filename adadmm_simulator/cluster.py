@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
+from adadmm.data.sources.files import local_files
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
@@ -25,7 +26,9 @@ from master_service.events import (
     Failed,
     Finished,
     Instruction,
+    Remember,
     Send,
+    Spool,
     Stepped,
     Tick,
     WorkerJoined,
@@ -34,6 +37,7 @@ from master_service.events import (
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
 from worker_service.holdings import Holdings
+from worker_service.predicting.parts import Predicting, Premises
 
 T = TypeVar("T")
 Observer = Callable[[list[Event], list[Instruction]], None]
@@ -59,6 +63,7 @@ class Machine:
     latency: float = 2e-4  # one way
     read: Read | None = None  # its own data, if not the cluster's
     rules: PrivacyRules | None = None  # for private data, if not the defaults
+    premises: Premises = Premises(lambda source: local_files(source.data))  # noqa: RUF009, since it is frozen
     bandwidth: float = math.inf  # bytes a second
     seconds: Callable[[Effort], float] | None = None  # in place of the rate and the jitter
 
@@ -102,6 +107,8 @@ class Cluster:
         self._inbox: list[Event] = []
         self._master_free_at = 0.0
         self._saved: bytes | None = None
+        self._memo: bytes | None = None
+        self.spooled: dict[int, list[bytes]] = {}  # each part's predictions, as Arrow streams
         for k, machine in enumerate([Machine()] * machines if isinstance(machines, int) else machines):
             self.join(f"w{k}", machine)
         self._tick()
@@ -126,6 +133,10 @@ class Cluster:
                 match instruction:
                     case Send(worker, message):
                         self._send(self.workers[worker], message)
+                    case Remember(memo):
+                        self._memo = memo
+                    case Spool(part, number, table):
+                        self.spooled[part] = [*self.spooled.get(part, ())[:number], table]
                     case Finished(model):
                         return model
                     case Failed(failure):
@@ -159,7 +170,7 @@ class Cluster:
     def restart_master(self) -> None:
         """It knows only what was last saved. Answers meant for the old one may still reach it."""
         saved = None if self._saved is None else checkpoint.loads(self._saved)
-        self.job = RunningJob("job", self.spec, next(self._incarnations), lambda: self.now, saved)
+        self.job = RunningJob("job", self.spec, next(self._incarnations), lambda: self.now, saved, memo=self._memo)
         self._inbox = []
         for name, worker in self.workers.items():
             if worker.is_connected:
@@ -169,7 +180,7 @@ class Cluster:
     # The machines
 
     def _holdings(self, machine: Machine) -> Holdings:
-        return Holdings(machine.read or self._read, machine.rules)
+        return Holdings(machine.read or self._read, machine.rules, predicting=Predicting(machine.premises))
 
     def _tick(self) -> None:
         self._inbox.append(Tick())

@@ -73,6 +73,22 @@ class Noted:
 
 
 @dataclass(frozen=True)
+class Remember:
+    """What the next run of a job that is not a fit starts from. It must be on disk before the next instruction."""
+
+    memo: bytes
+
+
+@dataclass(frozen=True)
+class Spool:
+    """Predictions for the client to fetch. A part's first table replaces all that it had."""
+
+    part: int
+    number: int
+    table: bytes
+
+
+@dataclass(frozen=True)
 class Finished:
     model: dict[str, Any]  # the content of the model file, or of another job's result
 
@@ -82,4 +98,4 @@ class Failed:
     failure: Failure
 
 
-Instruction = Send | Stepped | Noted | Finished | Failed
+Instruction = Send | Stepped | Noted | Remember | Spool | Finished | Failed

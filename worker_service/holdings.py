@@ -14,6 +14,7 @@ from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.queries.census import CensusTask
+from adadmm.queries.predicting import Headway, Predict
 from adadmm.shard.layers import ShardRows, Source
 from adadmm.shard.objectives.base import Meter
 from adadmm.shard.shard import Shard
@@ -33,6 +34,16 @@ class ReadPart(Protocol):
     def encode(self, encoding: Encoding) -> Rows: ...
 
 
+class Predictive(Protocol):
+    """The passes that predict a job's parts, which read and write as they go."""
+
+    def perform(self, shard: int, source: Source | None, task: Predict, privacy: PrivacyRules | None) -> Headway: ...
+
+    def rows_read(self) -> int: ...
+
+    def release(self, shard: int | None = None) -> None: ...
+
+
 @dataclass
 class _HeldPart:
     source: Source
@@ -44,10 +55,15 @@ class Holdings:
     """Shards of the same part share its rows. Requests must come in the order that they were sent."""
 
     def __init__(
-        self, read: Callable[[Source], ReadPart], rules: PrivacyRules | None = None, log: Callable[[str], object] = str
+        self,
+        read: Callable[[Source], ReadPart],
+        rules: PrivacyRules | None = None,
+        log: Callable[[str], object] = str,
+        predicting: Predictive | None = None,
     ) -> None:
         """`rules` and `log` are the gate's."""
         self._read, self._rules, self._log = read, rules or PrivacyRules(), log
+        self._predicting = predicting
         self._gate: Gate | None = None  # once the job has named private data
         self._parts: dict[int, _HeldPart] = {}
         self._shards: dict[int, Shard] = {}
@@ -60,6 +76,8 @@ class Holdings:
             return
         if self._gate is None and is_private(source):
             self._gate = Gate(self._rules, self._log)
+        if isinstance(request.task, Predict):  # which reads a few rows at a time
+            return
         held = self._parts.get(source.part)
         if held is None or _reading(held.source) != _reading(source):
             with self._guarded():
@@ -72,6 +90,10 @@ class Holdings:
         """Take on the layers that the request carries, and do its task. `load` comes first."""
         number, task, gate = request.name.shard, request.task, self._gate
         with self._guarded():
+            if isinstance(task, Predict):
+                assert self._predicting is not None
+                step = partial(self._predicting.perform, number, request.source, task, self._rules if gate else None)
+                return gate.answer(task, request.source, step) if gate else step()
             if request.source is not None:
                 self._part_of[number] = request.source.part
             held = self._parts[self._part_of[number]]
@@ -109,9 +131,16 @@ class Holdings:
         """By the shard's tasks since this was last asked, each row as often as it was read."""
         meter = self._shards[shard].meter if shard in self._shards else Meter()
         rows, meter.rows = meter.rows, 0
-        return rows
+        return rows + (self._predicting.rows_read() if self._predicting else 0)
+
+    def close(self) -> None:
+        """Remove what the job has begun to write and not published."""
+        if self._predicting:
+            self._predicting.release()
 
     def release(self, shard: int) -> None:
+        if self._predicting:
+            self._predicting.release(shard)
         self._shards.pop(shard, None)
         part = self._part_of.pop(shard, None)
         if part is not None and part not in self._part_of.values():

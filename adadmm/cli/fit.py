@@ -1,6 +1,7 @@
 """`adadmm fit`, on a cluster that it starts or on a master that is running."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -10,13 +11,14 @@ from adadmm.cli.outcome import ModelOut, Outputs, Quiet, TraceOut
 from adadmm.cli.running import DATA_HELP, Detach, LocalClusterOptions, NamedJob, Venue
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
-from adadmm.command.flags import Given, with_flags
+from adadmm.command.flags import Given, Some, with_flags
 from adadmm.command.help import warn_of_repeat
+from adadmm.spec.jobs import FIT, takes
 from adadmm.spec.reader import spec_from
 from adadmm.spec.spec import Spec
 
 
-@with_flags(options=Spec, local=LocalClusterOptions, connection=ConnectionOptions)
+@with_flags(options=Some(Spec, partial(takes, FIT)), local=LocalClusterOptions, connection=ConnectionOptions)
 def fit(
     data: Annotated[list[str] | None, typer.Argument(metavar="DATA", help=DATA_HELP)] = None,
     *,

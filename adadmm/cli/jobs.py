@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from adadmm.cli.destination import Destination
 from adadmm.cli.outcome import ModelOut, Outputs, Quiet, ReportOut, ResultAsJson, TraceOut
 from adadmm.cli.progress import describe, progress_display
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
 from adadmm.command.flags import Given, with_flags
 from adadmm.errors import InputError
-from adadmm.spec.jobs import FIT
+from adadmm.spec.jobs import FIT, PREDICT
 from adadmm.status import JobInfo, JobState
 
 if TYPE_CHECKING:
@@ -93,10 +94,12 @@ def watch(
     Ctrl-C only stops watching. The exit status is that of `fit`.
     """
     outputs = Outputs(out, trace, report, as_json)
-    outputs.check([])
-    with connect(connection) as client, progress_display(f"job {job}: ", quiet=quiet) as show:
-        model = client.job(job).result(on_progress=show)
-    outputs.deliver(model, fetch_hint(job))
+    with connect(connection) as client:
+        handle = client.job(job)
+        _check(outputs, handle.info())
+        with progress_display(f"job {job}: ", quiet=quiet) as show:
+            model = handle.result(on_progress=show)
+        _deliver(outputs, model, job)
 
 
 @connected
@@ -114,13 +117,27 @@ def result(
     The exit status is that of `fit`.
     """
     outputs = Outputs(out, trace, report, as_json)
-    outputs.check([])
     with connect(connection) as client:
         handle = client.job(job)
+        _check(outputs, handle.info())
         if not (state := handle.info().state).is_final:
             raise InputError(f"job {job} is still {state}; `adadmm watch {job}` waits for it")
-        model = handle.result()
-    outputs.deliver(model, fetch_hint(job))
+        _deliver(outputs, handle.result(), job)
+
+
+def _check(outputs: Outputs, job: JobInfo) -> None:
+    """Whether a prediction gives rows or a list of files is known only from its result."""
+    if job.kind != PREDICT:
+        outputs.check([])
+
+
+def _deliver(outputs: Outputs, found: Any, job: str) -> None:
+    if "tables" not in found or outputs.as_json or outputs.trace or outputs.report:
+        outputs.check([])
+        outputs.deliver(found, fetch_hint(job))
+    destination = Destination(outputs.out)
+    destination.check([])
+    destination.fetch(found)
 
 
 @connected

@@ -1,101 +1,109 @@
-"""`adadmm predict`"""
+"""`adadmm predict`, in this process or on a cluster."""
 
-import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from adadmm.cli.destination import Destination, tell
 from adadmm.cli.models import Alpha, ModelPath, load_model, warn_unless_converged
-from adadmm.cli.outcome import STANDARD_OUTPUT, check_output
-from adadmm.command.exits import remark
-from adadmm.command.flags import Given, with_flags
-from adadmm.errors import OptionError
-from adadmm.spec.data_options import FileOptions
-from adadmm.spec.prediction_options import PredictionOptions
-from adadmm.text.output import replacing
+from adadmm.cli.outcome import Outputs, Quiet
+from adadmm.cli.running import Detach, LocalClusterOptions, NamedJob, Venue
+from adadmm.client.settings import ConnectionOptions
+from adadmm.command.flags import Given, Some, with_flags
+from adadmm.errors import AdadmmError, OptionError
+from adadmm.spec.jobs import GIVEN_ROLES, PREDICT, takes
+from adadmm.spec.option import option
+from adadmm.spec.prediction_options import OUTPUT
+from adadmm.spec.reader import spec_from
+from adadmm.spec.spec import Spec, WorkerOptions, scheme_of
 
 if TYPE_CHECKING:
-    import pyarrow as pa
+    from adadmm.model.prediction_result import PredictionResult
 
-    from adadmm.data.sources.files import DataFile
+_DATA_HELP = "Paths, globs, - for stdin, or shared://, s3://, private:// or loaded:// data."
+_OUT_HELP = f"Write here, and not to stdout. With {OUTPUT}FOLDER, the workers write Parquet."
 
-_FORMATS = ("csv", "parquet")
+
+@dataclass(frozen=True, kw_only=True)
+class LocalOutputOptions(LocalClusterOptions):
+    output_root: str | None = option(None, f"The folder that {OUTPUT} stands for.", metavar="DIR")
 
 
-@with_flags(asked=PredictionOptions, options=FileOptions)
+def _is_flag(name: str) -> bool:
+    """A file needs the columns that the fit had."""
+    return takes(PREDICT, name) and name not in GIVEN_ROLES
+
+
+@with_flags(options=Some(Spec, _is_flag), local=LocalOutputOptions, connection=ConnectionOptions)
 def predict(
+    context: typer.Context,
     model: ModelPath,
-    data: Annotated[list[str], typer.Argument(metavar="DATA", help="Files, globs or folders, or - for stdin.")],
+    data: Annotated[list[str], typer.Argument(metavar="DATA", help=_DATA_HELP)],
     *,
     alpha: Alpha = None,
-    out: Annotated[str | None, typer.Option("--out", "-o", metavar="FILE", help="Write here, not to stdout.")] = None,
+    out: Annotated[str | None, typer.Option("--out", "-o", metavar="FILE", help=_OUT_HELP)] = None,
     to: Annotated[
         str | None, typer.Option(metavar="csv|parquet", help="The output's format. CSV unless FILE ends in .parquet.")
     ] = None,
-    asked: Given,
+    as_json: Annotated[bool, typer.Option("--json", help=f"With {OUTPUT}, list the files as JSON.")] = False,
+    job_id: NamedJob = None,
+    detach: Detach = False,
+    quiet: Quiet = False,
     options: Given,
+    local: Given,
+    connection: Given,
 ) -> None:
     """Predict each row of the data, as CSV or Parquet.
 
+    Files on this machine are predicted in this process, unless a flag asks for a cluster; ADADMM_MASTER alone does not.
     If the data has the target, the scores go to standard error.
     """
-    from adadmm.model.predictor import Predictor, findings
-
-    loaded, destination = load_model(model, alpha), Destination(out, to)
-    predictor = Predictor(loaded._content, PredictionOptions(**asked))
-    destination.check([model])
-    with _files(data) as files:
-        destination.check([file.name for file in files])
-        destination.write(piece.to_table() for piece in predictor.of_files(files, FileOptions(**options)))
-    warn_unless_converged(loaded)
-    found = findings(predictor.account, predictor.scores, predictor.encoding)
-    tell({**found, "rows": predictor.account.rows, "rows_scored": predictor.scores.rows})
-
-
-@dataclass(frozen=True)
-class Destination:
-    """A file on this machine, or standard output."""
-
-    out: str | None
-    to: str | None = None
-
-    @property
-    def format(self) -> str:
-        return self.to or ("parquet" if Path(self.out or "").suffix.lower() in (".parquet", ".pq") else "csv")
-
-    def check(self, inputs: list[str]) -> None:
-        if self.format not in _FORMATS:
-            raise OptionError("to", f"must be csv or parquet, not {self.format!r}")
-        if self.format == "parquet" and self.out in (None, STANDARD_OUTPUT) and sys.stdout.isatty():
-            raise OptionError("to", "Parquet is not for a terminal; give --out FILE, or a pipe")
-        check_output("out", self.out, self.format, inputs)
-
-    def write(self, tables: "Iterable[pa.Table]") -> None:
-        from adadmm.model.writing import write_tables
-
-        out = self.out or STANDARD_OUTPUT
-        with nullcontext(sys.stdout.buffer) if out == STANDARD_OUTPUT else replacing(out) as file:
-            write_tables(tables, file, self.format)
-
-
-def tell(found: Mapping[str, Any]) -> None:
-    for warning in found["warnings"]:
-        remark(f"Warning: {warning}")
-    if scores := found["scores"]:
-        figures = ", ".join(f"{name} {value:.6g}" for name, value in scores.items())
-        remark(f"Scores on {found['rows_scored']:,} of {found['rows']:,} rows: {figures}")
-    for note in found["notes"]:
-        remark(f"Assumed: {note}")
-
-
-@contextmanager
-def _files(data: list[str]) -> "Iterator[list[DataFile]]":
     from adadmm.data.sources.pipes import saved_pipes
-    from adadmm.model.predictor import files_to_predict
+    from adadmm.model.predictor import Predictor, files_to_predict
+    from adadmm.model.travel import packed
+    from adadmm.queries.predicting import findings
 
-    with saved_pipes(data) as saved:
-        yield [saved.as_given(file) for file in files_to_predict(saved.paths)]
+    loaded, stays = load_model(model, alpha), "://" in (out or "")
+    spec = spec_from({**options, "job": PREDICT, "data": data, "model": model, "out": out if stays else None})
+    spec.validate()
+    predictor, destination = Predictor(loaded._content, spec), Destination(out, to)
+    _check_flags(spec, destination, as_json, [model])
+    is_here = scheme_of(spec.data[0]) == "file"
+    master = context.get_parameter_source("master")
+    wants_workers = bool(local or job_id or detach or options.keys() & {each.name for each in fields(WorkerOptions)})
+    wants_cluster = stays or wants_workers or not is_here or (master is not None and master.name == "COMMANDLINE")
+
+    with saved_pipes(spec.data) as saved:
+        files = [saved.as_given(file) for file in files_to_predict(saved.paths)] if is_here else []
+        if not stays:
+            destination.check([file.name for file in files])
+        warn_unless_converged(loaded)
+        if not wants_cluster:
+            destination.write(run.to_table() for run in predictor.of_files(files, spec.of_files()))
+            tell(findings(predictor.account, predictor.scores, predictor.encoding))
+            return
+        venue = Venue(local, connection, job_id, detach=detach, quiet=quiet)
+        if stays and venue.is_local and "output_root" not in local:
+            raise OptionError("output_root", f"is needed for {OUTPUT}, unless --master names a running cluster")
+        spec = replace(spec, data=tuple(saved.paths), model=packed(loaded._content))
+        if stays:
+            Outputs(None, as_json=as_json).deliver_result(venue.run(spec, awaited_for="--json" if as_json else None))
+
+        def fetch(result: "PredictionResult") -> None:
+            destination.fetch(result)
+            if job_id is None:
+                with suppress(AdadmmError):  # the rows are here, and the master lets the job expire anyway
+                    result.delete()
+
+        venue.run(spec, awaited_for="--out" if out or to else None, then=fetch)
+
+
+def _check_flags(spec: Spec, destination: Destination, as_json: bool, inputs: list[str]) -> None:
+    if spec.out is None:
+        destination.check(inputs)
+    if spec.out is None and as_json:
+        raise OptionError("json", f"lists the files of {OUTPUT}; the predictions themselves are CSV or Parquet")
+    if spec.out is not None and destination.to not in (None, "parquet"):
+        raise OptionError("to", f"workers write only Parquet to {OUTPUT}")

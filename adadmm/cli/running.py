@@ -1,6 +1,7 @@
 """Run a job of any kind, on a cluster that is started for it or on a master that is running."""
 
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -48,10 +49,13 @@ class Venue:
             problem = "is for a local cluster, but --master or ADADMM_MASTER names a master"
             raise OptionError(next(iter(local)), problem)
 
-    def run(self, spec: Spec, *, awaited_for: str | None = None) -> Any:
-        """The job's result. With --detach the command ends instead, unless that flag needs the result."""
+    def run(self, spec: Spec, *, awaited_for: str | None = None, then: Callable[[Any], object] = id) -> Any:
+        """The job's result. With --detach the command ends instead, unless that flag needs the result.
+
+        `then` is given the result while the cluster can still be asked.
+        """
         if not self._detach:
-            return self._run_here(spec) if self.is_local else self._run_there(spec)
+            return self._run_here(spec, then) if self.is_local else self._run_there(spec, then)
         if awaited_for is not None:
             what = "model" if spec.is_fit else "result"
             raise OptionError("detach", f"does not wait for the {what}, so give {awaited_for} to `adadmm result` later")
@@ -59,7 +63,7 @@ class Venue:
             print(client.submit(spec, job_id=self.job_id).id)
         raise typer.Exit
 
-    def _run_here(self, spec: Spec) -> Any:
+    def _run_here(self, spec: Spec, then: Callable[[Any], object]) -> Any:
         from adadmm.client.cluster import LocalCluster
 
         local = self._local
@@ -67,15 +71,19 @@ class Venue:
         if "workers" not in local and spec.min_workers > 1:
             local = {**local, "workers": spec.min_workers}
         buckets = {"/".join(location.split("/")[:3]) for location in spec.data if location.startswith("s3://")}
-        with progress_display(quiet=self._quiet) as show, LocalCluster(**local, allow_s3=sorted(buckets)) as cluster:
-            return cluster.submit(spec).result(on_progress=show)
+        with ExitStack() as stack:
+            with progress_display(quiet=self._quiet) as show:
+                cluster = stack.enter_context(LocalCluster(**local, allow_s3=sorted(buckets)))
+                result = cluster.submit(spec).result(on_progress=show)
+            then(result)
+            return result
 
-    def _run_there(self, spec: Spec) -> Any:
+    def _run_there(self, spec: Spec, then: Callable[[Any], object]) -> Any:
         job_id = self.job_id
         with connect(self._connection) as client:
             try:
                 with progress_display(f"job {job_id}: ", quiet=self._quiet) as show:
-                    return client.submit(spec, job_id=job_id).result(on_progress=show)
+                    result = client.submit(spec, job_id=job_id).result(on_progress=show)
             except KeyboardInterrupt:
                 with suppress(AdadmmError):  # the job may not have reached the master
                     if client.job(job_id).cancel().state is JobState.CANCELLED:
@@ -84,6 +92,8 @@ class Venue:
             except Terminated:
                 remark(f"Detached. `adadmm watch {job_id}` follows the job.")
                 raise
+            then(result)
+            return result
 
 
 def _check_runs_here(spec: Spec, local: Given) -> None:

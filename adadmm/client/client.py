@@ -121,6 +121,26 @@ class Client:
         found: ModelEvaluation = self._run(data, y, {**options, "job": "evaluate", "model": model}, job_id, on_progress)
         return found
 
+    def predict(
+        self,
+        model: Model,
+        data: Any,
+        y: Any = None,
+        *,
+        out: StrPath | None = None,
+        job_id: str | None = None,
+        on_progress: Callable[[Progress], None] | None = None,
+        **options: Any,
+    ) -> Any:
+        """Have the workers predict each row. The options are those of `Model.predict`, and those for the workers.
+
+        Without `out` it returns `Predictions`. With it, it returns a `PredictionResult`, and the rows go in bounded
+        memory to that CSV or Parquet file, or for `output://FOLDER` to Parquet files under the workers' output roots.
+        """
+        from adadmm.client.predicting import predict_on  # which imports NumPy and Arrow
+
+        return predict_on(self._run, model, data, y, out, job_id, on_progress, options)
+
     def load(self, data: Any, y: Any = None, *, name: str | None = None, **options: Any) -> LoadedData:
         """Have the workers read the data and keep it until the result is closed, for fits that take that as their data.
 

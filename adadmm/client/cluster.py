@@ -74,7 +74,8 @@ class LocalCluster(_Neighbour):
 
     The workers are named worker-1, worker-2 and so on, and every job waits for all of them. `data_root` serves
     `shared://`, each of `private_roots` serves one worker's `private://`, and `allow_s3` lists the prefixes that may be
-    read. `throttle` (rows a second) and `jitter` emulate slow machines: give one value, or one for each worker.
+    read. `output_root` serves `output://`, and `throttle` (rows a second) and `jitter` emulate slow machines: give one
+    value, or one for each worker.
     """
 
     def __init__(
@@ -83,6 +84,7 @@ class LocalCluster(_Neighbour):
         *,
         data_root: StrPath | None = None,
         private_roots: Sequence[StrPath] = (),
+        output_root: StrPath | Sequence[StrPath] = (),
         allow_s3: Sequence[str] = (),
         throttle: PerWorker = None,
         jitter: PerWorker = None,
@@ -94,10 +96,14 @@ class LocalCluster(_Neighbour):
             raise OptionError("workers", f"must be from 1 to {MAX_WORKERS}, not {count!r}")
         if private_roots and len(private_roots) != count:
             raise OptionError("private_roots", f"needs one folder for each of the {count} workers")
+        output_roots = [output_root] * count if isinstance(output_root, str | os.PathLike) else output_root or ()
+        if output_roots and len(output_roots) != count:
+            raise OptionError("output_root", f"needs one folder, or one for each of the {count} workers")
         settings: dict[str, Sequence[object]] = {
             "threads": [max(1, cpus // count)] * count,
             "data-root": [None if data_root is None else _folder("data_root", data_root)] * count,
             "private-root": [_folder("private_roots", root) for root in private_roots] or [None] * count,
+            "output-root": [_folder("output_root", root) for root in output_roots] or [None] * count,
             "throttle": _for_each_worker("throttle", throttle, count),
             "jitter": _for_each_worker("jitter", jitter, count),
         }

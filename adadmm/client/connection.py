@@ -132,6 +132,25 @@ class Connection:
 
         return self._persist(attempt)
 
+    def predictions(self, job_id: str) -> Iterator[bytes]:
+        """Arrow streams. After an outage they go on from where they were."""
+        request, give_up_at = messages.GetPredictionsRequest(job_id=job_id), None
+        while True:
+            if self._is_closed:
+                raise AdadmmError("the predictions are on the master, and the client has been closed")
+            stream = self._stub.GetPredictions(request, metadata=self._metadata)
+            try:
+                for response in stream:
+                    request.skip, give_up_at = request.skip + 1, None
+                    yield response.table
+            except grpc.RpcError as error:
+                give_up_at = give_up_at or time.monotonic() + self._options.reconnect_timeout
+                self._ride_out(error, give_up_at)
+            else:
+                return
+            finally:
+                stream.cancel()
+
     def watch(self, job_id: str, timeout: float | None, *, with_model: bool = False) -> Iterator[tuple[JobInfo, str]]:
         """The job as it changes, up to a final state. During an outage it is shown as waiting for the master.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from adadmm.client.loaded import LoadedData
-from adadmm.data.sources.files import DataFile, local_files
+from adadmm.data.sources.files import DataFile, local_files, with_folders
 from adadmm.errors import OptionError
 from adadmm.model.model import Model
 from adadmm.model.travel import packed
@@ -90,4 +90,5 @@ def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:
 
 def files_of(spec: Spec) -> list[DataFile]:
     """The files on this machine that a valid spec names."""
-    return [] if "://" in spec.data[0] else local_files(spec.data)
+    files = [] if "://" in spec.data[0] else local_files(spec.data)
+    return files if spec.model is None else with_folders(files)

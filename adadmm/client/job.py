@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from adadmm.errors import AdadmmError, AdadmmWarning, OptionError
 from adadmm.model.model import Model
+from adadmm.model.prediction_result import PredictionResult
 from adadmm.model.result import result_of
 from adadmm.model.wording import Wording
 from adadmm.progress import Progress
@@ -77,6 +79,8 @@ class Job(Generic[R]):
         content = json.loads(text or self._connection.result(self.id))
         if "job" in content:
             result = result_of(content)
+            if isinstance(result, PredictionResult):
+                result._streams, result.delete = partial(self._connection.predictions, self.id), self.delete
             self._wording.warn(result.warnings, stacklevel=stacklevel)
             return result
         model = Model(content)

@@ -73,6 +73,8 @@ def file_batches(
     found = share != Share()
     if privacy:
         privacy.check_reading(options)
+        if encoding.missing == "error":  # which would tell that some row has a value that the model calls missing
+            encoding = replace(encoding, missing="drop")
     for file, own in shares_of(unpacked(files), share):
         reader = open_reader(file, options, expected, keep_empty=True)
         if reader.sparse and file.mapped is not None:  # or its chunks would come without their features

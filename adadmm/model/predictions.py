@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
 
@@ -74,17 +74,18 @@ class Predictions:
     columns: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False)  # those of `adadmm predict`, by name
 
     @classmethod
-    def of_pieces(cls, pieces: Sequence[PredictedRows], **about: Any) -> Self:
-        """Of at least one piece."""
-        kept = {name: _joined([_kept(each.kept[name]) for each in pieces]) for name in pieces[0].kept}
-        own = {name: _joined([_numpy(each.predicted[name]) for each in pieces]) for name in pieces[0].predicted}
+    def of_runs(cls, runs: Sequence[PredictedRows], found: Mapping[str, Any]) -> Self:
+        """Of at least one run, with their `findings`."""
+        kept = {name: _joined([_kept(each.kept[name]) for each in runs]) for name in runs[0].kept}
+        own = {name: _joined([_numpy(each.predicted[name]) for each in runs]) for name in runs[0].predicted}
 
         def by_class(prefix: str) -> Any:
             found = [column for name, column in own.items() if name.startswith(prefix)]
             return np.column_stack(found) if found else None
 
         values = own[PREDICTION] if PREDICTION in own else by_class(LINK)
-        return cls(values, by_class(PROBABILITY), columns=kept | own, **about)
+        said = tuple(found["warnings"]), tuple(found["notes"])
+        return cls(values, by_class(PROBABILITY), found["scores"], found["rows_missing"], *said, kept | own)
 
     def __len__(self) -> int:
         return len(self.values)

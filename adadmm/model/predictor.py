@@ -21,6 +21,7 @@ from adadmm.maths.scores.running import Scores
 from adadmm.maths.scores.scored import chosen_class
 from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.predictions import LINK, PREDICTION, PROBABILITY, Chosen, Predicted, PredictedRows, Predictions
+from adadmm.queries.predicting import findings
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.locations import plain_location
 from adadmm.spec.losses import Form, LinkKind
@@ -50,7 +51,7 @@ class Predictor:
 
     def of_files(self, files: Sequence[DataFile], options: FileOptions, **reading: Any) -> Iterator[PredictedRows]:
         """In bounded memory. `reading` are further arguments of `file_batches`."""
-        return self._pieces(file_batches(files, self.encoding, self._loss.target, options, **self._reading, **reading))
+        return self._runs(file_batches(files, self.encoding, self._loss.target, options, **self._reading, **reading))
 
     def gather(self, data: Any, options: Mapping[str, Any]) -> Predictions:
         """All the predictions for files or for rows in memory."""
@@ -58,13 +59,13 @@ class Predictor:
         reading = FileOptions(**typed_options({k: v for k, v in options.items() if k not in _PER_ROW}, FileOptions))
         if not names_files(data):
             asked = {**self._reading, **values}
-            pieces = [*self._pieces([memory_batch(data, self.encoding, self._loss.target, reading, **asked)])]
+            runs = [*self._runs([memory_batch(data, self.encoding, self._loss.target, reading, **asked)])]
         elif values:
             problem = "is only for data in memory; a file needs the column that the fit had"
             raise OptionError(next(iter(values)), problem)
         else:
-            pieces = [*self.of_files(files_to_predict(data), reading)]
-        return Predictions.of_pieces(pieces, **findings(self.account, self.scores, self.encoding))
+            runs = [*self.of_files(files_to_predict(data), reading)]
+        return Predictions.of_runs(runs, findings(self.account, self.scores, self.encoding))
 
     def _check(self, model: ModelFile) -> None:
         asked, traits = self._asked, self._loss.traits
@@ -86,17 +87,17 @@ class Predictor:
         if taken := [name for name in asked.keep if Names(own).find(name)]:
             raise OptionError("keep", f"{shown(taken[0])} is also the name of a predicted column")
 
-    def _pieces(self, batches: Iterable[Batch]) -> Iterator[PredictedRows]:
+    def _runs(self, batches: Iterable[Batch]) -> Iterator[PredictedRows]:
         """At least one, so that even a file with no rows gives the right columns."""
         step = max(1, CHUNK_CELLS // self._intercept.size)  # many classes make the answer far wider than the rows
         for batch in batches:
             self.account += batch.account
             for start in range(0, len(batch.rows), step):
-                yield self._piece(batch.between(start, min(start + step, len(batch.rows))))
+                yield self._run(batch.between(start, min(start + step, len(batch.rows))))
         if not self.account.rows:
             yield PredictedRows({name: arrow.of_texts([]) for name in self._asked.keep}, self._of_no_rows())
 
-    def _piece(self, batch: Batch) -> PredictedRows:
+    def _run(self, batch: Batch) -> PredictedRows:
         rows, scored = batch.rows, batch.scored
         with np.errstate(over="ignore", invalid="ignore"):  # an extreme row is predicted as infinite
             z = self._loss.predictor(rows, self._coefficients, self._intercept)
@@ -136,17 +137,6 @@ class Predictor:
 
     def _by_class(self, prefix: str, matrix: Floats) -> Predicted:
         return {f"{prefix}{label}": column for label, column in zip(self._classes, matrix.T, strict=True)}
-
-
-def findings(account: Account, scores: Scores, encoding: Encoding) -> dict[str, Any]:
-    """All that is said beside the predictions."""
-    warnings = tuple(account.warnings(encoding))
-    return {
-        "scores": scores.result(),
-        "rows_missing": account.rows_missing,
-        "warnings": warnings,
-        "notes": account.notes,
-    }
 
 
 def predictions_of(model: ModelFile, data: Any, options: Mapping[str, Any]) -> Predictions:

@@ -17,7 +17,6 @@ from adadmm.spec.reader import field_types
 _VALUE = r"'[^']*'|[.,](?=$|[ ,;])|(?:drop|mean|error|none|inf|rate|logistic|multinomial|1se)\b"
 _FLAG = re.compile(rf"(?<![\w'\"-])(--[a-z][a-z\d-]*)(?: ({_VALUE}))?")
 _ROWS_IN_MEMORY = re.compile(r"(?:\bdata\.(?:parquet|npz)|the data(?=, row))(?:, row (\d+))?")
-_OF_PREDICT = {"--type": ("type", str)}
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def _keyword(found: re.Match[str]) -> str:
 @cache
 def _keywords() -> dict[str, tuple[str, Any]]:
     """Each flag's keyword and type."""
-    keywords: dict[str, tuple[str, Any]] = {**_OF_PREDICT}
+    keywords: dict[str, tuple[str, Any]] = {}
     for declared in fields(Spec):
         if option := option_of(declared):
             flag = option.flag or f"--{declared.name.replace('_', '-')}"

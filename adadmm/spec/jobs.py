@@ -7,8 +7,16 @@ from dataclasses import dataclass, fields
 
 from adadmm.spec.data_options import DataOptions, FileOptions
 from adadmm.spec.loss_options import LossOptions
+from adadmm.spec.prediction_options import PredictionOptions
 
-FIT = "fit"
+FIT, PREDICT = "fit", "predict"
+GIVEN_ROLES = (
+    "target",
+    "weights",
+    "offset",
+    "exposure",
+)  # that rows to predict may have under other names than the fit's
+_OF_PREDICTIONS = ("out", *(each.name for each in fields(PredictionOptions)))
 _OF_ANY_JOB = {"job", "data", "min_workers", "members", "wait_timeout", *(each.name for each in fields(FileOptions))}
 
 
@@ -30,8 +38,11 @@ OTHER_JOBS = {
         "adadmm.model.evaluation:ModelEvaluation",
         frozenset({"model", "by", "target", "weights", "offset", "exposure", "event", "strata"}),
     ),
+    PREDICT: JobKind(
+        "adadmm.model.prediction_result:PredictionResult", frozenset({"model", *GIVEN_ROLES, *_OF_PREDICTIONS})
+    ),
 }
-OF_OTHER_JOBS = ("model", "by")  # the options that a fit does not take
+OF_OTHER_JOBS = (*_OF_PREDICTIONS, "model", "by")  # the options that a fit does not take
 
 
 def takes(job: str, option: str) -> bool:

@@ -10,6 +10,7 @@ from adadmm.spec.locations import plain_location
 from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.losses import Dispersion
 from adadmm.spec.penalty_options import PenaltyOptions
+from adadmm.spec.prediction_options import OUTPUT, PredictionOptions
 from adadmm.spec.selection_options import SelectionOptions
 from adadmm.spec.solver_options import SolverOptions, WorkerOptions
 
@@ -19,13 +20,21 @@ MEMORY, LOADED = "memory://", "loaded://"  # rows from a client's memory, and da
 
 @dataclass(frozen=True, kw_only=True)
 class Options(
-    InferenceOptions, SelectionOptions, SolverOptions, WorkerOptions, PenaltyOptions, LossOptions, DataOptions
+    PredictionOptions,
+    InferenceOptions,
+    SelectionOptions,
+    SolverOptions,
+    WorkerOptions,
+    PenaltyOptions,
+    LossOptions,
+    DataOptions,
 ):
     """What the rules of a `Spec` judge."""
 
     data: tuple[str, ...] = ()
     job: str = FIT  # or one of `OTHER_JOBS`
     model: str | None = None  # that the job applies: the text of its file, or the upload that holds it
+    out: str | None = None  # where the workers write predictions, if they do
 
     def __post_init__(self) -> None:
         if isinstance(self.data, tuple) and all(isinstance(location, str) for location in self.data):
@@ -37,6 +46,11 @@ class Options(
     @property
     def is_fit(self) -> bool:
         return self.job == FIT
+
+    @property
+    def output_folder(self) -> str:
+        """Under the workers' output roots, or nothing."""
+        return (self.out or "").removeprefix(OUTPUT).removesuffix("/")
 
     @property
     def is_private(self) -> bool:

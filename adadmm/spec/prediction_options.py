@@ -1,11 +1,16 @@
-"""What a prediction holds."""
+"""What a prediction holds, and where it goes."""
 
 from dataclasses import dataclass
+from pathlib import PurePath
 
 from adadmm.errors import OptionError
 from adadmm.spec.option import option
 
 TYPES = ("response", "rate", "link")
+OUTPUT = "output://"  # a folder under each worker's --output-root
+STAYS_PRIVATE = f"predictions of private data never leave their site; write them there, with {OUTPUT}FOLDER"
+
+_DEEPEST, _LONGEST_NAME = 16, 200  # folders, and bytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,3 +37,25 @@ class PredictionOptions:
             raise OptionError("threshold", f"must be a probability from 0 to 1, not {self.threshold}")
         if self.threshold is not None and self.type != "response":
             raise OptionError("threshold", f"chooses a class, which --type {self.type} does not give")
+
+
+def format_of(path: str) -> str:
+    """That a file's name asks for."""
+    return "parquet" if PurePath(path).suffix.lower() in (".parquet", ".pq") else "csv"
+
+
+def folder_fault(folder: str) -> str | None:
+    """Why this cannot name a folder under an output root. What starts with a dot is the workers' own."""
+    names = folder.split("/")
+    if not all(name.isprintable() and name[:1] not in ("", ".") for name in names):
+        return (
+            f"must name a folder inside the output root, as {OUTPUT}scores does; no part may be empty or start with '.'"
+        )
+    if len(names) > _DEEPEST or any(len(name.encode()) > _LONGEST_NAME for name in names):
+        return f"may be at most {_DEEPEST} folders deep, with names of at most {_LONGEST_NAME} bytes"
+    return None
+
+
+def part_name(part: int) -> str:
+    """The names sort as the rows do."""
+    return f"part-{part:05}.parquet"

@@ -13,6 +13,7 @@ from adadmm.spec.rules.job import job_rules
 from adadmm.spec.rules.loss import loss_rules
 from adadmm.spec.rules.numbers import number_rules
 from adadmm.spec.rules.penalty import penalty_rules
+from adadmm.spec.rules.prediction import prediction_rules
 from adadmm.spec.rules.rule import Rules
 from adadmm.spec.rules.selection import selection_rules
 from adadmm.spec.rules.solver import solver_rules
@@ -41,7 +42,7 @@ class Spec(Options):
 
     def validate(self) -> None:
         """Raise `OptionError` for the first option that is wrong whatever the data."""
-        self._check(job_rules, number_rules, data_rules)
+        self._check(job_rules, number_rules, data_rules, prediction_rules)
         if self.is_fit or self.loss:
             self._check(loss_rules)
         if self.is_fit:

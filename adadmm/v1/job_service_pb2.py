@@ -26,7 +26,7 @@ from adadmm.v1 import spec_pb2 as adadmm_dot_v1_dot_spec__pb2
 from adadmm.v1 import status_pb2 as adadmm_dot_v1_dot_status__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x61\x64\x61\x64mm/v1/job_service.proto\x12\tadadmm.v1\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\x1a\x16\x61\x64\x61\x64mm/v1/status.proto\"Y\n\x10SubmitJobRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0e\n\x06job_id\x18\x02 \x01(\t\x12\x16\n\x0e\x61nonymous_file\x18\x03 \x01(\t\"F\n\x11SubmitJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x10\n\x08\x61ttached\x18\x02 \x01(\x08\"\x1f\n\rGetJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"1\n\x0eGetJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x10ListJobsResponse\x12 \n\x04jobs\x18\x01 \x03(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"5\n\x0fWatchJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x12\n\nwith_model\x18\x02 \x01(\x08\"B\n\x10WatchJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\x12\r\n\x05model\x18\x02 \x01(\t\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11\x43\x61ncelJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10ResumeJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11ResumeJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10\x44\x65leteJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse\"9\n\x10GetResultRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x15\n\rchecks_format\x18\x02 \x01(\x08\"!\n\x11GetResultResponse\x12\x0c\n\x04json\x18\x01 \x01(\t\"\x14\n\x12ListWorkersRequest\"=\n\x13ListWorkersResponse\x12&\n\x07workers\x18\x01 \x03(\x0b\x32\x15.adadmm.v1.WorkerInfo\"\x18\n\x16GetCapabilitiesRequest\"]\n\x17GetCapabilitiesResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x02 \x03(\t\x12\x1b\n\x13worker_capabilities\x18\x03 \x03(\t\"V\n\x0fLoadDataRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x16\n\x0e\x61nonymous_file\x18\x03 \x01(\t\"9\n\x10LoadDataResponse\x12%\n\x06loaded\x18\x01 \x01(\x0b\x32\x15.adadmm.v1.LoadedInfo\"\x17\n\x15ListLoadedDataRequest\"?\n\x16ListLoadedDataResponse\x12%\n\x06loaded\x18\x01 \x03(\x0b\x32\x15.adadmm.v1.LoadedInfo\"!\n\x11UnloadDataRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x14\n\x12UnloadDataResponse\"\x83\x01\n\rUploadRequest\x12\'\n\x05start\x18\x01 \x01(\x0b\x32\x16.adadmm.v1.UploadStartH\x00\x12\x0e\n\x04name\x18\x02 \x01(\tH\x00\x12\x0e\n\x04\x64\x61ta\x18\x03 \x01(\x0cH\x00\x12!\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.FileEndH\x00\x42\x06\n\x04\x62ody\"*\n\x0bUploadStart\x12\r\n\x05\x66iles\x18\x01 \x01(\r\x12\x0c\n\x04size\x18\x02 \x01(\x04\"\'\n\x07\x46ileEnd\x12\x0c\n\x04size\x18\x01 \x01(\x04\x12\x0e\n\x06sha256\x18\x02 \x01(\t\"\"\n\x0eUploadResponse\x12\x10\n\x08location\x18\x01 \x01(\t2\x91\x08\n\nJobService\x12\x46\n\tSubmitJob\x12\x1b.adadmm.v1.SubmitJobRequest\x1a\x1c.adadmm.v1.SubmitJobResponse\x12=\n\x06GetJob\x12\x18.adadmm.v1.GetJobRequest\x1a\x19.adadmm.v1.GetJobResponse\x12\x43\n\x08ListJobs\x12\x1a.adadmm.v1.ListJobsRequest\x1a\x1b.adadmm.v1.ListJobsResponse\x12\x45\n\x08WatchJob\x12\x1a.adadmm.v1.WatchJobRequest\x1a\x1b.adadmm.v1.WatchJobResponse0\x01\x12\x46\n\tCancelJob\x12\x1b.adadmm.v1.CancelJobRequest\x1a\x1c.adadmm.v1.CancelJobResponse\x12\x46\n\tResumeJob\x12\x1b.adadmm.v1.ResumeJobRequest\x1a\x1c.adadmm.v1.ResumeJobResponse\x12\x46\n\tDeleteJob\x12\x1b.adadmm.v1.DeleteJobRequest\x1a\x1c.adadmm.v1.DeleteJobResponse\x12H\n\tGetResult\x12\x1b.adadmm.v1.GetResultRequest\x1a\x1c.adadmm.v1.GetResultResponse0\x01\x12L\n\x0bListWorkers\x12\x1d.adadmm.v1.ListWorkersRequest\x1a\x1e.adadmm.v1.ListWorkersResponse\x12?\n\x06Upload\x12\x18.adadmm.v1.UploadRequest\x1a\x19.adadmm.v1.UploadResponse(\x01\x12X\n\x0fGetCapabilities\x12!.adadmm.v1.GetCapabilitiesRequest\x1a\".adadmm.v1.GetCapabilitiesResponse\x12\x43\n\x08LoadData\x12\x1a.adadmm.v1.LoadDataRequest\x1a\x1b.adadmm.v1.LoadDataResponse\x12U\n\x0eListLoadedData\x12 .adadmm.v1.ListLoadedDataRequest\x1a!.adadmm.v1.ListLoadedDataResponse\x12I\n\nUnloadData\x12\x1c.adadmm.v1.UnloadDataRequest\x1a\x1d.adadmm.v1.UnloadDataResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x61\x64\x61\x64mm/v1/job_service.proto\x12\tadadmm.v1\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\x1a\x16\x61\x64\x61\x64mm/v1/status.proto\"Y\n\x10SubmitJobRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0e\n\x06job_id\x18\x02 \x01(\t\x12\x16\n\x0e\x61nonymous_file\x18\x03 \x01(\t\"F\n\x11SubmitJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x10\n\x08\x61ttached\x18\x02 \x01(\x08\"\x1f\n\rGetJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"1\n\x0eGetJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x10ListJobsResponse\x12 \n\x04jobs\x18\x01 \x03(\x0b\x32\x12.adadmm.v1.JobInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"5\n\x0fWatchJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x12\n\nwith_model\x18\x02 \x01(\x08\"B\n\x10WatchJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\x12\r\n\x05model\x18\x02 \x01(\t\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11\x43\x61ncelJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10ResumeJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"4\n\x11ResumeJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.JobInfo\"\"\n\x10\x44\x65leteJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse\"9\n\x10GetResultRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x15\n\rchecks_format\x18\x02 \x01(\x08\"!\n\x11GetResultResponse\x12\x0c\n\x04json\x18\x01 \x01(\t\"5\n\x15GetPredictionsRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x0c\n\x04skip\x18\x02 \x01(\x03\"\'\n\x16GetPredictionsResponse\x12\r\n\x05table\x18\x01 \x01(\x0c\"\x14\n\x12ListWorkersRequest\"=\n\x13ListWorkersResponse\x12&\n\x07workers\x18\x01 \x03(\x0b\x32\x15.adadmm.v1.WorkerInfo\"\x18\n\x16GetCapabilitiesRequest\"]\n\x17GetCapabilitiesResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x02 \x03(\t\x12\x1b\n\x13worker_capabilities\x18\x03 \x03(\t\"V\n\x0fLoadDataRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x16\n\x0e\x61nonymous_file\x18\x03 \x01(\t\"9\n\x10LoadDataResponse\x12%\n\x06loaded\x18\x01 \x01(\x0b\x32\x15.adadmm.v1.LoadedInfo\"\x17\n\x15ListLoadedDataRequest\"?\n\x16ListLoadedDataResponse\x12%\n\x06loaded\x18\x01 \x03(\x0b\x32\x15.adadmm.v1.LoadedInfo\"!\n\x11UnloadDataRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x14\n\x12UnloadDataResponse\"\x83\x01\n\rUploadRequest\x12\'\n\x05start\x18\x01 \x01(\x0b\x32\x16.adadmm.v1.UploadStartH\x00\x12\x0e\n\x04name\x18\x02 \x01(\tH\x00\x12\x0e\n\x04\x64\x61ta\x18\x03 \x01(\x0cH\x00\x12!\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.FileEndH\x00\x42\x06\n\x04\x62ody\"*\n\x0bUploadStart\x12\r\n\x05\x66iles\x18\x01 \x01(\r\x12\x0c\n\x04size\x18\x02 \x01(\x04\"\'\n\x07\x46ileEnd\x12\x0c\n\x04size\x18\x01 \x01(\x04\x12\x0e\n\x06sha256\x18\x02 \x01(\t\"\"\n\x0eUploadResponse\x12\x10\n\x08location\x18\x01 \x01(\t2\xea\x08\n\nJobService\x12\x46\n\tSubmitJob\x12\x1b.adadmm.v1.SubmitJobRequest\x1a\x1c.adadmm.v1.SubmitJobResponse\x12=\n\x06GetJob\x12\x18.adadmm.v1.GetJobRequest\x1a\x19.adadmm.v1.GetJobResponse\x12\x43\n\x08ListJobs\x12\x1a.adadmm.v1.ListJobsRequest\x1a\x1b.adadmm.v1.ListJobsResponse\x12\x45\n\x08WatchJob\x12\x1a.adadmm.v1.WatchJobRequest\x1a\x1b.adadmm.v1.WatchJobResponse0\x01\x12\x46\n\tCancelJob\x12\x1b.adadmm.v1.CancelJobRequest\x1a\x1c.adadmm.v1.CancelJobResponse\x12\x46\n\tResumeJob\x12\x1b.adadmm.v1.ResumeJobRequest\x1a\x1c.adadmm.v1.ResumeJobResponse\x12\x46\n\tDeleteJob\x12\x1b.adadmm.v1.DeleteJobRequest\x1a\x1c.adadmm.v1.DeleteJobResponse\x12H\n\tGetResult\x12\x1b.adadmm.v1.GetResultRequest\x1a\x1c.adadmm.v1.GetResultResponse0\x01\x12W\n\x0eGetPredictions\x12 .adadmm.v1.GetPredictionsRequest\x1a!.adadmm.v1.GetPredictionsResponse0\x01\x12L\n\x0bListWorkers\x12\x1d.adadmm.v1.ListWorkersRequest\x1a\x1e.adadmm.v1.ListWorkersResponse\x12?\n\x06Upload\x12\x18.adadmm.v1.UploadRequest\x1a\x19.adadmm.v1.UploadResponse(\x01\x12X\n\x0fGetCapabilities\x12!.adadmm.v1.GetCapabilitiesRequest\x1a\".adadmm.v1.GetCapabilitiesResponse\x12\x43\n\x08LoadData\x12\x1a.adadmm.v1.LoadDataRequest\x1a\x1b.adadmm.v1.LoadDataResponse\x12U\n\x0eListLoadedData\x12 .adadmm.v1.ListLoadedDataRequest\x1a!.adadmm.v1.ListLoadedDataResponse\x12I\n\nUnloadData\x12\x1c.adadmm.v1.UnloadDataRequest\x1a\x1d.adadmm.v1.UnloadDataResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -65,34 +65,38 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETRESULTREQUEST']._serialized_end=889
   _globals['_GETRESULTRESPONSE']._serialized_start=891
   _globals['_GETRESULTRESPONSE']._serialized_end=924
-  _globals['_LISTWORKERSREQUEST']._serialized_start=926
-  _globals['_LISTWORKERSREQUEST']._serialized_end=946
-  _globals['_LISTWORKERSRESPONSE']._serialized_start=948
-  _globals['_LISTWORKERSRESPONSE']._serialized_end=1009
-  _globals['_GETCAPABILITIESREQUEST']._serialized_start=1011
-  _globals['_GETCAPABILITIESREQUEST']._serialized_end=1035
-  _globals['_GETCAPABILITIESRESPONSE']._serialized_start=1037
-  _globals['_GETCAPABILITIESRESPONSE']._serialized_end=1130
-  _globals['_LOADDATAREQUEST']._serialized_start=1132
-  _globals['_LOADDATAREQUEST']._serialized_end=1218
-  _globals['_LOADDATARESPONSE']._serialized_start=1220
-  _globals['_LOADDATARESPONSE']._serialized_end=1277
-  _globals['_LISTLOADEDDATAREQUEST']._serialized_start=1279
-  _globals['_LISTLOADEDDATAREQUEST']._serialized_end=1302
-  _globals['_LISTLOADEDDATARESPONSE']._serialized_start=1304
-  _globals['_LISTLOADEDDATARESPONSE']._serialized_end=1367
-  _globals['_UNLOADDATAREQUEST']._serialized_start=1369
-  _globals['_UNLOADDATAREQUEST']._serialized_end=1402
-  _globals['_UNLOADDATARESPONSE']._serialized_start=1404
-  _globals['_UNLOADDATARESPONSE']._serialized_end=1424
-  _globals['_UPLOADREQUEST']._serialized_start=1427
-  _globals['_UPLOADREQUEST']._serialized_end=1558
-  _globals['_UPLOADSTART']._serialized_start=1560
-  _globals['_UPLOADSTART']._serialized_end=1602
-  _globals['_FILEEND']._serialized_start=1604
-  _globals['_FILEEND']._serialized_end=1643
-  _globals['_UPLOADRESPONSE']._serialized_start=1645
-  _globals['_UPLOADRESPONSE']._serialized_end=1679
-  _globals['_JOBSERVICE']._serialized_start=1682
-  _globals['_JOBSERVICE']._serialized_end=2723
+  _globals['_GETPREDICTIONSREQUEST']._serialized_start=926
+  _globals['_GETPREDICTIONSREQUEST']._serialized_end=979
+  _globals['_GETPREDICTIONSRESPONSE']._serialized_start=981
+  _globals['_GETPREDICTIONSRESPONSE']._serialized_end=1020
+  _globals['_LISTWORKERSREQUEST']._serialized_start=1022
+  _globals['_LISTWORKERSREQUEST']._serialized_end=1042
+  _globals['_LISTWORKERSRESPONSE']._serialized_start=1044
+  _globals['_LISTWORKERSRESPONSE']._serialized_end=1105
+  _globals['_GETCAPABILITIESREQUEST']._serialized_start=1107
+  _globals['_GETCAPABILITIESREQUEST']._serialized_end=1131
+  _globals['_GETCAPABILITIESRESPONSE']._serialized_start=1133
+  _globals['_GETCAPABILITIESRESPONSE']._serialized_end=1226
+  _globals['_LOADDATAREQUEST']._serialized_start=1228
+  _globals['_LOADDATAREQUEST']._serialized_end=1314
+  _globals['_LOADDATARESPONSE']._serialized_start=1316
+  _globals['_LOADDATARESPONSE']._serialized_end=1373
+  _globals['_LISTLOADEDDATAREQUEST']._serialized_start=1375
+  _globals['_LISTLOADEDDATAREQUEST']._serialized_end=1398
+  _globals['_LISTLOADEDDATARESPONSE']._serialized_start=1400
+  _globals['_LISTLOADEDDATARESPONSE']._serialized_end=1463
+  _globals['_UNLOADDATAREQUEST']._serialized_start=1465
+  _globals['_UNLOADDATAREQUEST']._serialized_end=1498
+  _globals['_UNLOADDATARESPONSE']._serialized_start=1500
+  _globals['_UNLOADDATARESPONSE']._serialized_end=1520
+  _globals['_UPLOADREQUEST']._serialized_start=1523
+  _globals['_UPLOADREQUEST']._serialized_end=1654
+  _globals['_UPLOADSTART']._serialized_start=1656
+  _globals['_UPLOADSTART']._serialized_end=1698
+  _globals['_FILEEND']._serialized_start=1700
+  _globals['_FILEEND']._serialized_end=1739
+  _globals['_UPLOADRESPONSE']._serialized_start=1741
+  _globals['_UPLOADRESPONSE']._serialized_end=1775
+  _globals['_JOBSERVICE']._serialized_start=1778
+  _globals['_JOBSERVICE']._serialized_end=2908
 # @@protoc_insertion_point(module_scope)

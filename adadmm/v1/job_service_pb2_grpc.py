@@ -79,6 +79,11 @@ class JobServiceStub:
                 request_serializer=adadmm_dot_v1_dot_job__service__pb2.GetResultRequest.SerializeToString,
                 response_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetResultResponse.FromString,
                 _registered_method=True)
+        self.GetPredictions = channel.unary_stream(
+                '/adadmm.v1.JobService/GetPredictions',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.GetPredictionsRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetPredictionsResponse.FromString,
+                _registered_method=True)
         self.ListWorkers = channel.unary_unary(
                 '/adadmm.v1.JobService/ListWorkers',
                 request_serializer=adadmm_dot_v1_dot_job__service__pb2.ListWorkersRequest.SerializeToString,
@@ -176,6 +181,14 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetPredictions(self, request, context):
+        """The rows of a job "predict" that has no `out`, in order. The master keeps them until the job is deleted or expires.
+        FAILED_PRECONDITION for any other job, or one that is not done.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListWorkers(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -263,6 +276,11 @@ def add_JobServiceServicer_to_server(servicer, server):
                     servicer.GetResult,
                     request_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetResultRequest.FromString,
                     response_serializer=adadmm_dot_v1_dot_job__service__pb2.GetResultResponse.SerializeToString,
+            ),
+            'GetPredictions': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetPredictions,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.GetPredictionsRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.GetPredictionsResponse.SerializeToString,
             ),
             'ListWorkers': grpc.unary_unary_rpc_method_handler(
                     servicer.ListWorkers,
@@ -516,6 +534,33 @@ class JobService:
             '/adadmm.v1.JobService/GetResult',
             adadmm_dot_v1_dot_job__service__pb2.GetResultRequest.SerializeToString,
             adadmm_dot_v1_dot_job__service__pb2.GetResultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetPredictions(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/adadmm.v1.JobService/GetPredictions',
+            adadmm_dot_v1_dot_job__service__pb2.GetPredictionsRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.GetPredictionsResponse.FromString,
             options,
             channel_credentials,
             insecure,

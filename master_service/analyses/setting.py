@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adadmm.spec import Spec
+from master_service.events import Instruction
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Residence
 
@@ -15,9 +16,12 @@ class Setting:
     shards: Dispatcher
     clock: Callable[[], float]
     residence: Residence | None
+    emit: Callable[[Instruction], None]
+    memo: bytes | None = None  # what an earlier run last said to `Remember`
+    may_move: bool = True  # whether shards may go to faster workers
     rows: int = 0  # for the job's progress, once the analysis knows them
 
 
-# It returns the entries of the job's JSON, among them `rows` and `warnings`. It has no checkpoint, so a job that is
-# resumed, or whose master restarts, runs it again.
+# It returns the entries of the job's JSON, among them `rows` and `warnings`. A job that is resumed, or whose master
+# restarts, runs it again, with nothing but the memo.
 Analysis = Callable[[Setting], Script[dict[str, Any]]]

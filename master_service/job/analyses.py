@@ -8,10 +8,11 @@ import numpy as np
 from adadmm.model.versions import NEWEST_FORMAT
 from master_service.analyses.describing.describe import describe
 from master_service.analyses.evaluating import evaluate
+from master_service.analyses.predicting import predict
 from master_service.analyses.setting import Analysis, Setting
 from master_service.shards.dispatch import Script
 
-_ANALYSES: dict[str, Analysis] = {"describe": describe, "evaluate": evaluate}
+_ANALYSES: dict[str, Analysis] = {"describe": describe, "evaluate": evaluate, "predict": predict}
 
 
 def analyse(setting: Setting) -> Script[dict[str, Any]]:

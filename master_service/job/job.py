@@ -45,14 +45,16 @@ class RunningJob:
         clock: Callable[[], float],
         checkpoint: Checkpoint | None = None,
         residence: Residence | None = None,
+        memo: bytes | None = None,
     ) -> None:
+        """A fit goes on from its `checkpoint`, and any other job from its `memo`."""
         self._spec, self._clock, self._saved, self._residence = spec, clock, checkpoint, residence
         self._instructions: list[Instruction] = []
         self._history = checkpoint.history.copy() if checkpoint else History()
         self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
         self._dataset: Dataset | None = None
         self._fits: Fits | None = None
-        self._setting = Setting(spec, self._shards, clock, residence)
+        self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo)
         self._script: Script[None] | None = self._live() if spec.is_fit else self._analyse()
         self._waiting_since: float | None = None
         self.is_light = False  # whether handling events is so quick that it needs no thread of its own
@@ -157,7 +159,7 @@ class RunningJob:
             case WorkerLeft(worker, orderly):
                 self._shards.left(worker, orderly=orderly)
             case Tick():
-                self._shards.tick(may_move=not (self._spec.is_private or self._spec.rho))
+                self._shards.tick(may_move=self._setting.may_move and not (self._spec.is_private or self._spec.rho))
 
     def _take(self, worker: str, answer: Answer) -> None:
         """A refusal by a worker is raised where the script waits, so that an analysis can make a finding of it."""

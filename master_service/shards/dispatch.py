@@ -62,6 +62,8 @@ class Dispatcher:
         self._numbers = itertools.count(1)
         self._unsent: dict[int, Slot] = {}  # those with a task to send
         self._unplaced: dict[int, Slot] = {}
+        self._unsuited: dict[int, set[str]] = {}  # by shard, the workers that have been turned away
+        self._wanted_instead = ""
         self._distrusted: set[str] = set()  # workers whose last answer was unusable
         self._load_seconds = 0.0  # the longest that reading a part has taken
         self._passes = 0.0  # over all the rows, so far
@@ -150,6 +152,14 @@ class Dispatcher:
         self._needs.add(capability)
         return True
 
+    def turn_away(self, shard: int, worker: str, wanted: str) -> None:
+        """This worker cannot serve the shard, unless it joins again. With no other left, the job waits for `wanted`."""
+        slot, self._wanted_instead = self.slots[shard], wanted
+        if slot.worker == worker:
+            self._unsuited.setdefault(shard, set()).add(worker)
+            self._withdraw(slot)
+            self._unplace(slot)
+
     def drain(self) -> Script[None]:
         for slot in self.slots:
             while slot.queue:
@@ -162,6 +172,8 @@ class Dispatcher:
             return "a worker" if self._wanted == 1 else f"{self._wanted} workers ({len(self.workers)} connected)"
         if absent := [slot.owner for slot in self._unplaced.values() if slot.owner and slot.owner not in self.workers]:
             return f"member {listed(absent)}"
+        if any(not self._suited(slot) for slot in self._unplaced.values() if slot.number in self._unsuited):
+            return self._wanted_instead
         return "a worker" if self._unplaced and not self.workers else ""
 
     @property
@@ -172,6 +184,8 @@ class Dispatcher:
 
     def joined(self, worker: str, peer: Peer) -> None:
         self.left(worker, orderly=True)
+        for turned_away in self._unsuited.values():
+            turned_away.discard(worker)
         if not (objection := peer.objection(self._needs)):
             self.workers[worker], self._peers[worker] = balance.Pace(), peer
         elif any(slot.owner == worker for slot in self.slots):
@@ -247,12 +261,17 @@ class Dispatcher:
     def _candidates(self) -> dict[str, balance.Pace]:
         return {name: pace for name, pace in self.workers.items() if name not in self._distrusted} or self.workers
 
+    def _suited(self, slot: Slot) -> set[str]:
+        return {name for name in self.workers if slot.owner in (None, name)} - self._unsuited[slot.number]
+
     def _place_unplaced(self) -> None:
         now = self._clock()
         pace = balance.paces(dict(sorted(self._candidates().items())), now, self._load_seconds)
         burden = balance.burdens(self.slots, pace)
         for slot in list(self._unplaced.values()):
             worker = slot.owner or balance.quickest(slot, burden, pace)
+            if worker in self._unsuited.get(slot.number, ()):
+                worker = min(self._suited(slot), default="")
             if worker not in self.workers or now < slot.not_before:
                 continue
             if slot.epoch:

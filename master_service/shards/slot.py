@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from adadmm.data.columns.profile import Profile
 from adadmm.queries.census import CensusTask
+from adadmm.queries.predicting import Headway, Predict
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.tasks import AnyTask, Load, Request, RequestName, Result
 
@@ -94,6 +95,8 @@ class Slot:
         """Whether it is a usable answer to the first task."""
         if isinstance(task := self.queue[0].task, Load):
             return isinstance(result, Profile) and result.rows >= 0
+        if isinstance(task, Predict):
+            return isinstance(result, Headway) and result.rows >= 0
         if isinstance(task, CensusTask):
             return isinstance(result, task.ANSWER) and task.is_sound(result)
         assert self.rows is not None

@@ -44,6 +44,8 @@ class Admission:
             raise OptionError("data", "every worker was started with --private-only, and takes only private:// data")
         if scheme in _FLAG_FOR and sessions and not any(session.may_serve(scheme) for session in sessions):
             raise OptionError("data", f"no worker reads {scheme}://; start the workers with {_FLAG_FOR[scheme]}")
+        if demand.writes and sessions and not any("output" in session.info.schemes for session in sessions):
+            raise OptionError("out", "no worker writes output://; start the workers with --output-root")
         if (objection := self._roster.objection(demand)) and (spec.members or not any(map(demand.is_met_by, sessions))):
             raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
         if anonymous_file or spec.data[0] in self.anonymous:

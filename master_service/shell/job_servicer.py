@@ -77,6 +77,15 @@ class JobServicer(JobServiceServicer):
         for start in range(0, len(model), _PIECE_LENGTH):
             yield pb.GetResultResponse(json=model[start : start + _PIECE_LENGTH])
 
+    async def GetPredictions(
+        self, request: pb.GetPredictionsRequest, context: Context
+    ) -> AsyncIterator[pb.GetPredictionsResponse]:
+        async with refusing(context, request):
+            if request.skip < 0:
+                raise OptionError("skip", f"must be at least 0, not {request.skip}")
+            async for table in self._jobs.predictions(request.job_id, request.skip):
+                yield pb.GetPredictionsResponse(table=table)
+
     async def ListWorkers(self, request: pb.ListWorkersRequest, context: Context) -> pb.ListWorkersResponse:
         async with refusing(context, request):
             return pb.ListWorkersResponse(workers=[encode(one, status_pb2.WorkerInfo) for one in self._jobs.workers()])

@@ -5,9 +5,11 @@ the lock. A caller must not be cancelled half way through a change.
 """
 
 import asyncio
+import json
 import logging
 import time
 from collections import Counter
+from collections.abc import AsyncIterator
 from dataclasses import replace
 from itertools import islice
 
@@ -104,6 +106,19 @@ class Jobs:
             if (state := self.entry(job_id).info.state) is not JobState.DONE:
                 raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} has no model, since its state is {state}")
             return (await self._store.model(job_id)).decode()
+
+    async def predictions(self, job_id: str, skip: int) -> AsyncIterator[bytes]:
+        """One table is in memory at a time, however slow the reader."""
+        counts = (await asyncio.to_thread(json.loads, await self.model(job_id))).get("tables")
+        if counts is None:
+            raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} has left no predictions on the master")
+        entry = self.entry(job_id)
+        for part, number in islice(((part, k) for part, count in enumerate(counts) for k in range(count)), skip, None):
+            async with self._lock:
+                if self._entries.get(job_id) is not entry:
+                    raise Refusal(StatusCode.NOT_FOUND, f"job {job_id} has been deleted")
+                table = await self._store.predictions(job_id, part, number)
+            yield table
 
     # Changing
 

@@ -10,7 +10,7 @@ from grpc import StatusCode
 
 from adadmm.errors import AdadmmError, InputError, OptionError
 from adadmm.spec.data_options import ColumnOptions, FileOptions
-from adadmm.spec.jobs import takes
+from adadmm.spec.jobs import GIVEN_ROLES, PREDICT, takes
 from adadmm.spec.spec import LOADED, Spec
 from adadmm.status import LoadedInfo
 from adadmm.wire.names import check_name, new_job_id
@@ -154,6 +154,8 @@ def _merged(job: Spec, load: Spec) -> Spec:
         if name in given and getattr(job, name) != getattr(load, name):
             raise OptionError(name, "is fixed when the data is loaded; load it again to change that")
     defaults = (each.name for each in fields(ColumnOptions) if each.name not in given and takes(job.job, each.name))
+    if job.job == PREDICT:  # whose model says which columns have a role
+        defaults = (name for name in defaults if name not in GIVEN_ROLES)
     spec = replace(job, data=load.data, **{name: getattr(load, name) for name in (*fixed, *defaults)})
     if not takes(job.job, "select"):
         return spec

@@ -16,7 +16,19 @@ from adadmm.status import JobFailure, JobState
 from adadmm.text.names import listed
 from adadmm.v1.worker_service_pb2 import JoinResponse
 from adadmm.wire.errors import ProtocolError
-from master_service.events import TICK_SECONDS, Answered, Event, Failed, Finished, Noted, Send, Stepped, Tick
+from master_service.events import (
+    TICK_SECONDS,
+    Answered,
+    Event,
+    Failed,
+    Finished,
+    Noted,
+    Remember,
+    Send,
+    Spool,
+    Stepped,
+    Tick,
+)
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
 from master_service.shell.entry import Entry
@@ -47,6 +59,9 @@ class Surroundings:
 class _Letter:
     worker: str
     message: JoinResponse
+
+
+_Order = _Letter | Stepped | Noted | Remember | Spool | Finished | Failed
 
 
 @dataclass(frozen=True)
@@ -116,8 +131,8 @@ class Runner:
         job_id = self._entry.info.id
         info = self._entry.with_changes(state=JobState.RUNNING, started_at=self._entry.info.started_at or time.time())
         spec, saved, incarnation = await self._store.begin_run(info)
-        restored = None if saved is None else await self._in_thread(checkpoint.loads, saved)
-        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, self._entry.residence)
+        restored = await self._in_thread(checkpoint.loads, saved) if saved and spec.is_fit else None
+        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, self._entry.residence, saved)
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
         self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
@@ -147,13 +162,13 @@ class Runner:
         events, self._inbox = self._inbox, []
         self._has_news.clear()
         for instruction in _handle(job, events) if job.is_light else await self._in_thread(_handle, job, events):
-            self._carry_out(instruction, job)
+            await self._carry_out(instruction, job)
         if any(isinstance(event, Tick) for event in events):
             self._next_tick = asyncio.get_running_loop().call_later(TICK_SECONDS, self._post, Tick())
             self._entry.publish(self._entry.with_changes(progress=self._with_waits(job.progress())))
             self._save_if_due(job)
 
-    def _carry_out(self, instruction: _Letter | Stepped | Noted | Finished | Failed, job: RunningJob) -> None:
+    async def _carry_out(self, instruction: _Order, job: RunningJob) -> None:
         match instruction:
             case _Letter(worker, message):
                 self._roster.send(worker, message)
@@ -163,6 +178,10 @@ class Runner:
             case Noted(kind, message, worker):
                 self._metrics.count_note(kind)
                 log.info("%s", message, extra={"job": self._entry.info.id, "worker": worker})
+            case Remember(memo):
+                await self._store.save(self._entry.info, checkpoint=memo)
+            case Spool(part, number, table):
+                await self._store.add_predictions(self._entry.info.id, part, number, table)
             case Finished(model):
                 self._end(_Outcome(JobState.DONE, model=model))
             case Failed(failure):
@@ -223,7 +242,7 @@ class Runner:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
 
 
-def _handle(job: RunningJob, events: list[Event]) -> list[_Letter | Stepped | Noted | Finished | Failed]:
+def _handle(job: RunningJob, events: list[Event]) -> list[_Order]:
     """Messages are encoded here, so that a heavy job's are encoded off the event loop."""
     return [
         _Letter(each.worker, envelope(each.message)) if isinstance(each, Send) else each for each in job.handle(events)

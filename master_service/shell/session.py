@@ -37,6 +37,7 @@ class Demand:
     def __init__(self, spec: Spec, *, is_loaded: bool = False) -> None:
         scheme = scheme_of(spec.data[0])
         self.scheme = "upload" if scheme == "memory" else scheme  # both come by way of the master
+        self.writes = spec.out is not None and not spec.members  # a member's own error says if it cannot
         self.members, self._needs = spec.members, needs_of(spec) | ({LOADED_DATA} if is_loaded else set())
 
     def objection(self, session: Session) -> str | None:
@@ -45,4 +46,5 @@ class Demand:
         return session.peer.objection(self._needs) if is_wanted else None
 
     def is_met_by(self, session: Session) -> bool:
-        return session.may_serve(self.scheme) and self._needs <= session.capabilities
+        can_write = not self.writes or "output" in session.info.schemes
+        return session.may_serve(self.scheme) and can_write and self._needs <= session.capabilities

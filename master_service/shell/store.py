@@ -42,7 +42,7 @@ CREATE TABLE jobs (
 );
 CREATE TABLE documents (
     job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
-    kind TEXT NOT NULL,  -- spec, needs, checkpoint or model
+    kind TEXT NOT NULL,  -- spec, needs, checkpoint, model, or "predictions PART NUMBER"
     piece INTEGER NOT NULL,
     crc32 INTEGER NOT NULL,
     content BLOB NOT NULL,
@@ -149,6 +149,18 @@ class Store:
             delete = "DELETE FROM documents WHERE job = ? AND kind = 'needs' AND content = ?"
             if self._database.execute(delete, (info.id, PACKED_ROWS.encode())).rowcount:
                 self._mark_format()
+
+    @_transaction
+    def add_predictions(self, job_id: str, part: int, number: int, table: bytes) -> None:
+        """A part's first table replaces all that it had."""
+        if not number:
+            delete = "DELETE FROM documents WHERE job = ? AND kind GLOB ?"
+            self._database.execute(delete, (job_id, f"predictions {part} *"))
+        self._write(job_id, f"predictions {part} {number}", table)
+
+    @_transaction
+    def predictions(self, job_id: str, part: int, number: int) -> bytes:
+        return self._require(job_id, f"predictions {part} {number}")
 
     @_transaction
     def delete(self, job_ids: Sequence[str]) -> None:

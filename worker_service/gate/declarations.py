@@ -19,6 +19,7 @@ from adadmm.queries.information import Inform
 from adadmm.queries.moments import Describe, Moments
 from adadmm.queries.narrowed import BoundEach, Cross, EvaluateEach
 from adadmm.queries.overlap import Overlap
+from adadmm.queries.predicting import Predict
 from adadmm.queries.resistance import Pull, Resistance
 from adadmm.queries.risks import Expose, ListTimes, MoveEvents, Outrun, SumRisks, Tilt
 from adadmm.queries.scoring import Rank, Total, TryConstant
@@ -27,6 +28,7 @@ from adadmm.queries.slopes import Search
 from adadmm.queries.values import ValueEach
 from adadmm.shard.visit import Visit
 from worker_service.gate import clusters
+from worker_service.gate.predicting import only_the_count, stays
 from worker_service.gate.risks import of_cells
 
 
@@ -71,6 +73,7 @@ DECLARATIONS: dict[type, Declaration] = {
     ListClusters: Declaration("each cluster", check=clusters.of_listing),
     Overlap: SUMS,
     Pair: Declaration("the pairs within the site, in all and in groups, of which `discreet_groups` pools the small"),
+    Predict: Declaration("all the rows, whose predictions stay", check=stays, coarsen=only_the_count),
     Probe: Declaration("the rows that are fitted; a count leaves as whether there is any", coarsen=_whether_any),
     Pull: Declaration("each absorbed level; a count leaves as whether there is any", coarsen=_whether_any_resist),
     Rank: Declaration("runs of ranked rows, which `discreet_cells` merges up to the minimum"),

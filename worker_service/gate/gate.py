@@ -13,6 +13,7 @@ from adadmm.data.rows import Rows
 from adadmm.data.sources.privacy import PrivacyRules, refuse
 from adadmm.errors import AdadmmError, InputError
 from adadmm.queries.census import CensusTask
+from adadmm.queries.predicting import Predict
 from adadmm.shard.layers import Holdout, LocalProblem, ShardRows, Source
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import Task
@@ -59,7 +60,9 @@ class Gate:
     def census(self, task: CensusTask, census: Census) -> Any:
         return self.answer(task, census, partial(task.of, DiscreetCensus(census, self._rules)))
 
-    def answer(self, task: Task | CensusTask, shard: Shard | Census, work: Callable[[], T]) -> T:
+    def answer(
+        self, task: Task | CensusTask | Predict, shard: Shard | Census | Source | None, work: Callable[[], T]
+    ) -> T:
         if (declared := DECLARATIONS.get(type(task))) is None:
             raise InputError(f"the task {type(task).__name__} is not for private data")
         if declared.check:

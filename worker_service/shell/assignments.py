@@ -14,6 +14,7 @@ from adadmm.wire.codec import decode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.unknown_fields import check_known
 from worker_service.holdings import Holdings, ReadPart
+from worker_service.predicting.parts import Predicting, Premises
 from worker_service.shell.docket import Docket, Oversight
 from worker_service.shell.job_thread import JobThread, envelope
 from worker_service.shell.throttle import Throttle
@@ -29,8 +30,9 @@ class Assignments:
         keep: Callable[[Collection[str]], None],
         throttle: Throttle,
         owner: Oversight | None = None,
+        premises: Premises | None = None,
     ) -> None:
-        self._send = send
+        self._send, self._premises = send, premises
         self._read, self._keep = read, keep
         self._throttle, self._owner = throttle, owner or Oversight()
         self._loop = asyncio.get_running_loop()
@@ -67,7 +69,9 @@ class Assignments:
         key = job, request.name.incarnation
         if key not in self._threads:
             log.info("took up the job", extra={"job": job})
-            holdings = Holdings(self._read, self._owner.rules, partial(log.warning, "%s", extra={"job": job}))
+            tell = partial(log.warning, "%s", extra={"job": job})
+            predicting = Predicting(self._premises, tell) if self._premises else None
+            holdings = Holdings(self._read, self._owner.rules, tell, predicting)
             docket = Docket(job, self._notices.get(key), self._owner, self._reply)
             self._threads[key] = JobThread(job, holdings, docket, self._throttle, self._reply)
         self._threads[key].post(request)

@@ -21,6 +21,7 @@ from adadmm.wire.failures import explain
 from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.security import Security, read_token
 from adadmm.wire.sockets import SocketStream
+from worker_service.predicting.parts import Premises
 from worker_service.shell.assignments import Assignments
 from worker_service.shell.docket import Oversight
 from worker_service.shell.offered import warn_of_absent
@@ -69,6 +70,7 @@ class _Dialler:
             threading.Thread(
                 target=warn_of_absent, args=(options.private_root, options.private_column), daemon=True
             ).start()
+        self._premises = Premises(self._sources.to_predict, options.output_root)
         declared = ourselves(options.name)
         self._hello = Hello(
             name=options.name,
@@ -140,7 +142,9 @@ class _Dialler:
         self._sources.keep(welcome.keep.ids)
         self._sources.anonymous_folder = welcome.anonymous_folder
         await self._health.report(CONNECTED, serving=True)
-        assignments = Assignments(link.send, self._sources.read, self._sources.keep, self._throttle, self._oversight)
+        assignments = Assignments(
+            link.send, self._sources.read, self._sources.keep, self._throttle, self._oversight, self._premises
+        )
         with self._uploads.connected(), closing(assignments):
             await link.run(assignments.receive)
         self._link = None

@@ -14,6 +14,7 @@ from google.protobuf.message import Message
 from adadmm.approvals import Application, Approvals, Decision
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.queries.predicting import Predict
 from adadmm.shard.layers import Source
 from adadmm.spec import Spec
 from adadmm.tasks import Failure, Request
@@ -85,6 +86,8 @@ class Docket:
 
     def admit(self, request: Request, stopped: threading.Event) -> None:
         """Return once the request may be performed."""
+        if self._owner.approvals is not None and not _is_as_noticed(request, self._notice):
+            raise InputError("the master asks for other predictions than the job's spec has")
         if (source := request.source) is None:
             return
         if self._record["spec"] is None:
@@ -163,6 +166,12 @@ def is_within(source: Source, spec: Spec) -> bool:
     """Whether it reads what the spec says. Only a fit's options are all the spec's own, and not its model's."""
     names = (each.name for each in fields(source.options) if spec.job == "fit" and hasattr(spec, each.name))
     return source.data == spec.data and all(getattr(source.options, name) == getattr(spec, name) for name in names)
+
+
+def _is_as_noticed(request: Request, notice: JobNotice | None) -> bool:
+    if not isinstance(task := request.task, Predict) or task.spec is None or notice is None:
+        return True
+    return task.spec == decode(notice.spec, Spec) and task.folder == task.spec.output_folder
 
 
 def _as_json(message: Message) -> dict[str, Any]:

@@ -71,6 +71,7 @@ class JobThread:
                     self._reply(reply)
             elif message.shard is not None:
                 self._holdings.release(message.shard)
+        self._holdings.close()
 
     def _answer(self, request: Request) -> JoinRequest:
         try:

@@ -1,5 +1,6 @@
 """The flags of `adadmm-worker`."""
 
+import os
 import re
 import secrets
 import socket
@@ -28,6 +29,7 @@ class JoiningOptions(ServiceOptions):
 class SourceOptions(ServiceOptions):
     data_root: str | None = option(None, "The folder that shared:// stands for.", metavar="DIR")
     allow_s3: tuple[str, ...] = option((), "An s3://bucket/folder that jobs may read.", metavar="PREFIX")
+    output_root: str | None = option(None, "The folder that output:// stands for. Off unless given.", metavar="DIR")
     cache_gb: float = option(1.0, "Keep this much parsed data for later jobs.", metavar="GB")
 
 
@@ -70,7 +72,14 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
             if not re.fullmatch(r"(s3://)?[A-Za-z0-9][^:]*", prefix):
                 raise OptionError("allow_s3", f"must be of the form s3://bucket/folder, not {prefix!r}")
         shared, private = _folder("data_root", self.data_root), _folder("private_root", self.private_root)
-        if shared and private and (shared.is_relative_to(private) or private.is_relative_to(shared)):
+        output = _folder("output_root", self.output_root)
+        if output and not os.access(output, os.W_OK | os.X_OK):
+            raise OptionError("output_root", f"cannot write to {self.output_root}")
+        if _overlap(output, private):
+            raise OptionError("output_root", "may not overlap --private-root, or a job could add to the private data")
+        if private and _overlap(output, shared):
+            raise OptionError("output_root", "may not overlap --data-root, or shared:// could read private predictions")
+        if _overlap(shared, private):
             raise OptionError("private_root", "may not overlap --data-root, or shared:// could read private files")
         self._check_oversight([root for root in (shared, private) if root])
 
@@ -93,6 +102,10 @@ def default_name() -> str:
     """Replicas may share a host name, so it gets a random ending."""
     host = re.sub(r"[^A-Za-z0-9._-]", "", socket.gethostname()).lstrip("._-")[:56]
     return f"{host or 'worker'}-{secrets.token_hex(3)}"
+
+
+def _overlap(first: Path | None, second: Path | None) -> bool:
+    return bool(first and second and (first.is_relative_to(second) or second.is_relative_to(first)))
 
 
 def _folder(field: str, path: str | None) -> Path | None:

@@ -65,6 +65,7 @@ class Sources:
             "shared": options.data_root,
             "s3": options.allow_s3,
             "private": options.private_root,
+            "output": options.output_root and not options.private_only,
         }
         self.schemes = tuple(scheme for scheme, is_offered in offered.items() if is_offered)
 
@@ -79,6 +80,19 @@ class Sources:
             return self._cache.read(self._files(source), order)
         held, profile = self._loaded_part(source, source.loaded, order)
         return part_of(held, order, partial(self._files, source)) if source.loaded.digest else _Receipt(profile)
+
+    def to_predict(self, source: Source) -> list[DataFile]:
+        """Loaded data is read again, since its columns are not held as they were written."""
+        kept = self._loaded.get(source.loaded.id, {}).get(source.part) if source.loaded else None
+        try:
+            files = self._files(source)
+        except InputError as error:
+            raise (
+                InputError(f"predict reads the files of loaded data again: {error}") if source.loaded else error
+            ) from None
+        if kept is not None and kept.read is not None and list(kept.read[0].files.files) != files:
+            raise InputError(f"the data in {', '.join(source.data)} has changed since it was loaded; load it again")
+        return files
 
     def _loaded_part(self, source: Source, loaded: LoadedPart, order: PartOrder) -> tuple[HeldColumns, Profile]:
         """A job may outlast its loaded data, and then reads the part without keeping it."""

@@ -29,7 +29,7 @@ from worker_service.shell.throttle import Throttle
 class ReadingHoldings(Holdings):
     """Answers every task with what reading its source gave."""
 
-    def __init__(self, read, rules, log):
+    def __init__(self, read, rules, log, predicting):
         def part(source):
             self.profile = read(source)
             return SimpleNamespace(profile=self.profile)
