@@ -11,15 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.awkward import SWEEPS, Truth, awkward_case, family_judgement, judge, truth_of
+from tests.awkward import SWEEPS, Truth, awkward_case, family_judgement, founded_case, judge, truth_of
 from tests.families import FAMILIES
+from tests.foundations import FOUNDED
 
 
 def cached_truth(case, folder):
     """Filed by the problem's content, so that a change to the generator finds nothing stale."""
     if folder is None:
         return truth_of(case)
-    arrays = b"".join(each.tobytes() for each in (case.features, case.target, *case.extra.values()))
+    extra = case.extra | case.extra.get("keys", {})
+    vectors = (each for name, each in extra.items() if name != "keys")
+    arrays = b"".join(each.tobytes() for each in (case.features, case.target, *vectors))
     path = folder / hashlib.sha256(arrays + repr(case.options).encode()).hexdigest()[:24]
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
@@ -31,13 +34,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 5_000), metavar=("FIRST", "END"))
     parser.add_argument("--cache", type=Path, help="a folder that keeps the oracle's answers")
-    parser.add_argument("--families", nargs="*", choices=FAMILIES, help="other links and losses, by turns; all if none")
+    names = [*FAMILIES, *FOUNDED]
+    parser.add_argument("--families", nargs="*", choices=names, help="other links and losses, by turns; all if none")
     options = parser.parse_args()
-    families = [None] if options.families is None else options.families or list(FAMILIES)
+    families = [None] if options.families is None else options.families or names
     counts, sweeps = Counter(), []
     for seed in range(*options.seeds):
-        case = awkward_case(seed, family := families[seed % len(families)])
-        if family:
+        family = families[seed % len(families)]
+        case = founded_case(seed, family) if family in FOUNDED else awkward_case(seed, family)
+        if family in FAMILIES:
             model, found = family_judgement(case)
             model = model or {"status": "refused", "fallbacks": [], "sweeps": 0}
         else:

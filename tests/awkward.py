@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.errors import InputError
 from adadmm_simulator import Machine
 from tests.families import FAMILIES, FamilyCase, draw
+from tests.foundations import FoundedCase
 from tests.oracle import CONVEX_LOSSES, Case, draw_target
 
 SWEEPS = 200  # within which a fit should end
@@ -77,6 +78,34 @@ def awkward_case(seed, family=None):
         extra["offset"] = rng.normal(0, 0.5, rows)
     kind = AwkwardFamilyCase if family else AwkwardCase
     return kind(features[order], target[order], options, extra, seed, int(rng.integers(1, 9)), quirks)
+
+
+class AwkwardFoundedCase(AwkwardCase, FoundedCase):
+    pass
+
+
+def founded_case(seed, loss):
+    """One of the `FOUNDED` losses. Its classes or times follow the ranks of a number, or nearly those of a feature."""
+    case, rng = awkward_case(seed, "median"), np.random.default_rng([seed, 1])
+    rows, options = len(case.target), {name: value for name, value in case.options.items() if name != "quantile"}
+    ranks = case.target.argsort().argsort()
+    if rng.random() < 0.1:
+        case.quirks.append("nearly in order")
+        ranks = (
+            (case.features[:, 0].argsort().argsort() + rng.normal(0, rng.choice([0, 1, 5]), rows)).argsort().argsort()
+        )
+    if loss == "ordinal":
+        ends = rng.choice(np.arange(1, rows), rng.choice([1, 2, 4, 11]), replace=False)
+        target = np.digitize(ranks, np.sort(ends))
+    else:
+        target = ranks // rng.choice([1, 1, 3, rows // 4]) * 10.0 ** rng.uniform(-9, 12)
+        keys = {"event": ((rng.random(rows) < rng.choice([0.1, 0.7, 1])) | (ranks % 9 == 2)).astype(float)}
+        if rng.random() < 0.3:
+            case.quirks.append("strata")
+            keys["strata"] = rng.permutation(rows) % rng.choice([2, rows // 4])
+        case.extra["keys"], options = keys, options | {key: key for key in keys}
+    changed = {"target": target.astype(float), "options": options | {"loss": loss}}
+    return AwkwardFoundedCase(**vars(case) | changed)
 
 
 def _penalty(rng):

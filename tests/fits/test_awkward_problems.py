@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.awkward import SWEEPS, awkward_case, family_judgement, judge, truth_of
+from tests.awkward import SWEEPS, awkward_case, family_judgement, founded_case, judge, truth_of
 from tests.families import FAMILIES
+from tests.foundations import FOUNDED
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -30,6 +31,16 @@ def test_awkward_problems_end_truthfully(first):
 def test_awkward_problems_of_other_families_end_truthfully(family):
     found = {seed: family_judgement(awkward_case(seed, family))[1] for seed in range(3)}
     assert {seed: each for seed, each in found.items() if each.lie or not each.has_ended} == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("loss", FOUNDED)
+def test_awkward_times_and_ordered_classes_end_truthfully(loss):
+    for seed in range(25):
+        case = founded_case(seed, loss)
+        truth = truth_of(case)
+        assert judge(case, case.solve(max_sweeps=SWEEPS), truth)[:2] == (True, ""), seed
+        assert not judge(case, case.solve(max_sweeps=2, tol=1e-14), truth).lie, seed
 
 
 def test_a_gradient_whose_square_overflows_does_not_break_a_group():
