@@ -59,7 +59,7 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
 
     from adadmm.data.readers.memory import MemoryReader  # which imports NumPy and Arrow
 
-    spec = spec_from(named)
+    spec = _with_class_order(spec_from(named), values.get("target"))
     _refuse_leak(data, values.get("target"), spec)
     memory = MemoryReader(data, values, FileOptions())
     spec = replace(spec, **typed_options({**memory.options, "data": "rows"}))
@@ -77,6 +77,15 @@ def wording_for(data: Any) -> Wording:
     if isinstance(data, LoadedData):
         return data._wording
     return Wording() if isinstance(data, Spec) or names_files(data) else Wording.of_rows(data)
+
+
+def _with_class_order(spec: Spec, target: Any) -> Spec:
+    """Values beside the data travel without their type, and so without the order that a category declares."""
+    kind: Any = getattr(target, "dtype", None)
+    is_declared = getattr(kind, "ordered", False) or str(kind).startswith("Enum")
+    if not (is_declared and spec.traits.has_thresholds) or spec.class_order:
+        return spec
+    return replace(spec, class_order=tuple(map(str, kind.categories)))
 
 
 def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:

@@ -100,7 +100,7 @@ def _examined(shards: Dispatcher, subspace: Subspace, features: Ints) -> Script[
     """
     unknowns = subspace.plan.unknowns
     if subspace.may_rebase and unknowns.size <= subspace.most_unknowns:  # one basis then serves a whole path
-        features = np.arange(unknowns.width)
+        features = np.arange(unknowns.coefficients)
     if (key := (subspace.holdout, features.tobytes())) not in subspace.dependences:
         if not shards.require(CHANGE_OF_BASIS):
             return None
