@@ -14,6 +14,7 @@ _ONLY_OF_THE_RETURNED_FIT = (
     "dispersion",
     "inference",
     "baseline",
+    "holdout",
 )
 
 

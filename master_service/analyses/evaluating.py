@@ -40,7 +40,7 @@ def evaluate(setting: Setting) -> Script[Json]:
     _check(model, loss, np.append(coefficients, intercept))
 
     reading = reading_of(spec, fitted, encoding)
-    dataset = yield from load_for_model(reading, encoding, shards, setting.clock, setting.residence)
+    dataset = yield from load_for_model(reading, encoding, shards, setting.clock, setting.residence, setting.sides)
     setting.rows, levels = dataset.rows, () if spec.by is None else dataset.encoding.levels_of(BY)
     shards.pose([LocalProblem(np.zeros(encoding.width))] * len(shards))
     scoring = Scoring(coefficients, intercept, groups=1 if spec.by is None else len(levels) + 1)

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile
+from adadmm.errors import OptionError
 from adadmm.spec import Spec
 from adadmm.tasks import Load
 from master_service.shards.dispatch import Dispatcher, Script
@@ -26,6 +27,8 @@ def leave_out_holdout(spec: Spec, shards: Dispatcher, parts: Sequence[Slot]) -> 
         choose(parts, sides)
         yield from shards.gather([Load()] * len(parts), Profile)
     choose(parts, [replace(side, is_held_out=False) for side in sides])
+    if not any(each.rows + each.rows_dropped for each in (yield from shards.gather([Load()] * len(parts), Profile))):
+        raise OptionError("holdout", "leaves none of the rows to fit; give a smaller share, or another --seed")
     return sides
 
 
