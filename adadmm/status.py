@@ -83,3 +83,14 @@ class LoadedInfo:
     columns: tuple[str, ...]  # without the features of sparse data
     workers: tuple[str, ...]  # that each part was loaded on
     loaded_at: float  # in seconds since the Unix epoch
+
+
+@dataclass(frozen=True)
+class DatasetInfo:
+    """Data that a job can name."""
+
+    location: str
+    workers: tuple[str, ...] = ()  # that offer it; of private data, its members
+    columns: tuple[str, ...] = ()  # the first thousand, without the features of sparse data; none if they are not known
+    size: int | None = None  # in bytes, of shared files
+    rows: int | None = None  # of loaded data

@@ -28,7 +28,7 @@ _COMMANDS = (
     *(fit.fit, predict.predict, models.show, significance.test, models.trace, models.report),
     *(analyses.describe, analyses.evaluate),
     *(jobs.jobs, jobs.workers, jobs.watch, jobs.cancel, jobs.resume, jobs.result, jobs.delete),
-    *(loaded.load, loaded.loaded, loaded.unload),
+    *(loaded.datasets, loaded.load, loaded.loaded, loaded.unload),
     *(approvals.approvals, approvals.approve, approvals.decline),
     *(credentials.credentials, theory.theory),
 )

@@ -1,5 +1,6 @@
-"""The commands for data that a running master's workers keep."""
+"""The commands for data that a running master's workers keep or offer."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -12,6 +13,8 @@ from adadmm.errors import InputError
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import LOADED, WorkerOptions
 from adadmm.text.names import counted
+
+_MOST_NAMES = 6  # in one cell
 
 
 @with_flags(options=DataOptions, workers=WorkerOptions, connection=ConnectionOptions)
@@ -61,3 +64,18 @@ def unload(
             raise InputError(f"no data is loaded as {name!r}")
         found.close()
     print(f"{LOADED}{name} is unloaded")
+
+
+@connected
+def datasets(*, as_json: AsJson = False, connection: Given) -> None:
+    """List the shared, S3, private and loaded data that a master's workers offer."""
+    with connect(connection) as client:
+        found, warnings = client._connected().datasets()
+    for warning in warnings:
+        remark(f"Warning: {warning}")
+    rows = [(each.location, _few(each.workers), each.size, each.rows, _few(each.columns)) for each in found]
+    print_listing(found, ("dataset", "offered by", "bytes", "rows", "columns"), rows, as_json)
+
+
+def _few(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES))

@@ -18,11 +18,12 @@ from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
 from adadmm.model.model import Model
 from adadmm.model.travel import LONGEST_INLINE
+from adadmm.model.wording import Wording
 from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.spec.jobs import FIT
 from adadmm.spec.spec import MEMORY
-from adadmm.status import JobInfo, WorkerInfo
+from adadmm.status import DatasetInfo, JobInfo, WorkerInfo
 from adadmm.text.output import StrPath
 from adadmm.versions.capabilities import LOADED_DATA, PACKED_ROWS, needs_of
 from adadmm.wire.names import check_name, new_job_id
@@ -165,6 +166,12 @@ class Client:
     def loaded(self) -> list[LoadedData]:
         """The data that the workers keep, by name."""
         return [LoadedData(info, self._unload) for info in self._connected().loaded()]
+
+    def datasets(self) -> list[DatasetInfo]:
+        """The shared, S3, private and loaded data that the workers offer. One that does not say draws a warning."""
+        found, warnings = self._connected().datasets()
+        Wording().warn(warnings, stacklevel=2)
+        return found
 
     def job(self, job_id: str) -> Job[Any]:
         """The handle of a job that the master knows."""

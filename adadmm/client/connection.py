@@ -13,12 +13,12 @@ from adadmm.client.upload import UploadStream
 from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
-from adadmm.status import JobInfo, LoadedInfo, WorkerInfo
+from adadmm.status import DatasetInfo, JobInfo, LoadedInfo, WorkerInfo
 from adadmm.v1 import job_service_pb2 as messages
 from adadmm.v1 import spec_pb2
 from adadmm.v1.job_service_pb2_grpc import JobServiceStub
 from adadmm.versions import release_1
-from adadmm.versions.capabilities import LOADED_DATA, Peer, needs_of
+from adadmm.versions.capabilities import DATASETS, LOADED_DATA, Peer, needs_of
 from adadmm.wire.channels import open_channel
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import UnreachableError
@@ -75,6 +75,12 @@ class Connection:
         self.require({LOADED_DATA})
         listing = self._ask(self._stub.ListLoadedData, messages.ListLoadedDataRequest())
         return [decode(each, LoadedInfo) for each in listing.loaded]
+
+    def datasets(self) -> tuple[list[DatasetInfo], list[str]]:
+        """With the master's warnings."""
+        self.require({DATASETS})
+        listing = self._ask(self._stub.ListDatasets, messages.ListDatasetsRequest())
+        return [decode(each, DatasetInfo) for each in listing.datasets], list(listing.warnings)
 
     def unload(self, name: str) -> None:
         """Data that is not loaded is as the caller wants it."""

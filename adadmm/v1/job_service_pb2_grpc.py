@@ -114,6 +114,11 @@ class JobServiceStub:
                 request_serializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataRequest.SerializeToString,
                 response_deserializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataResponse.FromString,
                 _registered_method=True)
+        self.ListDatasets = channel.unary_unary(
+                '/adadmm.v1.JobService/ListDatasets',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsResponse.FromString,
+                _registered_method=True)
 
 
 class JobServiceServicer:
@@ -234,6 +239,14 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListDatasets(self, request, context):
+        """Ask each worker which shared, S3 and private data it offers, and add the loaded data. It needs the capability
+        "datasets".
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_JobServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -311,6 +324,11 @@ def add_JobServiceServicer_to_server(servicer, server):
                     servicer.UnloadData,
                     request_deserializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataRequest.FromString,
                     response_serializer=adadmm_dot_v1_dot_job__service__pb2.UnloadDataResponse.SerializeToString,
+            ),
+            'ListDatasets': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListDatasets,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -723,6 +741,33 @@ class JobService:
             '/adadmm.v1.JobService/UnloadData',
             adadmm_dot_v1_dot_job__service__pb2.UnloadDataRequest.SerializeToString,
             adadmm_dot_v1_dot_job__service__pb2.UnloadDataResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListDatasets(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/adadmm.v1.JobService/ListDatasets',
+            adadmm_dot_v1_dot_job__service__pb2.ListDatasetsRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.ListDatasetsResponse.FromString,
             options,
             channel_credentials,
             insecure,

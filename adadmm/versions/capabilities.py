@@ -20,8 +20,9 @@ NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
 CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
 CV_OF_ONE_FIT = "cv without a path"
 OTHER_POWERS = "power=other"  # 0, or above 2
+DATASETS = "datasets"  # the call `ListDatasets`, and the `Inquiry` that it makes of the workers
 NAMED: frozenset[str] = frozenset(
-    {STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
+    {DATASETS, STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
 )
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them

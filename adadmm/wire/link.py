@@ -82,6 +82,10 @@ class Link(Generic[In, Out]):
         self._breach = ""
 
     @property
+    def has_ended(self) -> bool:
+        return self._ending.done()
+
+    @property
     def ending(self) -> Ending:
         """Of a link that has ended."""
         return self._ending.result()

@@ -115,6 +115,12 @@ class JobServicer(JobServiceServicer):
             await asyncio.shield(self._jobs.loaded.unload(request.name))
             return pb.UnloadDataResponse()
 
+    async def ListDatasets(self, request: pb.ListDatasetsRequest, context: Context) -> pb.ListDatasetsResponse:
+        async with refusing(context, request):
+            infos, warnings = await self._jobs.datasets()
+            found = [encode(info, status_pb2.DatasetInfo) for info in infos]
+            return pb.ListDatasetsResponse(datasets=found, warnings=warnings)
+
     async def Upload(self, requests: AsyncIterator[pb.UploadRequest], context: Context) -> pb.UploadResponse:
         async with refusing(context, first := await anext(aiter(requests), None)):
             if first is None or not first.HasField("start"):

@@ -19,10 +19,11 @@ from adadmm.maths.catalogue import check_plugins, loss_of
 from adadmm.model.file import spec_of
 from adadmm.model.travel import model_in
 from adadmm.spec.spec import Spec
-from adadmm.status import JobInfo, JobState, WorkerInfo
+from adadmm.status import DatasetInfo, JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
 from master_service.shell.admission import Admission
 from master_service.shell.entry import Entry
+from master_service.shell.inquiries import datasets
 from master_service.shell.loaded import LoadedRegistry
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
@@ -94,6 +95,9 @@ class Jobs:
                 shards.update(info.progress.placement)
         sessions = self._surroundings.roster.sessions()
         return [replace(each.info, shards=shards[each.info.name], updates=each.updates) for each in sessions]
+
+    async def datasets(self) -> tuple[list[DatasetInfo], list[str]]:
+        return await datasets(self._surroundings.roster.sessions(), self.loaded.infos())
 
     def worker_capabilities(self) -> set[str]:
         """Those that every worker has."""

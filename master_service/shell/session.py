@@ -1,10 +1,11 @@
 """A worker's connection, and whether it meets what a job asks."""
 
+from asyncio import Future
 from dataclasses import dataclass, field
 
 from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import WorkerInfo
-from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse
+from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse, Offer
 from adadmm.versions.capabilities import LOADED_DATA, Peer, needs_of
 from adadmm.wire.link import Link
 
@@ -21,6 +22,7 @@ class Session:
     pending: set[str] = field(default_factory=set)  # the jobs that its owner has yet to decide on
     updates: int = 0
     awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
+    inquiries: dict[int, "Future[Offer]"] = field(default_factory=dict)  # that await its answer, by number
 
     @property
     def peer(self) -> Peer:

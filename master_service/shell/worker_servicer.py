@@ -21,6 +21,7 @@ from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.names import check_name
 from adadmm.wire.sockets import SocketStream
 from master_service.shell.access import check_certified
+from master_service.shell.inquiries import take_offer
 from master_service.shell.refusals import Context, refusing
 from master_service.shell.roster import Roster
 from master_service.shell.session import Session
@@ -99,5 +100,7 @@ class WorkerServicer(WorkerServiceServicer):
                 self._roster.deliver(session, decode(message.answer, Answer))
             case "pending":
                 self._roster.note_pending(session, message.pending)
+            case "offer":
+                take_offer(session, message.offer)
             case other:
                 raise ProtocolError(f"expected an answer, not {other}")

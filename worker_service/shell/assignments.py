@@ -72,8 +72,8 @@ class Assignments:
             tell = partial(log.warning, "%s", extra={"job": job})
             predicting = Predicting(self._premises, tell) if self._premises else None
             holdings = Holdings(self._read, self._owner.rules, tell, predicting)
-            docket = Docket(job, self._notices.get(key), self._owner, self._reply)
-            self._threads[key] = JobThread(job, holdings, docket, self._throttle, self._reply)
+            docket = Docket(job, self._notices.get(key), self._owner, self.reply)
+            self._threads[key] = JobThread(job, holdings, docket, self._throttle, self.reply)
         self._threads[key].post(request)
 
     def _release(self, release: Release) -> None:
@@ -87,6 +87,6 @@ class Assignments:
         else:
             self._threads[key].post(release)
 
-    def _reply(self, message: JoinRequest) -> None:
+    def reply(self, message: JoinRequest) -> None:
         with suppress(RuntimeError):  # the loop has closed, and the process is about to end
             self._loop.call_soon_threadsafe(self._send, message)

@@ -6,6 +6,7 @@ import random
 import secrets
 import threading
 from contextlib import closing, suppress
+from functools import partial
 
 import grpc
 
@@ -24,6 +25,7 @@ from adadmm.wire.sockets import SocketStream
 from worker_service.predicting.parts import Premises
 from worker_service.shell.assignments import Assignments
 from worker_service.shell.docket import Oversight
+from worker_service.shell.inquiries import Inquiries
 from worker_service.shell.offered import warn_of_absent
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
@@ -71,6 +73,7 @@ class _Dialler:
                 target=warn_of_absent, args=(options.private_root, options.private_column), daemon=True
             ).start()
         self._premises = Premises(self._sources.to_predict, options.output_root)
+        self._inquiries = Inquiries(options, self._sources)
         declared = ourselves(options.name)
         self._hello = Hello(
             name=options.name,
@@ -136,6 +139,12 @@ class _Dialler:
                 raise AdadmmError(f"the master at {self._master} did not answer with a welcome")
             await self._work(call, first.welcome)
 
+    def _receive(self, assignments: Assignments, message: JoinResponse) -> None:
+        if message.HasField("inquiry"):
+            self._inquiries.answer(message.inquiry.number, assignments.reply)
+        else:
+            assignments.receive(message)
+
     async def _work(self, call: Stream, welcome: Welcome) -> None:
         log.info("joined the master at %s", self._master)
         link = self._link = Link(call, JoinResponse, JoinRequest, welcome.timeout_seconds)
@@ -146,7 +155,7 @@ class _Dialler:
             link.send, self._sources.read, self._sources.keep, self._throttle, self._oversight, self._premises
         )
         with self._uploads.connected(), closing(assignments):
-            await link.run(assignments.receive)
+            await link.run(partial(self._receive, assignments))
         self._link = None
         await self._health.report(CONNECTED, serving=False)
         log.log(logging.INFO if link.ending is Ending.GOODBYE else logging.WARNING, "left the master: %s", link.epitaph)
