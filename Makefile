@@ -47,8 +47,8 @@ stubs: $(VENV)/has-dev ## Generate adadmm/v1 from proto/
 bench: $(VENV)/has-bench $(VENV)/peers/ready ## Race the peers on the files in DATA
 	PEERS_PYTHON=$(VENV)/peers/bin/python $(BIN)/python -m benchmarks.peers --data $(DATA)
 
-figures: $(VENV)/has-bench ## Redraw the paper's figures from the files in DATA
-	$(BIN)/python -m benchmarks.paper --data $(DATA)
+figures: $(VENV)/has-test ## Redraw the paper's figures from the files in DATA
+	$(BIN)/python examples/paper.py $(DATA)/miniboone.csv.gz docs/images
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -22,6 +22,11 @@ class Guarantee:
     one_minus_rate: Decimal
 
 
+def check_delay(tau: int) -> None:
+    if not 1 <= tau <= MAX_TAU:
+        raise OptionError("tau", f"must be from 1 to {MAX_TAU}")
+
+
 def guarantee(
     *, lipschitz: float, sigma2: float, shards: int, most_arrivals: int, tau: int, c: float | None = None
 ) -> Guarantee:
@@ -33,10 +38,10 @@ def guarantee(
     for field, value in (("lipschitz", lipschitz), ("sigma2", sigma2), ("c", 1.0 if c is None else c)):
         if not 0 < value < math.inf:
             raise OptionError(field, f"must be a finite number above 0, not {value}")
+    check_delay(tau)
     for field, holds, problem in (
         ("shards", shards >= 1, "must be at least 1"),
         ("most_arrivals", 1 <= most_arrivals <= shards, f"must be from 1 to the {shards} shards"),
-        ("tau", 1 <= tau <= MAX_TAU, f"must be from 1 to {MAX_TAU}"),
         ("sigma2", c is not None or sigma2 <= lipschitz, "cannot be above the Lipschitz constant"),
     ):
         if not holds:

@@ -173,6 +173,8 @@ class Fits:
         solver = self._solver = self._solver or (yield from self._new_solver())
         if isinstance(solver, LassoPath):
             solver.ahead = ahead
+        if trail := self.runtime.journal.trail:
+            trail.begin_fit(penalty, self.subspace)
         try:
             fit = yield from solver.fit(penalty, tol)
         except IllConditioned as found:

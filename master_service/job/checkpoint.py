@@ -19,6 +19,7 @@ from master_service.analyses.fits import Outcome
 from master_service.history import CheckRow, History, TraceRow, VisitRow, WorkerRow
 from master_service.shards.loading import Layout
 from master_service.solver.position import Position
+from master_service.solver.trail import Waypoint
 
 FORMAT_VERSION = 2
 
@@ -32,6 +33,7 @@ class Checkpoint:
     history: History
     shift: Floats | None = None  # the coordinates of every x here; format 1 lacks this and the metric
     metric: str = ""
+    waypoints: tuple[Waypoint, ...] = ()
 
 
 def dumps(checkpoint: Checkpoint) -> bytes:
@@ -44,6 +46,7 @@ def dumps(checkpoint: Checkpoint) -> bytes:
         record=json.dumps(vars(checkpoint.history)),
         shift=None if checkpoint.shift is None else Array(**pack(checkpoint.shift, floats=True)),
         metric=checkpoint.metric,
+        waypoints=[encode(each, pb.Waypoint) for each in checkpoint.waypoints],
     ).SerializeToString()
 
 
@@ -55,8 +58,8 @@ def loads(stored: bytes) -> Checkpoint:
         fits = tuple(decode(outcome, Outcome) for outcome in message.fits)
         layout, position = decode(message.layout, Layout), decode(message.position, Position)
         shift = None if message.format_version == 1 else unpack(message.shift, floats=True)
-        history = _history(message.record)
-        return Checkpoint(layout, fits, position, message.updates_before_fit, history, shift, message.metric)
+        history, waypoints = _history(message.record), tuple(decode(each, Waypoint) for each in message.waypoints)
+        return Checkpoint(layout, fits, position, message.updates_before_fit, history, shift, message.metric, waypoints)
     except (DecodeError, ProtocolError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise AdadmmError(f"the job's checkpoint is damaged: {error}") from error
 

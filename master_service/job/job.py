@@ -12,11 +12,13 @@ from adadmm.queries.moments import Describe, Moments
 from adadmm.spec import Spec
 from adadmm.tasks import Answer, Failure
 from adadmm.versions.capabilities import STRUCTURED_CURVATURE
+from master_service.analyses.constants import check_estimable, constants
 from master_service.analyses.fits import Fits
 from master_service.analyses.inference import infer
 from master_service.analyses.result import model_of
 from master_service.analyses.selection import select
 from master_service.analyses.setting import Setting
+from master_service.analyses.tracing import traced
 from master_service.events import Answered, Event, Failed, Finished, Instruction, Tick, WorkerJoined, WorkerLeft
 from master_service.history import History
 from master_service.job.analyses import analyse
@@ -29,6 +31,7 @@ from master_service.shards.loading import Dataset, Residence, load
 from master_service.solver.budget import Budget
 from master_service.solver.journal import Journal
 from master_service.solver.runtime import Runtime
+from master_service.solver.trail import Trail
 
 LIGHT_CELLS = 500_000  # of curvature, over all shards: about a millisecond's work
 FACTORISING = 16  # shards' worth of cells, for the master's own step
@@ -110,7 +113,10 @@ class RunningJob:
         budget, shift = fits.runtime.budget, fits.plan.unknowns.shift
         history = replace(self._history.copy(), solve_seconds=budget.seconds)
         done, metric = tuple(fits.done.values()), fits.plan.metric.name
-        return Checkpoint(self._dataset.layout, done, position, budget.updates_before_fit, history, shift, metric)
+        waypoints = tuple(trail.waypoints) if (trail := fits.runtime.journal.trail) else ()
+        return Checkpoint(
+            self._dataset.layout, done, position, budget.updates_before_fit, history, shift, metric, waypoints
+        )
 
     def _analyse(self) -> Script[None]:
         self._instructions.append(Finished((yield from analyse(self._setting))))
@@ -126,13 +132,20 @@ class RunningJob:
         self.is_light = plan.has_quick_steps and max(FACTORISING, len(shards)) * plan.unknowns.size**2 <= LIGHT_CELLS
 
         budget = Budget(plan.limits, history, self._clock, began, saved.updates_before_fit if saved else 0)
-        journal = Journal(budget, self._instructions.append, plan)
+        trail = Trail(plan.unknowns.size, saved.waypoints if saved else ()) if self._spec.trace_objective else None
+        journal = Journal(budget, self._instructions.append, plan, trail)
+        if self._spec.theory:
+            check_estimable(plan)
         done, position = resumed(saved, self._spec, plan) if saved else ((), None)
         fits = self._fits = Fits(Runtime(shards, budget, journal), plan, done, position)
         selection = yield from select(fits)
         inference = (yield from infer(fits, selection.chosen, plan.errors)) if plan.errors else None
         model = model_of(fits, dataset, selection, inference)
         journal.objective, journal.optimality = model["objective"], model["optimality"]
+        if trail:  # after the model has its seconds
+            model["trace"] |= yield from traced(fits, trail)
+        if self._spec.theory:
+            model["theory"] = yield from constants(fits, selection.chosen.x)
         self._instructions.append(Finished(model))
 
     def _plan(self, dataset: Dataset) -> Script[Plan]:

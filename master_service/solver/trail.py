@@ -22,20 +22,21 @@ class Waypoint:
     x: Floats
     penalty: float
     holdout: Holdout | None
+    shape: float
     arrived: str  # the workers, in the order that they came
     missed: str  # the steps that each of them had missed
 
 
 class Trail:
     _penalty: Penalty
+    _subspace: Subspace
 
     def __init__(self, unknowns: int, saved: Iterable[Waypoint]) -> None:
         self.most_rows = int(np.clip(MOST_CELLS // unknowns, FEWEST_ROWS, MOST_ROWS))
         self.waypoints = list(saved)
-        self._holdout: Holdout | None = None
 
-    def begin_fit(self, penalty: Penalty, holdout: Holdout | None) -> None:
-        self._penalty, self._holdout = penalty, holdout
+    def begin_fit(self, penalty: Penalty, subspace: Subspace) -> None:
+        self._penalty, self._subspace = penalty, subspace
 
     def follow(self, trace: Sequence[TraceRow], iteration: int, step: Stepped, within: Subspace | None) -> None:
         """Keep a waypoint for each row of the trace, which may have skipped this step, or been thinned at it."""
@@ -43,7 +44,8 @@ class Trail:
             assert step.x0 is not None
             x = _spread(step.x0, within) if within else step.x0
             who = " ".join(step.workers), " ".join(map(str, step.staleness))
-            self.waypoints.append(Waypoint(iteration, x, self._penalty.value(x), self._holdout, *who))
+            problem = self._penalty.value(x), self._subspace.holdout, self._subspace.shape
+            self.waypoints.append(Waypoint(iteration, x, *problem, *who))
         if len(self.waypoints) > len(trace):
             kept = {row.iteration for row in trace}
             self.waypoints = [each for each in self.waypoints if each.iteration in kept]

@@ -16,6 +16,7 @@ from adadmm.text.table import Table
 try:
     from adadmm.model.report.canvas import image_url
     from adadmm.model.report.charts import Chart, model_charts, run_charts
+    from adadmm.model.report.rate import rate_charts
 except ModuleNotFoundError as missing:
     raise AdadmmError(f"a report needs {missing.name}: pip install matplotlib") from None
 
@@ -60,7 +61,9 @@ def _sections(model: ModelFile) -> Iterator[str]:
     yield grid([*map(figure, model_charts(model)), *_model_tables(model)])
 
     yield "<h2>The run</h2>"
-    yield grid([*map(figure, run_charts(model)), panel("Workers", _worker_table(model), wide=True)])
+    yield grid(
+        [*map(figure, [*run_charts(model), *rate_charts(model)]), panel("Workers", _worker_table(model), wide=True)]
+    )
 
     yield "<h2>Advice</h2>"
     yield f"<ul>{''.join(f'<li>{for_html(line)}</li>' for line in advise(model))}</ul>"
