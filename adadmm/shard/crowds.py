@@ -5,13 +5,27 @@ import numpy as np
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.rows import Rows
 
+SAMPLE_ROWS = 200  # that tell a column's usual value
+RARE = 100  # times the minimum; with more rows than that, chance leaves a crowd on either side
+
 
 def crowded(rows: Rows, weights: Floats | None, has_classes: bool, chosen: Mask) -> Mask:
-    """`chosen`, with the rows that their owner's minimum calls for. Classes count as levels."""
+    """`chosen`, with the rows that their owner's minimum calls for. Classes and rare numbers count as levels."""
     if rows.least_summed <= 1:
         return chosen
     columns = [*rows.codes, *([rows.target.astype(int)] if has_classes and rows.target is not None else [])]
+    columns += _rare_numbers(rows)
     return in_crowds(chosen, np.ones(len(rows), bool) if weights is None else weights > 0, columns, rows.least_summed)
+
+
+def _rare_numbers(rows: Rows) -> list[Ints]:
+    """For each dense column that has one value on all but some hundreds of rows, 1 in those rows."""
+    if not isinstance(matrix := rows.numeric, np.ndarray):
+        return []
+    sample = matrix[:: 1 + len(rows) // SAMPLE_ROWS]
+    usual = np.median(sample, axis=0)
+    unusual = (matrix[:, j] != usual[j] for j in np.flatnonzero((sample == usual).mean(axis=0) > 0.5))
+    return [each.astype(np.int8) for each in unusual if np.count_nonzero(each) < RARE * rows.least_summed]
 
 
 def in_crowds(chosen: Mask, counted: Mask, columns: list[Ints], least: int) -> Mask:

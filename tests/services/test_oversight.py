@@ -46,7 +46,7 @@ def test_a_job_waits_for_its_owner_through_restarts_and_is_recorded(site, deploy
     site.start()
     with deployment.client() as client:
         job = client.submit("private://train.csv", job_id="study", alpha=0.01, l1_ratio=1.0, **FIT)
-        eventually(lambda: job.info().progress.waiting_for == "approval by the owner of member north")
+        eventually(lambda: job.info().progress.waiting_for == "approval by the owner of member 'north'")
         code = site.code()
         assert "alpha: 0.01" in site.run("approvals") and "asked by 127.0.0.1" in site.run("approvals")
         for process in (site.worker, deployment.master):

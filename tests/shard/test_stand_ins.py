@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from adadmm.data.rows import Rows
 from adadmm.maths.design.survey import Summary, survey
-from adadmm.shard.crowds import in_crowds
+from adadmm.shard.crowds import crowded, in_crowds
 from adadmm.shard.layers import LocalProblem, StandIn
 from adadmm.shard.objectives import stand_in
 from tests.oracle import draw_target
@@ -62,6 +62,14 @@ def test_at_a_private_site_the_exact_rows_hold_a_crowd_of_every_level():
         return hard.design.transposed_times(np.ones(len(hard.y)))[3:6]
 
     assert level_counts(0).min() < 25 <= level_counts(25).min()
+
+
+@pytest.mark.parametrize("taken", [1, 29])
+def test_a_rare_number_is_in_crowds_too(taken):
+    dose = np.where(np.arange(ROWS) < 30, 2.5, 0.0)
+    chosen = (np.arange(ROWS) < taken) | (np.arange(ROWS) > ROWS - 100)
+    inside = crowded(Rows(dose[:, None], least_summed=10), None, False, chosen)[:30].sum()
+    assert inside == (10 if taken == 1 else 30)
 
 
 @given(st.integers(0, 999), st.integers(2, 6))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.data.sources.privacy import DIFFERENCE, Cause, PrivacyRules
 from adadmm.queries.clusters import ListClusters, SumClusters, clusters_of
 from adadmm.shard.shard import Shard
 from worker_service.gate.fitting import singling_out
@@ -24,9 +24,9 @@ def of_sums(task: SumClusters, shard: Shard, rules: PrivacyRules) -> Iterator[Ca
     rows, hashes = clusters_of(shard, task.keys)
     own = np.unique(hashes)
     told = own if len(own) < rules.min_level_count else own[np.isin(own, [] if task.named is None else task.named)]
-    least = min(rules.min_fold_cell, rules.min_level_count)
+    least = rules.least_difference
     for cluster in told:
         weights = np.bincount(rows[hashes == cluster], minlength=len(shard.rows)).astype(float)
         for what in singling_out(shard, weights if shard.rows.weights is None else weights * shard.rows.weights, least):
-            yield Cause(f"within a cluster, {what} sets apart fewer than {least:,} rows", "--private-min-fold-cell")
+            yield Cause(f"within a cluster, {what} sets apart fewer than {least:,} rows", DIFFERENCE)
             return

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.data.sources.privacy import DIFFERENCE, Cause, PrivacyRules
 from adadmm.shard.layers import LocalProblem
 from adadmm.shard.shard import Shard
 from adadmm.text.names import shown
-from worker_service.gate.figures import lopsided
+from worker_service.gate.combinations import least_left
+from worker_service.gate.figures import OF_SCATTER, lopsided
 from worker_service.gate.reading import nearly_constant
+
+MOST_COMBINED = 500  # features; beyond this, looking for their sums would cost more than the fit
 
 
 def of_rows(shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
@@ -22,7 +25,11 @@ def of_rows(shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
     if most is not None and rows.width > most * count > 0:
         problem = f"the job has {rows.width:,} features, over {most:g} for each of the site's rows"
         yield Cause(problem, "--private-max-features-per-row")
-    yield from (nearly_constant(what, rules) for what in singling_out(shard, rows.weights, rules.min_level_count))
+    yield from (
+        causes := [nearly_constant(what, rules) for what in singling_out(shard, rows.weights, rules.min_level_count)]
+    )
+    if not causes and _has_telling_sum(shard, rows.weights, least := rules.least_difference):
+        yield Cause(f"the columns together set apart fewer than {least:,} rows", DIFFERENCE)
 
 
 def of_folds(shard: Shard, problem: LocalProblem, rules: PrivacyRules) -> Iterator[Cause]:
@@ -39,9 +46,9 @@ def of_folds(shard: Shard, problem: LocalProblem, rules: PrivacyRules) -> Iterat
             yield Cause(f"a fold leaves fewer than {rules.min_rows:,} rows to fit", "--private-min-rows")
         for what in singling_out(shard, fitted, rules.min_level_count):
             yield Cause(f"without one of the folds, {what} sets apart {rules.few}")
-        least = min(rules.min_fold_cell, rules.min_level_count)
+        least = rules.least_difference
         for what in singling_out(shard, held, least):
-            yield Cause(f"within a fold, {what} sets apart fewer than {least:,} rows", "--private-min-fold-cell")
+            yield Cause(f"within a fold, {what} sets apart fewer than {least:,} rows", DIFFERENCE)
 
 
 def singling_out(shard: Shard, weights: Floats | None, least: int) -> Iterator[str]:
@@ -63,3 +70,11 @@ def singling_out(shard: Shard, weights: Floats | None, least: int) -> Iterator[s
             yield f"column {shown(own or '')}"
     if isinstance(rows.numeric, np.ndarray):
         yield from (f"column {shown(encoding.features[j])}" for j in lopsided(rows.numeric, weights, least))
+
+
+def _has_telling_sum(shard: Shard, weights: Floats | None, least: int) -> bool:
+    rows = shard.rows
+    if shard.description.encoding.sparse or not 0 < rows.width <= MOST_COMBINED:
+        return False
+    counted = np.arange(len(rows)) if weights is None else np.flatnonzero(weights)
+    return least_left(rows, counted, least, OF_SCATTER) < 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.data.sources.privacy import DIFFERENCE, Cause, PrivacyRules
 from adadmm.errors import OptionError
 from adadmm.shard.shard import Shard
 
@@ -26,5 +26,5 @@ def of_cells(task: object, shard: Shard, rules: PrivacyRules) -> Iterator[Cause]
         fitted, held = (counts(shard.weights(shard.problem, training=each)) for each in (True, False))
         if rules.are_few(fitted).any():
             yield Cause(f"without one of the folds, {what} {rules.few}")
-        if ((held > 0) & (held < (least := min(rules.min_fold_cell, rules.min_level_count)))).any():
-            yield Cause(f"within a fold, {what} fewer than {least:,} rows", "--private-min-fold-cell")
+        if ((held > 0) & (held < (least := rules.least_difference))).any():
+            yield Cause(f"within a fold, {what} fewer than {least:,} rows", DIFFERENCE)

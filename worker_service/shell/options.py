@@ -39,7 +39,7 @@ class PrivateDataOptions(ServiceOptions):
     private_min_rows: int = option(10, "Refuse a job that would use fewer rows.", metavar="N")
     private_min_level_count: int = option(10, "Send no figure on a level, fold or group of fewer rows.", metavar="N")
     private_column: tuple[str, ...] = option((), "A column that jobs may use. All unless given.", metavar="COL")
-    private_min_fold_cell: int = option(2, "Refuse a fold that has some but fewer rows of a level.", metavar="N")
+    private_min_difference: int = option(2, "Refuse a job whose sums can differ by fewer rows.", metavar="N")
     private_max_features_per_row: float | None = option(None, "Refuse a job with more features.", metavar="R")
     private_sparse: bool = option(True, "Allow sparse data, whose rare features the limits do not cover.")
     private_only: bool = option(False, "Take no job on any other data, such as an upload.")
@@ -66,7 +66,7 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
             raise OptionError("name", f"is required with {'--private-root' if self.private_root else '--tls-cert'}")
         self.require("throttle", above=0)
         self.require("private_max_features_per_row", above=0)
-        for field in ("jitter", "cache_gb", "private_min_rows", "private_min_level_count", "private_min_fold_cell"):
+        for field in ("jitter", "cache_gb", "private_min_rows", "private_min_level_count", "private_min_difference"):
             self.require(field, least=0)
         for prefix in self.allow_s3:
             if not re.fullmatch(r"(s3://)?[A-Za-z0-9][^:]*", prefix):

@@ -55,7 +55,7 @@ class Sources:
             options.private_min_rows,
             options.private_min_level_count,
             options.private_column or None,
-            options.private_min_fold_cell,
+            options.private_min_difference,
             options.private_max_features_per_row,
             options.private_sparse,
         )

@@ -12,6 +12,8 @@ from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import Names
 
+DIFFERENCE = "--private-min-difference"
+
 
 @dataclass(frozen=True)
 class Cause:
@@ -42,7 +44,7 @@ class PrivacyRules:
     min_rows: int = 10  # of a job, and of each of its fits
     min_level_count: int = 10  # of any smaller set of rows that has a figure of its own
     columns: tuple[str, ...] | None = ()  # those that may be used; all, if none is named
-    min_fold_cell: int = 2  # of a level within a fold, whose sums are the difference of two fits'
+    min_difference: int = 2  # that two figures of one job may differ by, as two fits do by a level within a fold
     max_features_per_row: float | None = None
     allows_sparse: bool = True
 
@@ -61,6 +63,10 @@ class PrivacyRules:
             value = getattr(options, field)
             if not self.columns and value is not None and value is not False:
                 raise OptionError(field, "applies to private data only if its owner lists the columns that may be used")
+
+    @property
+    def least_difference(self) -> int:
+        return min(self.min_difference, self.min_level_count)
 
     @property
     def few(self) -> str:
