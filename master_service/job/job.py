@@ -23,6 +23,7 @@ from master_service.events import Answered, Event, Failed, Finished, Instruction
 from master_service.history import History
 from master_service.job.analyses import analyse
 from master_service.job.checkpoint import Checkpoint
+from master_service.job.holdout import with_holdout
 from master_service.job.resuming import resumed
 from master_service.plan.plan import Plan, plan_of
 from master_service.plan.sampling import sampling_of
@@ -146,6 +147,8 @@ class RunningJob:
             model["trace"] |= yield from traced(fits, trail)
         if self._spec.theory:
             model["theory"] = yield from constants(fits, selection.chosen.x)
+        if dataset.held_out:
+            model = yield from with_holdout(model, self._setting, dataset.held_out)
         self._instructions.append(Finished(model))
 
     def _plan(self, dataset: Dataset) -> Script[Plan]:
