@@ -14,6 +14,7 @@ from adadmm.arrays import Floats, Ints
 from adadmm.data.readers import arrow
 
 PREDICTION, PROBABILITY, LINK = "prediction", "probability_", "link_"  # the last two come before a class
+LOW, HIGH = "low", "high"  # the ends of an interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,11 @@ class Predictions:
         values = own[PREDICTION] if PREDICTION in own else by_class(LINK)
         said = tuple(found["warnings"]), tuple(found["notes"])
         return cls(values, by_class(PROBABILITY), found["scores"], found["rows_missing"], *said, kept | own)
+
+    @property
+    def interval(self) -> Floats | None:
+        """Rows × 2, if it was asked for: the low and the high end, of the mean or of the positive class's probability."""
+        return np.column_stack([self.columns[LOW], self.columns[HIGH]]) if [*self.columns][-2:] == [LOW, HIGH] else None
 
     def __len__(self) -> int:
         return len(self.values)

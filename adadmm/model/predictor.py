@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +20,17 @@ from adadmm.maths.losses.classes import sigmoid
 from adadmm.maths.scores.running import Scores
 from adadmm.maths.scores.scored import chosen_class
 from adadmm.model.file import ModelFile, spec_of
-from adadmm.model.predictions import LINK, PREDICTION, PROBABILITY, Chosen, Predicted, PredictedRows, Predictions
+from adadmm.model.predictions import (
+    HIGH,
+    LINK,
+    LOW,
+    PREDICTION,
+    PROBABILITY,
+    Chosen,
+    Predicted,
+    PredictedRows,
+    Predictions,
+)
 from adadmm.queries.predicting import findings
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.locations import plain_location
@@ -29,6 +39,9 @@ from adadmm.spec.prediction_options import PredictionOptions
 from adadmm.spec.reader import field_types, names_files, typed_options
 from adadmm.text.names import Names, shown
 from adadmm.text.output import StrPath
+
+if TYPE_CHECKING:
+    from adadmm.model.inference.intervals import Intervals
 
 _PER_ROW = ("y", "weights", "offset", "exposure")
 
@@ -43,6 +56,8 @@ class Predictor:
         self.encoding = Encoding.from_json(model["encoding"])
         self._coefficients = np.array(model["coefficients"], dtype=np.float64)
         self._intercept = np.array(model["intercept"], dtype=np.float64)
+        asked.validate_for_predicting()
+        self._intervals = _intervals(model, asked.level or 0.95) if asked.interval else None
         self._check(model)
 
         self._reading: dict[str, Any] = {"with_exposure": asked.type != "rate", "keep": asked.keep}
@@ -69,7 +84,6 @@ class Predictor:
 
     def _check(self, model: ModelFile) -> None:
         asked, traits = self._asked, self._loss.traits
-        asked.validate_for_predicting()
         is_linear = traits.form is not Form.PLUG_IN
         if asked.type == "rate" and traits.link is not LinkKind.LOG:
             raise OptionError("type", f"rate needs a log link, which the {model['loss']} loss lacks")
@@ -112,6 +126,18 @@ class Predictor:
 
     def _columns(self, z: Floats, rows: Rows) -> Predicted:
         """The one place that decides which columns a prediction has. z is NaN for a row that gets none."""
+        columns = self._estimates(z)
+        if self._intervals is not None:
+            columns[LOW], columns[HIGH] = self._intervals.of(rows, z, self._bounded)
+        return columns
+
+    def _bounded(self, z: Floats) -> Floats:
+        """What an interval is of."""
+        if self._asked.type == "link":
+            return z
+        return self._probabilities(z)[:, -1] if self._has_probabilities else self._loss.mean(z)
+
+    def _estimates(self, z: Floats) -> Predicted:
         if self._asked.type == "link":
             return {PREDICTION: z} if z.ndim == 1 else self._by_class(LINK, z)
         if not self._loss.traits.has_classes:
@@ -137,6 +163,12 @@ class Predictor:
 
     def _by_class(self, prefix: str, matrix: Floats) -> Predicted:
         return {f"{prefix}{label}": column for label, column in zip(self._classes, matrix.T, strict=True)}
+
+
+def _intervals(model: ModelFile, level: float) -> "Intervals":
+    from adadmm.model.inference.intervals import Intervals  # which imports SciPy
+
+    return Intervals(model, level)
 
 
 def predictions_of(model: ModelFile, data: Any, options: Mapping[str, Any]) -> Predictions:

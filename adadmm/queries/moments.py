@@ -28,6 +28,7 @@ class Moments:
     scatter: Floats  # the weighted sum of squares about the mean, exactly 0 for a constant
     peak: Floats  # an upper bound on the magnitude
     target_sums: Floats  # what the loss needs to find the best constant
+    exposures: Floats | None = None  # the weighted sum for each feature that is a listed level, and last for all rows
 
     @property
     def deviation(self) -> Floats:
@@ -55,13 +56,15 @@ class Describe(Query[Moments]):
         if not (np.abs(target_sums) < LARGEST).all() or not weights.sum() < LARGEST:
             raise InputError("the target, the weights or the offset are so large that the loss overflows; rescale them")
         present = np.flatnonzero(peak)
-        return Moments(float(weights.sum()), present, mean[present], scatter[present], peak[present], target_sums)
+        figures = mean[present], scatter[present], peak[present]
+        return Moments(float(weights.sum()), present, *figures, target_sums, _exposures(shard, weights))
 
     def is_sound(self, answer: Moments, rows: ShardRows) -> bool:
         columns, sums = answer.columns, answer.target_sums
         if columns.ndim != 1 or not (np.diff(columns, prepend=-1, append=rows.encoding.width) > 0).all():
             return False
         shaped = is_finite(columns.shape, answer.mean, answer.scatter, answer.peak) and is_finite((sums.size,), sums)
+        shaped &= answer.exposures is None or is_finite((rows.encoding.width + 1,), answer.exposures)
         return shaped and 0 <= answer.weight < math.inf
 
     def combine(self, answers: Sequence[Moments], supports: Sequence[Support]) -> Moments:
@@ -73,4 +76,19 @@ class Describe(Query[Moments]):
             table[:, each.columns] = each.mean, each.scatter, each.peak
             total = total.joined(Summary(each.weight, *table))
         target_sums = np.sum([each.target_sums for each in answers], axis=0)
-        return Moments(total.weight, np.arange(len(total.mean)), *total[1:], target_sums)
+        known = [each.exposures for each in answers if each.exposures is not None]  # older workers give none
+        exposures = np.sum(known, axis=0) if known and len(known) == len(answers) else None
+        return Moments(total.weight, np.arange(len(total.mean)), *total[1:], target_sums, exposures)
+
+
+def _exposures(shard: Shard, weights: Floats) -> Floats | None:
+    """The rows hold only the sum of an offset and the exposure's logarithm, so with both it is not known."""
+    rows, encoding = shard.rows, shard.description.encoding
+    if rows.offset is None or encoding.offset is not None or encoding.exposure is None or encoding.sparse:
+        return None
+    exposures, sums = weights * np.exp(rows.offset), np.zeros(encoding.width + 1)
+    for column, span, codes in zip(encoding.text_columns, encoding.level_spans, rows.codes, strict=True):
+        if not column.absorbed:
+            sums[span.start : span.stop] = np.bincount(codes.astype(np.intp) + 1, exposures, len(span) + 1)[1:]
+    sums[-1] = exposures.sum()
+    return sums if np.isfinite(sums[-1]) else None

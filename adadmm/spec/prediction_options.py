@@ -28,11 +28,17 @@ class PredictionOptions:
     threshold: float | None = option(
         None, "Predict the positive class where its probability is at least this.", metavar="P"
     )
+    interval: bool = option(False, "Add the ends of each prediction's confidence interval. It needs standard errors.")
+    level: float | None = option(None, "The confidence level of those intervals; 0.95 unless given.", metavar="P")
 
     def validate_for_predicting(self) -> None:
         """Raise an OptionError for the first option that no model can be asked."""
         if self.type not in TYPES:
             raise OptionError("type", f"must be response, rate or link, not {self.type[:60]!r}")
+        if self.level is not None and not (self.interval and 0 < self.level < 1):
+            raise OptionError(
+                "level", f"must be between 0 and 1, not {self.level}" if self.interval else "needs --interval"
+            )
         if self.threshold is not None and not 0 <= self.threshold <= 1:
             raise OptionError("threshold", f"must be a probability from 0 to 1, not {self.threshold}")
         if self.threshold is not None and self.type != "response":

@@ -6,10 +6,12 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import sparse
+from statsmodels.tools.numdiff import approx_fprime_cs, approx_hess_cs
 
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, Machine, files
 from tests.fits.test_inference import FAMILIES, with_ones
+from tests.model.policies import POLICIES, fitted
 from tests.oracle import Case, plain_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:cov_type not fully supported")
@@ -135,3 +137,24 @@ def test_only_plain_overdispersion_that_is_not_allowed_for_draws_a_warning():
     assert f"deviance is {peer.deviance / 294:.3g} times" in case.fit()["warnings"][0]
     assert not case.fit(standard_errors=True, robust=True)["warnings"]
     assert not plain_case("poisson").fit(standard_errors=True)["warnings"] + plain_case("poisson").fit()["warnings"]
+
+
+def test_ordinal_scores_are_clustered():
+    def log_likelihoods(at):
+        below = 1 / (1 + np.exp((POLICIES[["age", "years"]].to_numpy() @ at[:2])[:, None] - at[2:]))
+        return np.log(np.diff(below, prepend=0, append=1)[np.arange(600), POLICIES.grade])
+
+    model = fitted("ordinal", "grade", "age years", cluster_by=("agent",))
+    at = np.append(model.coefficients, model["thresholds"])
+    sums = pd.DataFrame(approx_fprime_cs(at, log_likelihoods)).groupby(POLICIES.agent).sum().to_numpy()
+    influence = np.linalg.solve(approx_hess_cs(at, lambda at: log_likelihoods(at).sum()), sums.T)
+    wanted = np.sqrt((influence**2).sum(axis=1) * 40 / 39 * 599 / 596)
+    np.testing.assert_allclose(model["inference"]["robust"], wanted, rtol=1e-6)
+
+
+def test_cox_scores_are_clustered():
+    peer = sm.PHReg(POLICIES.cost, POLICIES[["age", "years"]], status=POLICIES.lapsed).fit()
+    sums = pd.DataFrame(np.nan_to_num(peer.score_residuals)).groupby(POLICIES.agent).sum().to_numpy()
+    wanted = np.sqrt(((peer.cov_params() @ sums.T) ** 2).sum(axis=1) * 40 / 39 * 599 / 598)
+    model = fitted("cox", "cost", "age years", event="lapsed", cluster_by=("agent",))
+    np.testing.assert_allclose(model.standard_errors, wanted, rtol=1e-6)

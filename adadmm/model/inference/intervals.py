@@ -1,4 +1,6 @@
-"""The confidence interval of a row's linear predictor."""
+"""The confidence interval of what is predicted for a row. It leaves out the noise of the row's own target."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,22 +10,25 @@ from adadmm.errors import InputError, OptionError
 from adadmm.maths.design.design import Design
 from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.inference.coefficients import Coefficients
+from adadmm.spec.losses import Dispersion
 
 _RUN_CELLS = 1 << 21
 
 
-class Margins:
+class Intervals:
     """With the covariance as Σ λ·u·uᵀ, a row's variance is Σ λ·(a·u)², which needs only products with the design."""
 
     def __init__(self, model: ModelFile, level: float) -> None:
         spec = spec_of(model)
+        if spec.traits.dispersion is Dispersion.NO_LIKELIHOOD and spec.traits.has_classes:
+            raise OptionError("interval", f"needs probabilities, which the {spec.loss} loss does not give")
         if spec.absorb:
             raise OptionError("interval", "needs the errors of the absorbed effects, which the model lacks")
-        if isinstance(model["intercept"], list):
-            raise OptionError("interval", "is only for a model with one linear predictor, or two classes")
+        if isinstance(model["intercept"], list) or spec.traits.has_thresholds:
+            raise OptionError("interval", "is only for a model that predicts a number, or one of two classes")
         try:
             estimates = Coefficients(model, "an interval")
-            covariance = estimates.covariance(range(estimates.values.shape[1]))
+            covariance = estimates.covariance(range(len(estimates.places) + spec.intercept))
         except InputError as error:
             raise OptionError("interval", str(error)) from None
         self._intercept, self._reach = spec.intercept, estimates.margin(level)
@@ -33,8 +38,15 @@ class Margins:
         self._sizes, axes = np.linalg.eigh(covariance / errors / errors[:, None])
         self._axes = np.ascontiguousarray(errors[:, None] * axes * (covariance.diagonal() > 0)[:, None])
 
-    def of(self, rows: Rows) -> Floats:
-        """How far it reaches to each side. NaN for a row that has a feature with no standard error."""
+    def of(self, rows: Rows, z: Floats, predicted: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """The low and the high end. That of z is carried through `predicted`, which may rise or fall."""
+        margins = self._margins(rows)
+        with np.errstate(divide="ignore"):
+            ends = predicted(z - margins), predicted(z + margins)
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def _margins(self, rows: Rows) -> Floats:
+        """NaN for a row that has a feature with no standard error."""
         variances, length = np.empty(len(rows)), max(1, _RUN_CELLS // len(self._sizes))
         for start in range(0, len(rows), length):
             design = Design(rows.between(start, stop := min(start + length, len(rows))), intercept=self._intercept)

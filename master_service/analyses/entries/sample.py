@@ -20,4 +20,6 @@ def sample_entries(plan: Plan, chosen: Outcome) -> Json:
         "deviations": numbers(moments.deviation[listed]),
         "aliased": len(chosen.collinearity.aliased) if chosen.collinearity else 0,
     }
+    if moments.exposures is not None:
+        sample["exposures"] = numbers(moments.exposures[np.append(listed, -1)])
     return {"sample": sample}
