@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from adadmm.model.result import WITHHELD, JobResult
+from adadmm.model.result import JobResult, group_name
 from adadmm.text.inert import for_terminal
 from adadmm.text.names import SHOWN_LENGTH, counted
 from adadmm.text.table import Cell, Table
@@ -46,8 +46,7 @@ class Description(JobResult):
         for name, whole in self._content["columns"].items():
             lines = _lines(whole, [part["columns"][name] for part in parts])
             rows += [[name if not k else "", *line] for k, line in enumerate(lines)]
-        names = (WITHHELD if group["group"] is None else group["group"] for group in groups)
-        return Table(("column", "figure", "all", *names), rows)
+        return Table(("column", "figure", "all", *map(group_name, groups)), rows)
 
     def _of_kind(self, kind: str) -> dict[str, Figures]:
         return {name: each for name, each in self._content["columns"].items() if each["kind"] == kind}
@@ -131,4 +130,4 @@ def _share(count: int, figures: Figures) -> str:
 
 
 def _figure(value: Cell, form: str = "{}") -> str:
-    return "" if value is None else form.format(value if isinstance(value, str) else f"{value:.5g}")
+    return "" if value is None else form.format(value if isinstance(value, str) else f"{value:.6g}")

@@ -13,8 +13,6 @@ from adadmm.text.names import counted
 from adadmm.text.output import StrPath, replacing
 from adadmm.versions import __version__
 
-WITHHELD = "(withheld)"  # the name of the private rows whose group is
-
 
 class JobResult:
     """`result["key"]` gives any entry of its JSON."""
@@ -58,6 +56,11 @@ class JobResult:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def group_name(group: Mapping[str, Any]) -> str:
+    """Private rows of small groups are in one that has none."""
+    return "(withheld)" if group["group"] is None else str(group["group"])
 
 
 def result_of(content: Mapping[str, Any]) -> JobResult:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from adadmm.model import tables
-from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import Inference, ModelFile, Number, listed_features, spec_of, text_columns
 from adadmm.model.foundation import foundation_facts
+from adadmm.model.score_tables import score_table
 from adadmm.spec import Spec
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html, for_terminal
@@ -57,7 +57,7 @@ def _sections(model: ModelFile, whole: bool, ratios: Table | None = None) -> Ite
     if "holdout" in model:
         yield [
             f"Holdout: scores on {counted(model['holdout']['rows'], 'row')} that the fit never saw",
-            ModelEvaluation(model["holdout"]).score_table(),
+            score_table(model["holdout"]),
         ]
     if model["warnings"]:
         yield [f"Warning: {warning}" for warning in model["warnings"]]

@@ -17,7 +17,7 @@ class Totals:
     """Weighted sums, with an entry for each group of rows. Those that a loss has no use for are 0."""
 
     rows: Floats  # not weighted
-    negative: Floats  # how many of them have a target below 0
+    negative: Floats  # above 0 if any of them has a target below 0
     weight: Floats
     exposure: Floats
     loss: Floats
@@ -48,7 +48,7 @@ class Totals:
             errors = y - scored.expected
             squared, absolute = total(weights * errors**2), total(weights * np.abs(errors))
             scatter = total(weights * (y - _share(actual[:, 0], weight)[index]) ** 2)
-        counts = total(np.ones(len(y))), total((y < 0).astype(float))
+        counts = total(np.ones(len(y))), np.sign(total((y < 0).astype(float)))
         sums = total(scored.exposure), total(weights * scored.losses), correct, squared, absolute, scatter
         return cls(*counts, weight, *sums, actual, by_output(scored.expected))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.model.report.page import figure, grid, page, panel
-from adadmm.model.result import WITHHELD
+from adadmm.model.result import group_name
 from adadmm.text.inert import for_html
 from adadmm.text.table import Table
 
@@ -48,7 +48,7 @@ def _charts(content: Mapping[str, Any]) -> Iterator[Chart]:
     if groups := [each for each in content.get("groups", ()) if "actual" in each]:
         least = sorted(each["rows"] for each in groups)[-_MOST_GROUPS:][0]
         shown = [each for each in groups if each["rows"] >= least][:_MOST_GROUPS]
-        names = [WITHHELD if each["group"] is None else each["group"] for each in shown]
+        names = list(map(group_name, shown))
         caption = "For each unit of exposure" + (", in the largest groups." if len(shown) < len(groups) else ".")
         yield Chart(f"Actual and expected by {content['by']}", caption, partial(_rates, shown, names))
 

@@ -6,9 +6,9 @@ from importlib import resources
 from adadmm.data.sources.files import natural_order
 from adadmm.errors import AdadmmError
 from adadmm.model import summary, tables
-from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import ModelFile
 from adadmm.model.report.advice import advise
+from adadmm.model.score_tables import calibration_table, score_table
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html
 from adadmm.text.table import Table
@@ -82,9 +82,11 @@ def _model_tables(model: ModelFile) -> Iterator[str]:
     if "cv" in model and "l1_ratios" in model["cv"]:
         yield panel("L1 ratios", tables.l1_ratio_table(model), wide=False)
     if "holdout" in model:
-        held = ModelEvaluation(model["holdout"])
-        yield panel("Holdout", held.score_table(), [f"Scores on {held.rows:,} rows that the fit never saw"], wide=False)
-        if (calibration := held.calibration_table()).rows:
+        held = model["holdout"]
+        yield panel(
+            "Holdout", score_table(held), [f"Scores on {held['rows']:,} rows that the fit never saw"], wide=False
+        )
+        if (calibration := calibration_table(held)).rows:
             yield panel("Calibration in the holdout", calibration, ["From the lowest predictions up"], wide=False)
 
 
