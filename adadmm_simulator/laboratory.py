@@ -24,7 +24,7 @@ from adadmm_simulator.sources import Read, files
 from master_service.events import Event, Instruction, Send
 from worker_service.holdings import ReadPart
 
-_NO_LIMITS = PrivacyRules(min_rows=0, min_level_count=0, min_fold_cell=0)
+_NO_LIMITS = PrivacyRules(min_rows=0, min_level_count=0, min_difference=0)
 
 
 def simulate(
