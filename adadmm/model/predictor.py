@@ -16,6 +16,7 @@ from adadmm.data.terms.account import Account
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
+from adadmm.maths.losses.base import Loss
 from adadmm.maths.losses.classes import sigmoid
 from adadmm.maths.scores.running import Scores
 from adadmm.maths.scores.scored import chosen_class
@@ -31,8 +32,10 @@ from adadmm.model.predictions import (
     PredictedRows,
     Predictions,
 )
+from adadmm.model.survival import Survival
 from adadmm.queries.predicting import findings
 from adadmm.spec.data_options import FileOptions
+from adadmm.spec.keys import EVENT, STRATA
 from adadmm.spec.locations import plain_location
 from adadmm.spec.losses import Form, LinkKind
 from adadmm.spec.prediction_options import PredictionOptions
@@ -43,7 +46,7 @@ from adadmm.text.output import StrPath
 if TYPE_CHECKING:
     from adadmm.model.inference.intervals import Intervals
 
-_PER_ROW = ("y", "weights", "offset", "exposure")
+_PER_ROW = ("y", "weights", "offset", "exposure", EVENT, STRATA)
 
 
 class Predictor:
@@ -55,9 +58,10 @@ class Predictor:
         self._loss = loss_of(spec, len(self._classes))
         self.encoding = Encoding.from_json(model["encoding"])
         self._coefficients = np.array(model["coefficients"], dtype=np.float64)
-        self._intercept = np.array(model["intercept"], dtype=np.float64)
+        self._intercept = np.array(model.get("thresholds", model["intercept"]), dtype=np.float64)
         asked.validate_for_predicting()
         self._intervals = _intervals(model, asked.level or 0.95) if asked.interval else None
+        self._survival = Survival(model, asked.times) if asked.times else None
         self._check(model)
 
         self._reading: dict[str, Any] = {"with_exposure": asked.type != "rate", "keep": asked.keep}
@@ -72,6 +76,8 @@ class Predictor:
         """All the predictions for files or for rows in memory."""
         values = {name: value for name, value in options.items() if name in _PER_ROW and value is not None}
         reading = FileOptions(**typed_options({k: v for k, v in options.items() if k not in _PER_ROW}, FileOptions))
+        if unknown := values.keys() & {EVENT, STRATA} - {each.key for each in self.encoding.key_columns}:
+            raise OptionError(min(unknown), "is not for this model, which was fitted without it")
         if not names_files(data):
             asked = {**self._reading, **values}
             runs = [*self._runs([memory_batch(data, self.encoding, self._loss.target, reading, **asked)])]
@@ -87,6 +93,8 @@ class Predictor:
         is_linear = traits.form is not Form.PLUG_IN
         if asked.type == "rate" and traits.link is not LinkKind.LOG:
             raise OptionError("type", f"rate needs a log link, which the {model['loss']} loss lacks")
+        if asked.type == "rate" and traits.has_risk_sets:
+            raise OptionError("type", f"rate is not for the {model['loss']} loss; --times gives survival")
         if asked.type == "link" and not is_linear:
             raise OptionError("type", "a plug-in loss has no link")
         if not np.isfinite(np.append(self._coefficients, self._intercept)).all():
@@ -103,7 +111,7 @@ class Predictor:
 
     def _runs(self, batches: Iterable[Batch]) -> Iterator[PredictedRows]:
         """At least one, so that even a file with no rows gives the right columns."""
-        step = max(1, CHUNK_CELLS // self._intercept.size)  # many classes make the answer far wider than the rows
+        step = max(1, CHUNK_CELLS // (self._loss.columns + len(self._asked.times)))  # the answer may be far wider
         for batch in batches:
             self.account += batch.account
             for start in range(0, len(batch.rows), step):
@@ -118,18 +126,25 @@ class Predictor:
             if rows.target is not None and self._is_scored:
                 weights = np.ones(len(rows)) if rows.weights is None else rows.weights
                 chosen = None if self._asked.threshold is None else self._chosen(z[scored])
-                self.scores.add(rows.target[scored], z[scored], weights[scored], chosen)
+                named = (("events", EVENT), ("strata", STRATA))
+                keys = {name: rows.keys[key][scored] for name, key in named if key in rows.keys}
+                self.scores.add(rows.target[scored], z[scored], weights[scored], chosen, **keys)
+            if self._asked.type == "link" and self._loss.traits.has_thresholds:
+                z = Loss.predictor(self._loss, rows, self._coefficients, 0.0)
             return PredictedRows(batch.kept, self._columns(np.where(batch.usable, z.T, np.nan).T, rows))
 
     def _of_no_rows(self) -> Predicted:
-        return self._columns(np.empty((0, *self._intercept.shape)), Rows(np.empty((0, self.encoding.width))))
+        is_one = self._loss.columns == 1 or (self._asked.type == "link" and self._loss.outputs == 1)
+        return self._columns(
+            np.empty(0 if is_one else (0, self._loss.columns)), Rows(np.empty((0, self.encoding.width)))
+        )
 
     def _columns(self, z: Floats, rows: Rows) -> Predicted:
         """The one place that decides which columns a prediction has. z is NaN for a row that gets none."""
         columns = self._estimates(z)
         if self._intervals is not None:
             columns[LOW], columns[HIGH] = self._intervals.of(rows, z, self._bounded)
-        return columns
+        return columns if self._survival is None else columns | self._survival.columns(z, rows.keys.get(STRATA))
 
     def _bounded(self, z: Floats) -> Floats:
         """What an interval is of."""

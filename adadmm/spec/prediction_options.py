@@ -1,5 +1,6 @@
 """What a prediction holds, and where it goes."""
 
+import math
 from dataclasses import dataclass
 from pathlib import PurePath
 
@@ -11,6 +12,7 @@ OUTPUT = "output://"  # a folder under each worker's --output-root
 STAYS_PRIVATE = f"predictions of private data never leave their site; write them there, with {OUTPUT}FOLDER"
 
 _DEEPEST, _LONGEST_NAME = 16, 200  # folders, and bytes
+_MOST_TIMES = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,9 @@ class PredictionOptions:
     threshold: float | None = option(
         None, "Predict the positive class where its probability is at least this.", metavar="P"
     )
+    times: tuple[float, ...] = option(
+        (), "Add each row's chance of outlasting this time, or several with commas between.", metavar="T"
+    )
     interval: bool = option(False, "Add the ends of each prediction's confidence interval. It needs standard errors.")
     level: float | None = option(None, "The confidence level of those intervals; 0.95 unless given.", metavar="P")
 
@@ -35,6 +40,10 @@ class PredictionOptions:
         """Raise an OptionError for the first option that no model can be asked."""
         if self.type not in TYPES:
             raise OptionError("type", f"must be response, rate or link, not {self.type[:60]!r}")
+        if len(self.times) > _MOST_TIMES or not all(0 <= time < math.inf for time in self.times):
+            raise OptionError("times", f"must be at most {_MOST_TIMES:,} finite times, and none may be negative")
+        if self.times and self.type != "response":
+            raise OptionError("times", f"asks for survival, which --type {self.type} does not give")
         if self.level is not None and not (self.interval and 0 < self.level < 1):
             raise OptionError(
                 "level", f"must be between 0 and 1, not {self.level}" if self.interval else "needs --interval"

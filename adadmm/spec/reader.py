@@ -66,6 +66,8 @@ def _convert(name: str, value: Any, kind: Any) -> Any:
         return {_convert(name, key, str): _convert(name, each, get_args(kind)[1]) for key, each in value.items()}
     if get_origin(kind) is tuple:
         return _sequence(name, value, get_args(kind))
+    if name == "time_grid" and kind is str and not isinstance(value, str):
+        return ",".join(repr(time).removesuffix(".0") for time in _sequence(name, value, (float, ...)))
     description, convert = _SCALARS[kind]
     try:
         return convert(value.item() if hasattr(value, "item") else value)  # NumPy's scalars have `item`
@@ -92,6 +94,8 @@ def _sequence(name: str, value: Any, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
     items = list(value) if _is_list(value) else [value]
     if kinds[-1] is not Ellipsis and len(items) != len(kinds):
         raise _mismatch(name, f"{len(kinds)} values", value)
+    if name == "times":
+        items = [each for item in items for each in (item.split(",") if isinstance(item, str) else [item])]
     if name == "bounds":
         items = [end if item is None else item for item, end in zip(items, (-math.inf, math.inf), strict=True)]
     return tuple(_convert(name, item, kinds[0]) for item in items)

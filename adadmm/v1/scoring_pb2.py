@@ -23,33 +23,34 @@ _sym_db = _symbol_database.Default()
 
 
 from adadmm.v1 import array_pb2 as adadmm_dot_v1_dot_array__pb2
+from adadmm.v1 import survival_pb2 as adadmm_dot_v1_dot_survival__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x61\x64\x61\x64mm/v1/scoring.proto\x12\tadadmm.v1\x1a\x15\x61\x64\x61\x64mm/v1/array.proto\"x\n\x07Scoring\x12&\n\x0c\x63oefficients\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12#\n\tintercept\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x10\n\x08held_out\x18\x03 \x01(\x08\x12\x0e\n\x06groups\x18\x04 \x01(\x05\",\n\x05Total\x12#\n\x07scoring\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Scoring\"\x85\x03\n\x06Totals\x12\x1e\n\x04rows\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08negative\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12 \n\x06weight\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xposure\x18\x04 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04loss\x18\x05 \x01(\x0b\x32\x10.adadmm.v1.Array\x12!\n\x07\x63orrect\x18\x06 \x01(\x0b\x32\x10.adadmm.v1.Array\x12!\n\x07squared\x18\x07 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x61\x62solute\x18\x08 \x01(\x0b\x32\x10.adadmm.v1.Array\x12!\n\x07scatter\x18\t \x01(\x0b\x32\x10.adadmm.v1.Array\x12 \n\x06\x61\x63tual\x18\n \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xpected\x18\x0b \x01(\x0b\x32\x10.adadmm.v1.Array\"p\n\x04Rank\x12#\n\x07scoring\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Scoring\x12!\n\x06splits\x18\x02 \x01(\x0b\x32\x11.adadmm.v1.Splits\x12\x0e\n\x06output\x18\x03 \x01(\x05\x12\x10\n\x08\x62y_group\x18\x04 \x01(\x08\"h\n\x06Splits\x12\x1d\n\x03low\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04high\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1f\n\x05width\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\"P\n\x07Ranking\x12\x1f\n\x05\x63\x65lls\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Cells\x12$\n\ncorrection\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\"\xd0\x01\n\x05\x43\x65lls\x12\x1d\n\x03low\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04high\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04rows\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xposure\x18\x04 \x01(\x0b\x32\x10.adadmm.v1.Array\x12 \n\x06\x61\x63tual\x18\x05 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xpected\x18\x06 \x01(\x0b\x32\x10.adadmm.v1.Array\"2\n\x0bTryConstant\x12#\n\x07scoring\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Scoring\"e\n\x0b\x43onstantFit\x12\r\n\x05value\x18\x01 \x01(\x01\x12\r\n\x05slope\x18\x02 \x01(\x01\x12\x11\n\tcurvature\x18\x03 \x01(\x01\x12%\n\x0btarget_sums\x18\x04 \x01(\x0b\x32\x10.adadmm.v1.Array\"O\n\tScoreSums\x12!\n\x06totals\x18\x01 \x01(\x0b\x32\x11.adadmm.v1.Totals\x12\x1f\n\x05\x63\x65lls\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Cellsb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x61\x64\x61\x64mm/v1/scoring.proto\x12\tadadmm.v1\x1a\x15\x61\x64\x61\x64mm/v1/array.proto\x1a\x18\x61\x64\x61\x64mm/v1/survival.proto\"x\n\x07Scoring\x12&\n\x0c\x63oefficients\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12#\n\tintercept\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x10\n\x08held_out\x18\x03 \x01(\x08\x12\x0e\n\x06groups\x18\x04 \x01(\x05\",\n\x05Total\x12#\n\x07scoring\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Scoring\"\x85\x03\n\x06Totals\x12\x1e\n\x04rows\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08negative\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12 \n\x06weight\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xposure\x18\x04 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04loss\x18\x05 \x01(\x0b\x32\x10.adadmm.v1.Array\x12!\n\x07\x63orrect\x18\x06 \x01(\x0b\x32\x10.adadmm.v1.Array\x12!\n\x07squared\x18\x07 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x61\x62solute\x18\x08 \x01(\x0b\x32\x10.adadmm.v1.Array\x12!\n\x07scatter\x18\t \x01(\x0b\x32\x10.adadmm.v1.Array\x12 \n\x06\x61\x63tual\x18\n \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xpected\x18\x0b \x01(\x0b\x32\x10.adadmm.v1.Array\"p\n\x04Rank\x12#\n\x07scoring\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Scoring\x12!\n\x06splits\x18\x02 \x01(\x0b\x32\x11.adadmm.v1.Splits\x12\x0e\n\x06output\x18\x03 \x01(\x05\x12\x10\n\x08\x62y_group\x18\x04 \x01(\x08\"h\n\x06Splits\x12\x1d\n\x03low\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04high\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1f\n\x05width\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\"P\n\x07Ranking\x12\x1f\n\x05\x63\x65lls\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Cells\x12$\n\ncorrection\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\"\xd0\x01\n\x05\x43\x65lls\x12\x1d\n\x03low\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04high\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\x1e\n\x04rows\x18\x03 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xposure\x18\x04 \x01(\x0b\x32\x10.adadmm.v1.Array\x12 \n\x06\x61\x63tual\x18\x05 \x01(\x0b\x32\x10.adadmm.v1.Array\x12\"\n\x08\x65xpected\x18\x06 \x01(\x0b\x32\x10.adadmm.v1.Array\"2\n\x0bTryConstant\x12#\n\x07scoring\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Scoring\"e\n\x0b\x43onstantFit\x12\r\n\x05value\x18\x01 \x01(\x01\x12\r\n\x05slope\x18\x02 \x01(\x01\x12\x11\n\tcurvature\x18\x03 \x01(\x01\x12%\n\x0btarget_sums\x18\x04 \x01(\x0b\x32\x10.adadmm.v1.Array\"x\n\tScoreSums\x12!\n\x06totals\x18\x01 \x01(\x0b\x32\x11.adadmm.v1.Totals\x12\x1f\n\x05\x63\x65lls\x18\x02 \x01(\x0b\x32\x10.adadmm.v1.Cells\x12\'\n\thistories\x18\x03 \x01(\x0b\x32\x14.adadmm.v1.Historiesb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'adadmm.v1.scoring_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SCORING']._serialized_start=61
-  _globals['_SCORING']._serialized_end=181
-  _globals['_TOTAL']._serialized_start=183
-  _globals['_TOTAL']._serialized_end=227
-  _globals['_TOTALS']._serialized_start=230
-  _globals['_TOTALS']._serialized_end=619
-  _globals['_RANK']._serialized_start=621
-  _globals['_RANK']._serialized_end=733
-  _globals['_SPLITS']._serialized_start=735
-  _globals['_SPLITS']._serialized_end=839
-  _globals['_RANKING']._serialized_start=841
-  _globals['_RANKING']._serialized_end=921
-  _globals['_CELLS']._serialized_start=924
-  _globals['_CELLS']._serialized_end=1132
-  _globals['_TRYCONSTANT']._serialized_start=1134
-  _globals['_TRYCONSTANT']._serialized_end=1184
-  _globals['_CONSTANTFIT']._serialized_start=1186
-  _globals['_CONSTANTFIT']._serialized_end=1287
-  _globals['_SCORESUMS']._serialized_start=1289
-  _globals['_SCORESUMS']._serialized_end=1368
+  _globals['_SCORING']._serialized_start=87
+  _globals['_SCORING']._serialized_end=207
+  _globals['_TOTAL']._serialized_start=209
+  _globals['_TOTAL']._serialized_end=253
+  _globals['_TOTALS']._serialized_start=256
+  _globals['_TOTALS']._serialized_end=645
+  _globals['_RANK']._serialized_start=647
+  _globals['_RANK']._serialized_end=759
+  _globals['_SPLITS']._serialized_start=761
+  _globals['_SPLITS']._serialized_end=865
+  _globals['_RANKING']._serialized_start=867
+  _globals['_RANKING']._serialized_end=947
+  _globals['_CELLS']._serialized_start=950
+  _globals['_CELLS']._serialized_end=1158
+  _globals['_TRYCONSTANT']._serialized_start=1160
+  _globals['_TRYCONSTANT']._serialized_end=1210
+  _globals['_CONSTANTFIT']._serialized_start=1212
+  _globals['_CONSTANTFIT']._serialized_end=1313
+  _globals['_SCORESUMS']._serialized_start=1315
+  _globals['_SCORESUMS']._serialized_end=1435
 # @@protoc_insertion_point(module_scope)

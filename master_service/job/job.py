@@ -13,8 +13,9 @@ from adadmm.spec import Spec
 from adadmm.tasks import Answer, Failure
 from adadmm.versions.capabilities import STRUCTURED_CURVATURE
 from master_service.analyses.constants import check_estimable, constants
+from master_service.analyses.entries.foundation import baseline_entries
 from master_service.analyses.fits import Fits
-from master_service.analyses.inference import infer
+from master_service.analyses.inference import Covariances, infer
 from master_service.analyses.result import model_of
 from master_service.analyses.selection import select
 from master_service.analyses.setting import Setting
@@ -142,6 +143,8 @@ class RunningJob:
         selection = yield from select(fits)
         inference = (yield from infer(fits, selection.chosen, plan.errors)) if plan.errors else None
         model = model_of(fits, dataset, selection, inference)
+        returned = inference.outcome if isinstance(inference, Covariances) else selection.chosen
+        model |= yield from baseline_entries(fits, returned.x)
         journal.objective, journal.optimality = model["objective"], model["optimality"]
         if trail:  # after the model has its seconds
             model["trace"] |= yield from traced(fits, trail)

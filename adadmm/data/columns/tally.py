@@ -27,6 +27,7 @@ class Tally:
         self.levels = self.longest_level = 0  # if it is held as text
         self.typed = False  # whether the data's own types call it text
         self.order: dict[str, None] = {}  # the values that those types list; it holds only for a category
+        self.is_ranked = False  # whether they list them from the lowest to the highest
         self.signs: set[Sign] = set()
         self.first_word = self._first_word_file = ""
         self.first_word_place: Callable[[], str] = str
@@ -56,6 +57,7 @@ class Tally:
 
     def _examine(self, cells: Texts) -> None:
         self.typed |= cells.typed
+        self.is_ranked |= cells.is_ranked
         if len(self.order) <= MAX_LEVELS:
             self.order |= dict.fromkeys(map(tidy, cells.order))
         if cells.typed and not cells.categories and not USUAL_MISSING.isdisjoint(cells.values):
