@@ -18,7 +18,7 @@ NARROWED_TASKS = "narrowed tasks"
 STRUCTURED_CURVATURE = "structured curvature"
 NEWTON = "newton"  # the task `Search`, and kinks that the master rounds off
 CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
-CV_OF_ONE_FIT = "cv without a path"
+CV_OF_ONE_FIT = "cv_of_one_fit"  # what `needs_of` returns is stored between spaces, and so may have none
 OTHER_POWERS = "power=other"  # 0, or above 2
 DATASETS = "datasets"  # the call `ListDatasets`, and the `Inquiry` that it makes of the workers
 NAMED: frozenset[str] = frozenset(

@@ -32,7 +32,7 @@ def test_one_fit_is_cross_validated(alpha, shards):
     np.testing.assert_allclose(model["cv"]["scores"], scores(Ridge(200 * alpha), case, FOLDS), rtol=1e-6)
     np.testing.assert_allclose(model["coefficients"], plain["coefficients"], rtol=1e-5)
     assert (model["alpha"], model["format_version"]) == (alpha, 1)
-    assert needs_of(Spec(cv=3, **case.options)) == {"cv without a path"}
+    assert needs_of(Spec(cv=3, **case.options)) == {"cv_of_one_fit"}
 
 
 def test_unpenalised_folds_leave_the_standard_errors_as_they_are():

@@ -1,0 +1,50 @@
+"""Holdouts, groups and the folds' AUC behind the gate."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from adadmm.data.columns.profile import Profile
+from adadmm.errors import InputError
+from adadmm.queries.groups import GroupKeys
+from adadmm.spec import Spec
+from adadmm_simulator import Cluster, files
+
+
+@pytest.mark.parametrize(("groups", "are_listed"), [(8, True), (3_000, False)])
+def test_the_result_is_that_of_the_pooled_rows(study, patients, tmp_path, monkeypatch, groups, are_listed):
+    monkeypatch.setattr("adadmm.queries.groups.MOST_DEALT", 100)
+    sites = [patients(500, seed).assign(ward=np.random.default_rng(seed).integers(0, groups, 500)) for seed in (0, 1)]
+    options = {"target": "smokes", "loss": "logistic", "cv": 2, "cv_group": "ward"}
+    model = study(*sites, **options)
+    assert any(each.keys for each in study.sent if isinstance(each, GroupKeys)) == are_listed
+    pd.concat(sites).to_csv(path := tmp_path / "all.csv", index=False)
+    pooled = Cluster(Spec(data=(str(path),), **options), files(), 3).run()
+    np.testing.assert_allclose(model["cv"]["scores"], pooled["cv"]["scores"], rtol=1e-6)
+
+
+def test_one_members_auc_is_exact(study, patients, tmp_path):
+    options = {"target": "smokes", "loss": "logistic", "cv": 2, "cv_metric": "auc"}
+    patients().to_csv(path := tmp_path / "all.csv", index=False)
+    pooled = Cluster(Spec(data=(str(path),), **options), files(), 3).run()
+    np.testing.assert_allclose(study(patients(), **options)["cv"]["scores"], pooled["cv"]["scores"], rtol=1e-9)
+
+
+def test_a_holdout_is_that_of_the_pooled_rows(study, patients, tmp_path):
+    model = study(*(sites := [patients(seed=0), patients(seed=1)]), holdout=0.3)
+    pd.concat(sites).to_csv(path := tmp_path / "all.csv", index=False)
+    pooled = Cluster(Spec(data=(str(path),), target="cost", loss="squared", holdout=0.3), files(), 3).run()
+    np.testing.assert_allclose(model["coefficients"], pooled["coefficients"], rtol=1e-7)
+    assert model["holdout"]["rmse"] == pytest.approx(pooled["holdout"]["rmse"], rel=1e-7)
+
+
+def test_small_groups_are_never_listed(study, patients):
+    study(patients().assign(ward=np.minimum(np.arange(200) // 5, 30)), cv=2, cv_group="ward")
+    assert [each.keys for each in study.sent if isinstance(each, GroupKeys)] == [()]
+
+
+@pytest.mark.parametrize("share", [0.02, 0.07, 0.98])
+def test_a_side_with_few_rows_or_a_rare_level_is_refused_before_the_fit(study, patients, share):
+    with pytest.raises(InputError, match="owner"):
+        study(patients(), holdout=share)
+    assert not [each for each in study.sent if not isinstance(each, Profile) and not hasattr(each, "message")]
