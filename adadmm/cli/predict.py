@@ -87,7 +87,7 @@ def predict(
         venue = Venue(local, connection, job_id, detach=detach, quiet=quiet)
         if stays and venue.is_local and "output_root" not in local:
             raise OptionError("output_root", f"is needed for {OUTPUT}, unless --master names a running cluster")
-        spec = replace(spec, data=tuple(saved.paths), model=packed(loaded._content))
+        spec = replace(spec, data=tuple(saved.paths), model=packed(loaded._content, with_covariance=spec.interval))
         if stays:
             Outputs(None, as_json=as_json).deliver_result(venue.run(spec, awaited_for="--json" if as_json else None))
 

@@ -45,7 +45,7 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
     if isinstance(named.get("warm_start"), Model):
         named["warm_start"] = named["warm_start"].warm_start()
     if isinstance(named.get("model"), Model):
-        named["model"] = packed(named["model"]._content)
+        named["model"] = packed(named["model"]._content, with_covariance=bool(named.get("interval")))
     values = {name: named.pop(name) for name in _PER_ROW if not _names_columns(name, named.get(name, ""))}
 
     data = data.location if isinstance(data, LoadedData) else data

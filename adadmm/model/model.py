@@ -13,6 +13,8 @@ from adadmm.model import summary, tables
 from adadmm.model.evaluation import ModelEvaluation
 from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
 from adadmm.model.foundation import baseline_table, threshold_names
+from adadmm.model.figures import Figures
+from adadmm.model.inference.methods import Inferences
 from adadmm.model.path import at_alpha
 from adadmm.model.versions import check_not_newer
 from adadmm.model.wording import Wording
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
     from adadmm.model.predictions import Predictions
 
 
-class Model:
+class Model(Figures, Inferences):
     """What a job returns and a model file holds. `model["key"]` gives any entry of the file."""
 
     def __init__(self, content: ModelFile) -> None:
@@ -58,100 +60,6 @@ class Model:
         entries = (f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in self._content.items())
         return "{\n" + ",\n".join(entries) + "\n}\n"
 
-    def __getitem__(self, key: str) -> Any:
-        return copy.deepcopy(cast(dict[str, Any], self._content)[key])
-
-    def __contains__(self, key: str) -> bool:
-        return key in self._content
-
-    @property
-    def spec(self) -> Spec:
-        """The options of the fit, with those that were left open as they were chosen."""
-        return spec_of(self._content)
-
-    @property
-    def loss(self) -> str:
-        return self._content["loss"]
-
-    @property
-    def status(self) -> str:
-        """Why the fit stopped. Only "converged" says that the coefficients were checked to be optimal."""
-        return self._content["status"]
-
-    @property
-    def converged(self) -> bool:
-        return self.status == FitStatus.CONVERGED
-
-    @property
-    def features(self) -> tuple[str, ...]:
-        return tuple(self._content["features"])
-
-    @property
-    def classes(self) -> tuple[str | float | bool, ...] | None:
-        """A classifier's classes in order. The second of two is the positive one."""
-        return None if self._content["classes"] is None else tuple(self._content["classes"])
-
-    @property
-    def coefficients(self) -> Floats:
-        """One for each feature, or for a multinomial model classes × features."""
-        return _floats(self._content["coefficients"])
-
-    @property
-    def intercept(self) -> float | Floats:
-        """0 if none was fitted. A multinomial model has one for each class."""
-        intercept = self._content["intercept"]
-        return _floats(intercept) if isinstance(intercept, list) else _float(intercept)
-
-    @property
-    def thresholds(self) -> Floats | None:
-        """Between ordered classes: the log-odds of those up to each is its threshold less the linear predictor."""
-        return _floats(self._content["thresholds"]) if "thresholds" in self._content else None
-
-    @property
-    def standard_errors(self) -> Floats | None:
-        """Shaped as the coefficients, if the fit gave them. NaN marks a feature that has none."""
-        errors = self._content.get("standard_errors")
-        return None if errors is None else _floats(errors)
-
-    @property
-    def alpha(self) -> float:
-        return self._content["alpha"]
-
-    @property
-    def alphas(self) -> tuple[float, ...]:
-        """Those of the path, or none."""
-        return tuple(self._content["path"]["alphas"]) if "path" in self._content else ()
-
-    @property
-    def holdout(self) -> ModelEvaluation | None:
-        """The scores on the rows that the option `holdout` kept out of the fit."""
-        return ModelEvaluation(self._content["holdout"]) if "holdout" in self._content else None
-
-    @property
-    def objective(self) -> float:
-        """The weighted mean loss plus the penalty."""
-        return _float(self._content["objective"])
-
-    @property
-    def rows(self) -> int:
-        return self._content["rows"]
-
-    @property
-    def rows_dropped(self) -> int:
-        return self._content["rows_dropped"]
-
-    @property
-    def iterations(self) -> int:
-        return self._content["iterations"]
-
-    @property
-    def sweeps(self) -> float:
-        return self._content["sweeps"]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(self._content["warnings"])
-
     def predict(self, data: Any, type: str = "response", **options: Any) -> Predictions:
         """One prediction for each row of files or of a table in memory, with scores if the target is there.
 
@@ -166,51 +74,9 @@ class Model:
         content = at_alpha(self._content, alpha)
         return self if content is self._content else self.__class__(content)
 
-    def warm_start(self) -> WarmStart:
-        """These coefficients, as the start of another fit. Passing the model itself as `warm_start` does the same."""
-        by_feature = zip(self.features, zip(*by_class(self._content["coefficients"]), strict=True), strict=True)
-        nonzero = [(name, values) for name, values in by_feature if any(values)]
-        thresholds = zip(threshold_names(self._content), self._content.get("thresholds", ()), strict=True)
-        nonzero += [(name, (value,)) for name, value in thresholds]
-        return WarmStart(
-            features=tuple(name for name, _ in nonzero),
-            coefficients=tuple(_float(value) for _, values in nonzero for value in values),
-            intercept=tuple(map(_float, as_list(self._content["intercept"]))),
-        )
-
     def coefficient_table(self) -> Table:
         """Every coefficient, with its standard error, p-value and interval if the fit gave them."""
         return tables.coefficient_table(self._content)
-
-    def relativity_table(self) -> Table:
-        """The coefficients as relativities, odds ratios or hazard ratios, with base levels and each level's size."""
-        from adadmm.model.inference.relativities import relativity_table
-
-        return relativity_table(self._content)
-
-    def wald_test(self, term: str | Sequence[str] = (), *, matrix: Any = None, values: Any = None) -> Significance:
-        """Test that the coefficients of some terms or features are all 0, or that `matrix @ estimates == values`.
-
-        The matrix has a column for each feature that is not absorbed, and then one for any intercept.
-        """
-        from adadmm.model.inference.wald import wald_test
-
-        return self._warned(wald_test(self._content, term, matrix, values))
-
-    def term_table(self) -> Table:
-        """A Wald test of each term. One that cannot be tested has no statistic, and a warning says why."""
-        from adadmm.model.inference.significance import table_of
-        from adadmm.model.inference.wald import Wald
-
-        tests = Wald(self._content).of_each_term()
-        Wording().warn([*dict.fromkeys(warning for each in tests for warning in each.warnings)], stacklevel=2)
-        return table_of(tests)
-
-    def likelihood_ratio_test(self, other: Model) -> Significance:
-        """Compare this with another unpenalised model of the same rows, where one is a special case of the other."""
-        from adadmm.model.inference.ratio import likelihood_ratio
-
-        return self._warned(likelihood_ratio(self._content, other._content))
 
     def baseline_table(self) -> Table:
         """Of times to an event: the cumulative hazard and the survival of a row whose linear predictor is 0."""
@@ -253,10 +119,6 @@ class Model:
             message = "; ".join([f"the fit did not converge, and ended with the status {self.status}", *self.warnings])
             wording.warn([message], stacklevel=stacklevel + 1, category=unconverged)
 
-    def _warned(self, test: Significance) -> Significance:
-        Wording().warn(test.warnings, stacklevel=3)
-        return test
-
     def _predict(self, data: Any, kind: str, options: Mapping[str, Any], *, stacklevel: int) -> Predictions:
         from adadmm.model.predictor import predictions_of  # which imports NumPy and Arrow
 
@@ -267,11 +129,3 @@ class Model:
         return found
 
 
-def _float(value: Number) -> float:
-    return math.nan if value is None else float(value)
-
-
-def _floats(values: PerFeature) -> Floats:
-    import numpy as np  # slow to import, and a fit from the command line never needs it
-
-    return np.array(values, dtype=np.float64)

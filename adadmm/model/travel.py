@@ -13,8 +13,11 @@ _LEFT_OUT = ("path", "cv")
 _EMPTIED = ("trace", "checks", "visits")
 
 
-def packed(model: ModelFile) -> str:
+def packed(model: ModelFile, *, with_covariance: bool = False) -> str:
+    """The covariance is most of a wide model, and only intervals need it."""
     content: dict[str, Any] = {key: value for key, value in model.items() if key not in _LEFT_OUT}
+    if not with_covariance:
+        content.pop("covariance", None)
     content |= {table: {column: [] for column in content[table]} for table in _EMPTIED}
     return json.dumps(content, allow_nan=False, separators=(",", ":"))
 

@@ -66,13 +66,13 @@ def test_a_test_that_the_model_cannot_give_is_refused_with_the_reason():
         model.wald_test(matrix=[1, 0])
     with pytest.raises(InputError, match="depend on each other"):
         model.wald_test(matrix=np.ones((2, 6)))
-    with pytest.raises(InputError, match="fit it again with --standard-errors"):
+    with pytest.raises(InputError, match="fit it again with standard_errors=True"):
         fitted("poisson", "claims").wald_test("age")
     with pytest.raises(InputError, match="clusters are too few"):
         fitted("poisson", "claims", cluster_by=("fuel",)).wald_test("region")
     wide = without(model, "covariance")
     assert wide.wald_test("age").statistic == pytest.approx(model.wald_test("age").statistic)
-    with pytest.raises(InputError, match="--metric hessian"):
+    with pytest.raises(InputError, match="metric='hessian'"):
         wide.wald_test("region")
 
 

@@ -67,7 +67,7 @@ class Coefficients:
         if "covariance" not in self._model:
             raise InputError(
                 f"{self._purpose} needs the coefficients' covariance, which the model's file lacks; for "
-                f"{size:,} coefficients it is kept if you fit with --standard-errors --metric hessian"
+                f"{size:,} coefficients it is kept if you fit with --standard-errors and --metric 'hessian'"
             )
         return np.array(self._model["covariance"], float)
 
