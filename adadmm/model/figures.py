@@ -3,29 +3,17 @@
 from __future__ import annotations
 
 import copy
-import json
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from adadmm.errors import AdadmmWarning
-from adadmm.model import summary, tables
 from adadmm.model.evaluation import ModelEvaluation
-from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, read_model_file, spec_of
-from adadmm.model.foundation import baseline_table, threshold_names
-from adadmm.model.path import at_alpha
-from adadmm.model.versions import check_not_newer
-from adadmm.model.wording import Wording
+from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, spec_of
+from adadmm.model.foundation import threshold_names
 from adadmm.spec import Spec, WarmStart
-from adadmm.spec.reader import names_files
 from adadmm.status import FitStatus
-from adadmm.text.output import StrPath, replacing
-from adadmm.text.table import Table
 
 if TYPE_CHECKING:
     from adadmm.arrays import Floats
-    from adadmm.model.inference.significance import Significance
-    from adadmm.model.predictions import Predictions
 
 
 class Figures:

@@ -90,7 +90,7 @@ class Predictions:
 
     @property
     def interval(self) -> Floats | None:
-        """Rows × 2, if it was asked for: the low and the high end, of the mean or of the positive class's probability."""
+        """Rows × 2, if it was asked for: the ends for the mean, or for the probability of the positive class."""
         return np.column_stack([self.columns[LOW], self.columns[HIGH]]) if [*self.columns][-2:] == [LOW, HIGH] else None
 
     def __len__(self) -> int:

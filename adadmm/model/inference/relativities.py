@@ -87,7 +87,8 @@ def _sizes(model: ModelFile) -> tuple[str | None, dict[str, Any]]:
     if (sample := model.get("sample")) is None:
         return None, {}
     encoding, features = encoding_of(model), listed_features(model)
-    kind = "exposure" if "exposures" in sample else "weight" if encoding.weights else "rows"
+    is_weighted = encoding.weights is not None or sample["weight"] != model["rows"]
+    kind = "exposure" if "exposures" in sample else "weight" if is_weighted else "rows"
     sums = np.array(sample.get("exposures") or [*sample["means"], 1.0], float)
     sums *= 1.0 if kind == "exposure" else sample["weight"]
     of_levels = {

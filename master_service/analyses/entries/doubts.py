@@ -64,4 +64,4 @@ def _is_overdispersed(plan: Plan, ratio: float, freedom: float) -> bool:
 def _remedies(plan: Plan) -> str:
     own = plan.loss.traits
     wider = (name for name, each in LOSSES.items() if each.shape and not own.shape and each.link is own.link)
-    return " or ".join(["use --dispersion pearson", "--robust", *(f"--loss {name}" for name in wider)])
+    return "use --dispersion pearson or --robust" + "".join(f", or fit with --loss {name}" for name in wider)
