@@ -30,6 +30,7 @@ from master_service.plan.plan import Plan, plan_of
 from master_service.plan.sampling import sampling_of
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Dataset, Residence, load
+from master_service.shards.shares import as_read
 from master_service.solver.budget import Budget
 from master_service.solver.journal import Journal
 from master_service.solver.runtime import Runtime
@@ -129,6 +130,7 @@ class RunningJob:
         if not self._spec.traits.has_intercept:  # the solver has one all the same, whatever the model says
             self._spec = replace(self._spec, intercept=True)
         dataset = self._dataset = yield from load(self._spec, shards, self._clock, layout, self._residence)
+        self._spec = as_read(self._spec, dataset.encoding)
         history.shards, history.load_seconds, began = len(shards), history.load_seconds + dataset.seconds, self._clock()
         plan = yield from self._plan(dataset)
         self.is_light = plan.has_quick_steps and max(FACTORISING, len(shards)) * plan.unknowns.size**2 <= LIGHT_CELLS

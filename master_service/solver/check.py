@@ -130,7 +130,8 @@ class Checker:
             return replace(verdict, optimality=math.inf, unresolved=features, is_exhausted=is_exhausted)
         if (dependence := scrutiny.dependence) and len(faint := dependence.faint):
             hidden = 1 + UNEVENNESS * FLOOR / dependence.strength
-            if hidden <= MOST_HIDDEN and is_smooth and verdict.measure is Measure.DUALITY_GAP:
+            is_even = is_smooth and not self.subspace.plan.loss.traits.has_edges  # near an edge, one row has it all
+            if hidden <= MOST_HIDDEN and is_even and verdict.measure is Measure.DUALITY_GAP:
                 verdict = replace(verdict, optimality=hidden * verdict.optimality, excess=hidden * verdict.excess)
                 return verdict if verdict.optimality <= self.tol else replace(verdict, unresolved=faint)
             is_exhausted = verdict.optimality <= self.tol

@@ -4,7 +4,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.maths.penalties.base import ElasticNet
-from adadmm.queries.slopes import Search
+from adadmm.queries.slopes import OVERFLOW, Search
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Dispatcher, Pooler, Script
 from master_service.solver.verdict import Verdict
@@ -13,6 +13,7 @@ FIRST_LENGTHS = np.array([1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 2, 4])  
 SHORTER = 8.0 ** np.arange(-8, 0)  # of the shortest length, if even that is too long
 BETWEEN = np.arange(1, 8) / 8  # of the way from the last length that falls to the first that rises
 GIVEN_BACK = 0.25  # of the gain: the most that going past the minimum may cost
+NEAR_EDGE = 0.02  # of the way to the edge of a domain; a row that goes any nearer in one step jams the next
 MOST_ROUNDS = 20  # by which the two lengths differ only by rounding
 SUFFICIENT = 1e-4  # of what the slope promises: Armijo's usual share
 TAIL = 0.55  # of that; a parabola gives a half, and e^(−z) gives 0.63
@@ -32,8 +33,11 @@ def searched(shards: Dispatcher, subspace: Subspace, penalty: ElasticNet, x: Flo
                 rising, rise = length, slope
                 break
             falling, gain = length, gain - slope * (length - falling)
+        is_at_edge = rise >= OVERFLOW and subspace.plan.loss.traits.has_edges
         if falling >= 1:
             break
+        if is_at_edge and rising - falling <= NEAR_EDGE * falling:
+            return penalty.nearest(x + (1 - NEAR_EDGE) * falling * step)
         if rise * (rising - falling) <= GIVEN_BACK * gain:
             return penalty.nearest(x + rising * step)
         lengths = falling + (rising - falling) * (BETWEEN if falling else SHORTER)

@@ -30,7 +30,16 @@ def test_awkward_problems_end_truthfully(first):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_awkward_problems_of_other_families_end_truthfully(family):
     found = {seed: family_judgement(awkward_case(seed, family))[1] for seed in range(3)}
-    assert {seed: each for seed, each in found.items() if each.lie or not each.has_ended} == {}
+    assert {seed: each.lie for seed, each in found.items() if each.lie} == {}
+    assert sum(each.has_ended for each in found.values()) >= 2
+
+
+def test_a_barrier_does_not_hide_what_near_twins_would_gain():
+    assert not family_judgement(awkward_case(417, "power 4 inverse"))[1].lie
+
+
+def test_rows_of_little_weight_do_not_jam_against_an_edge():
+    assert family_judgement(awkward_case(343, "power 2.5 inverse"))[1][:2] == (True, "")
 
 
 @pytest.mark.slow

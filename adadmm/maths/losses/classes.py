@@ -3,6 +3,7 @@
 import numpy as np
 
 from adadmm.arrays import Floats
+from adadmm.data.columns.profile import TargetRule
 from adadmm.maths.losses.base import Derivatives, Likelihood, RowLoss, most_entropy, relative_entropy
 
 
@@ -15,6 +16,11 @@ class Logistic(RowLoss):
     """log(1 + e^(−s·z))"""
 
     reaches_zero = False
+
+    @property
+    def target(self) -> TargetRule:
+        """With a lower end, a part that finds proportions reads them as such."""
+        return TargetRule(self.traits.target, self.name, 0.0)
 
     def mean(self, z: Floats) -> Floats:
         return sigmoid(z)
