@@ -32,6 +32,7 @@ from adadmm.queries.risks import (
     SumRisks,
     Tilt,
 )
+from adadmm.queries.values import ValueEach, Values
 from adadmm.shard.layers import Baseline, LocalProblem
 from adadmm.shard.objectives.base import Detail
 from adadmm.shard.shard import is_same_objective
@@ -87,6 +88,8 @@ class RiskSets:
                 return self._probe(direction)
             case Score(x):
                 return self._score(x)
+            case ValueEach(points):
+                return self._values(points)
             case Inform():
                 return self._inform(query)
         return None
@@ -139,6 +142,12 @@ class RiskSets:
         direction = np.zeros(size)
         direction[places[among]] = np.sqrt((np.arange(among.sum()) + np.pi) / sizes[among])
         return (yield from self._probe(direction)) == Recession(0, 0)
+
+    def _values(self, points: Floats) -> Script[Values]:
+        values = np.empty(len(points))
+        for k, x in enumerate(points):
+            values[k] = yield from self.value(x)
+        return Values(values)
 
     def _evaluate(self, x: Floats, detail: Detail, columns: Ints | None) -> Script[Evaluation]:
         if (hazard := (yield from self.hazard(x))) is None:

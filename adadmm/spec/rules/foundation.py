@@ -15,6 +15,11 @@ def foundation_rules(spec: Options) -> Rules:
     for field in ("event", "strata", "time_grid"):
         yield field, traits.has_risk_sets or getattr(spec, field) is None, f"is only for the {of_times} loss"
     yield "class_order", traits.has_thresholds or not spec.class_order, f"is only for the {of_order} loss"
+    yield (
+        "theory",
+        traits.has_intercept or not spec.theory,
+        f"needs an f_i of bounded curvature, which {spec.loss} lacks",
+    )
     if traits.has_risk_sets:
         yield from _risk_set_rules(spec)
 
