@@ -17,7 +17,7 @@ kernel: | $(BIN)/python ## Compile the kernel in place, and show any error
 	$(BIN)/python adadmm/maths/design/kernel/build.py
 
 demo: $(VENV)/has-all ## Fit doctor visits from the RAND health insurance experiment
-	$(BIN)/adadmm fit examples/rand_health.csv --target mdvis --loss poisson --standard-errors --out model.json
+	$(BIN)/adadmm fit examples/rand_health.csv --target mdvis --loss poisson --standard-errors --dispersion pearson --out model.json
 
 test: $(VENV)/has-test ## Run the tests, less the slow ones
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow"

@@ -42,6 +42,13 @@ def test_the_command_line_page():
 
 
 @pytest.mark.slow
+def test_the_inference_page():
+    assert "Likelihood-ratio test" in run_page("inference.md")
+    found = pd.read_csv("intervals.csv")
+    assert found["probability_yes"].between(found["low"], found["high"]).all()
+
+
+@pytest.mark.slow
 def test_the_python_page():
     assert "region=north" in run_page("python.md")
     assert Model.load("model.json").converged
