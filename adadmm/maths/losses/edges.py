@@ -16,7 +16,7 @@ def just_inside(loss: RowLoss, z: Floats) -> Floats:
 
 class _View(RowLoss):
     def __init__(self, loss: RowLoss, size: float) -> None:
-        self.name, self.traits, self.parameters, self.outputs = loss.name, loss.traits, loss.parameters, loss.outputs
+        vars(self).update(vars(loss))
         self._loss, self._size = loss, size
 
     def likelihood(self, y: Floats, z: Floats, precision: Floats) -> None:

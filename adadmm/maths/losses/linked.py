@@ -22,9 +22,8 @@ class Linked(UnderLink):
     curvature_has_units = True
 
     def __init__(self, loss: OfPositiveMean) -> None:
-        self.name, self.traits, self.parameters, self.outputs = loss.name, loss.traits, loss.parameters, loss.outputs
+        vars(self).update(vars(loss))
         self.of_log, self._exponent = loss, EXPONENTS[loss.traits.link]
-        self.estimates_shape = loss.estimates_shape
         self.reaches_zero = self._exponent > 0 or loss.reaches_zero
 
     @property

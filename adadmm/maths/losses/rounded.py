@@ -8,7 +8,7 @@ class Rounded(RowLoss):
     """Its derivatives are those of the rounded kink. Its value and its slack stay true, and so does any gap."""
 
     def __init__(self, loss: KinkedLoss, width: float) -> None:
-        self.name, self.traits, self.parameters, self.outputs = loss.name, loss.traits, loss.parameters, loss.outputs
+        vars(self).update(vars(loss))
         self._loss, self._width = loss, width
 
     def value(self, y: Floats, z: Floats) -> Floats:
