@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import Self, TypeVar
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import RowLoss
-from adadmm.maths.scores.discreet import discreet_cells, discreet_groups, kinds_of
-from adadmm.maths.scores.ranks import Cells, Splits
+from adadmm.maths.scores.discreet import Spreads, discreet_cells, discreet_groups, kinds_of
+from adadmm.maths.scores.ranks import KEY_BITS, Cells, Splits
 from adadmm.maths.scores.scored import Scored, has_outcomes
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.query import Query
@@ -74,8 +75,8 @@ class Total(_OfScoring[Totals]):
 @dataclass(frozen=True, eq=False)
 class Ranking:
     cells: Cells
-    # Of private rows, whose cells cannot be split: for each group, the concordant pairs within a shard that they miss.
-    correction: Floats | None = None
+    concordant: Floats | None = None  # the weight of each group's such pairs, if its cells are private and too coarse
+    spreads: Spreads | None = None  # of one private shard's cells, which are not yet merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,27 +95,33 @@ class Rank(_OfScoring[Ranking]):
         rows = Cells.of(scored, self.output, groups if self.by_group else None)
         if not shard.rows.least_summed:
             return Ranking(self.splits.cut(rows))
-        cells = discreet_cells(scored, self.output, groups, shard.rows.least_summed)
-        cells = cells if self.by_group else cells.ungrouped()
-        exact, rough, of_classes = rows.merged(rows.low), cells.merged(cells.low), has_outcomes(shard.loss)
-        missed = [
-            exact.of_group(k).concordant(of_classes=of_classes) - rough.of_group(k).concordant(of_classes=of_classes)
-            for k in range(self._groups)
-        ]
-        return Ranking(rough, np.array(missed))
+        cells, spreads = discreet_cells(scored, self.output, groups, shard.rows.least_summed)
+        cells, of_classes = cells if self.by_group else cells.ungrouped(), has_outcomes(shard.loss)
+        exact = rows.merged(rows.low)
+        within = np.array([exact.of_group(k).concordant(of_classes=of_classes) for k in range(self._groups)])
+        return Ranking(cells, within, spreads)
 
     def is_sound(self, answer: Ranking, rows: ShardRows) -> bool:
         cells = answer.cells
         if any(each.shape != (cells.low.size,) for each in vars(cells).values()):
             return False
-        is_corrected = answer.correction is None or answer.correction.shape == (self._groups,)
-        return is_corrected and bool(((cells.low >= 0) & (cells.low <= cells.high) & (cells.rows > 0)).all())
+        if answer.spreads is not None and not (
+            all(each.shape == (len(cells), 2) for each in vars(answer.spreads).values())
+            and is_finite((self._groups,), answer.concordant)
+        ):
+            return False
+        return bool(((cells.low >= 0) & (cells.low <= cells.high) & (cells.rows > 0)).all())
 
     def combine(self, answers: Sequence[Ranking], supports: Sequence[Support]) -> Ranking:
+        """Pairs of private rows from two shards are weighed by their runs."""
         cells = Cells.joined([each.cells for each in answers])
-        if corrections := [each.correction for each in answers if each.correction is not None]:
-            return Ranking(cells.merged(cells.low), np.sum(corrections, axis=0))
-        return Ranking(self.splits.cut(cells))
+        if any(each.spreads is None for each in answers):
+            return Ranking(self.splits.cut(cells))
+        concordant = np.sum([each.concordant for each in answers], axis=0)
+        for group in range(self._groups):
+            runs = [each.spreads[each.cells.low >> KEY_BITS == group] for each in answers if each.spreads]
+            concordant[group] += sum(ours.concordant(theirs) for ours, theirs in permutations(runs, 2))
+        return Ranking(cells.merged(cells.low), concordant)
 
     @property
     def _groups(self) -> int:

@@ -79,14 +79,14 @@ def scores_of(rankings: list[Ranking], loss: Loss, group: int = 0) -> dict[str, 
         rank_scores(
             ranking.cells.of_group(group),
             of_classes=has_outcomes(loss),
-            correction=0.0 if ranking.correction is None else float(ranking.correction[group]),
+            concordant=None if ranking.concordant is None else float(ranking.concordant[group]),
         )
         for ranking in rankings
     ]
     if not (each := [scores for scores in each if scores]):
         return {}
     means: dict[str, float | None] = {name: float(np.mean([scores[name] for scores in each])) for name in each[0]}
-    return means if rankings[0].correction is None else means | {"gini_error": None}
+    return means if rankings[0].concordant is None else means | {"gini_error": None}
 
 
 def _least_constant_loss(shards: Dispatcher, loss: RowLoss, scoring: Scoring) -> Script[float]:

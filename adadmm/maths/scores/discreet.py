@@ -1,14 +1,15 @@
 """Groups and cells for private rows, none of which rests on fewer of them than their owner's minimum."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints
+from adadmm.arrays import Floats, Ints, Mask
 from adadmm.maths.scores.ranks import KEY_BITS, Cells, keys_of
-from adadmm.maths.scores.scored import Scored
+from adadmm.maths.scores.scored import Scored, has_outcomes
 
-_MOST_RUNS = 2_000  # of a shard's rows; more would add nothing but messages
+_RUNS, _FEWEST_RUNS = 300, 10  # of a shard, and of each of its groups, if their rows allow
+_AT_ONCE = 256  # runs that are compared with all the others
 
 
 def discreet_groups(groups: Ints, count: int, kinds: Ints, least: int) -> Ints:
@@ -37,25 +38,51 @@ def kinds_of(scored: Scored) -> Ints:
     return scored.y.astype(np.intp) if scored.loss.traits.has_classes else np.where(scored.y != 0, 0, -1)
 
 
-def discreet_cells(scored: Scored, output: int, groups: Ints, least: int) -> Cells:
+@dataclass(frozen=True, eq=False)
+class Spreads:
+    """Where the predictions lie in each run: those of `actual`, and those of what it is ranked against."""
+
+    weights: Floats  # runs × 2, as are the others
+    means: Floats
+    variances: Floats
+
+    def __getitem__(self, runs: Mask | slice) -> "Spreads":
+        return Spreads(self.weights[runs], self.means[runs], self.variances[runs])
+
+    def concordant(self, other: "Spreads") -> float:
+        """The weight of the pairs in which our `actual` is ranked above the other's rows, if each run is normal."""
+        from scipy.special import ndtr
+
+        if (count := len(self.weights)) > _AT_ONCE:
+            return sum(self[start : start + _AT_ONCE].concordant(other) for start in range(0, count, _AT_ONCE))
+        gaps = self.means[:, :1] - other.means[:, 1]
+        rounding = 1e-12 * np.abs(other.means[:, 1]) + 1e-300  # within which two tied runs may differ
+        shares = ndtr(gaps / (np.sqrt(self.variances[:, :1] + other.variances[:, 1]) + rounding))
+        return float(self.weights[:, 0] @ np.where(np.abs(gaps) <= rounding, 0.5, shares) @ other.weights[:, 1])
+
+
+def discreet_cells(scored: Scored, output: int, groups: Ints, least: int) -> tuple[Cells, Spreads]:
     """Runs of each group's rows in order. Each is put at its mean prediction, since its ends are single rows."""
     rows, order = Cells.of(scored, output, groups), scored.order(output)
     by_key = np.argsort(rows.low)
     rows, order = rows[by_key], np.nan_to_num(order[by_key])
-    hits = rows.actual != 0
-    counted = [np.ones(len(rows), bool), hits, *[~hits] * scored.loss.traits.has_classes]
-    sizes = [max(least, len(rows) // _MOST_RUNS), least, least]
-    starts = _run_starts(rows.low, [np.cumsum(np.append(0, each)) for each in counted], sizes)
+    sides = np.column_stack([np.abs(rows.actual), rows.against(of_classes=has_outcomes(scored.loss))])
+    counts = [np.arange(len(rows) + 1), *(np.cumsum(np.append(0, side > 0)) for side in sides.T)]
+    starts = _run_starts(rows.low, counts, least)
     runs = rows.in_runs(starts)
-    means: Floats = np.add.reduceat(order, starts) / runs.rows
-    keys = keys_of(means, runs.low >> KEY_BITS)
-    return replace(runs, low=keys, high=keys)
+    keys = keys_of(np.add.reduceat(order, starts) / runs.rows, runs.low >> KEY_BITS)
+
+    weights = np.add.reduceat(sides, starts)
+    shares = sides / np.repeat(np.where(weights > 0, weights, 1.0), runs.rows, axis=0)
+    means = np.add.reduceat(shares * order[:, None], starts)
+    variances = np.add.reduceat(shares * (order[:, None] - np.repeat(means, runs.rows, axis=0)) ** 2, starts)
+    return replace(runs, low=keys, high=keys), Spreads(weights, means, variances)
 
 
-def _run_starts(keys: Ints, counts: list[Ints], sizes: list[int]) -> Ints:
-    """Each run is as short as the sizes allow, and keeps equal keys together. A group's last takes what is left."""
+def _run_starts(keys: Ints, counts: list[Ints], least: int) -> Ints:
+    """Each run adds `least` to every count, and keeps equal keys together. A group's last takes what is left."""
 
-    def end_of_run(start: int) -> int:
+    def end_of_run(start: int, sizes: list[int]) -> int:
         ends = (np.searchsorted(each, each[start] + size) for each, size in zip(counts, sizes, strict=False))
         end = int(max(ends))
         return end if end > len(keys) else int(np.searchsorted(keys, keys[end - 1], side="right"))
@@ -63,6 +90,7 @@ def _run_starts(keys: Ints, counts: list[Ints], sizes: list[int]) -> Ints:
     starts, firsts = [], np.flatnonzero(np.diff(keys >> KEY_BITS, prepend=-1)).tolist()
     for first, stop in zip(firsts, [*firsts[1:], len(keys)], strict=False):
         starts.append(first)
-        while (start := end_of_run(starts[-1])) < stop and end_of_run(start) <= stop:
+        sizes = [max(least, (stop - first) // max(_FEWEST_RUNS, _RUNS // len(firsts))), least, least]
+        while (start := end_of_run(starts[-1], sizes)) < stop and end_of_run(start, sizes) <= stop:
             starts.append(start)
     return np.array(starts, np.intp)

@@ -119,8 +119,8 @@ def refined(cells: Cells, resolution: int) -> tuple[Cells, Splits | None]:
     return cells[~is_coarse], Splits(coarse.low, coarse.high, (coarse.high - coarse.low) // pieces + 1)
 
 
-def rank_scores(cells: Cells, *, of_classes: bool, correction: float = 0.0) -> dict[str, float]:
-    """None is defined without pairs. `correction` is added to the weight of the concordant ones.
+def rank_scores(cells: Cells, *, of_classes: bool, concordant: float | None = None) -> dict[str, float]:
+    """None is defined without pairs. `concordant` is the weight of those in order, if the cells cannot tell.
 
     The Gini of numbers is that of the Lorenz curve. `gini_error` bounds what ranking every row could change, and the
     AUC's error is half of that.
@@ -129,7 +129,7 @@ def rank_scores(cells: Cells, *, of_classes: bool, correction: float = 0.0) -> d
     actual, base = float(cells.actual.sum()), float(against.sum())
     if not (actual > 0 and base > 1e-12 * cells.exposure.sum()):
         return {}
-    auc = (cells.concordant(of_classes=of_classes) + correction) / (actual * base)
+    auc = (cells.concordant(of_classes=of_classes) if concordant is None else concordant) / (actual * base)
     mixed = cells.low < cells.high
     return {
         **({"auc": auc} if of_classes else {}),
