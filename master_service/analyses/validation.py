@@ -9,10 +9,11 @@ from adadmm.arrays import Floats
 from adadmm.errors import OptionError
 from adadmm.queries.groups import ListGroups
 from adadmm.queries.held_out import Score
-from adadmm.queries.scoring import Scoring
+from adadmm.queries.scoring import Scoring, TryConstant
 from adadmm.shard.folds import holdouts
 from adadmm.shard.layers import Holdout
 from adadmm.status import FitStatus
+from adadmm.text.names import shown
 from master_service.analyses.fits import Amendment, Fits, Outcome
 from master_service.analyses.scoring import rank, scores_of
 from master_service.plan.path import PathPlan
@@ -74,6 +75,8 @@ def cross_validate(
             raise OptionError(
                 "cv", f"fold {fold.fold + 1} has none of the rows, or all; use fewer folds or another --seed"
             )
+        if fits.plan.loss.traits.has_thresholds:
+            yield from _check_classes(fits, fold)
         path = yield from fit_path(fits.plan.moments.weight - weights[-1], with_score)
         if path[-1].status is FitStatus.TIME_LIMIT:
             return None
@@ -82,6 +85,15 @@ def cross_validate(
     mean = np.average(scores, axis=0, weights=weights)
     variance = np.average((np.array(scores) - mean) ** 2, axis=0, weights=weights)
     return FoldScores(np.array(scores), mean, np.sqrt(variance / (len(folds) - 1)), unconverged, by_auc)
+
+
+def _check_classes(fits: Fits, fold: Holdout) -> Script[None]:
+    """Thresholds leave no room for a class that they were not fitted to, so its rows would score infinitely badly."""
+    encoding = fits.plan.unknowns.encoding
+    found = yield from fits.ask(TryConstant(Scoring(np.zeros(encoding.width), np.arange(len(encoding.labels) - 1.0))))
+    for label in (label for label, weight in zip(encoding.labels, found.target_sums, strict=False) if not weight):
+        problem = f"only fold {fold.fold + 1} has rows of class {shown(label)}; merge it with a neighbour"
+        raise OptionError("cv", f"{problem}, or use other folds")
 
 
 def _mean_loss(fits: Fits, x: Floats) -> Script[float]:
