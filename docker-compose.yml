@@ -64,13 +64,15 @@ services:
       ADADMM_TLS_CA: /keys/ca.crt
       ADADMM_TOKEN_FILE: /keys/worker.token
       ADADMM_DATA_ROOT: /data
+      # Empty leaves output:// off. /output is the volume below.
+      ADADMM_OUTPUT_ROOT: ${OUTPUT_ROOT:-}
       # The workers share this machine's CPUs, and each would otherwise take them all.
       ADADMM_THREADS: ${ADADMM_THREADS:-1}
       ADADMM_THROTTLE:
     # Compose restarts nothing for being unhealthy, so health can mean that the worker has joined.
     healthcheck:
       test: [CMD, adadmm-healthcheck, connected]
-    volumes: [*data, "worker-keys:/keys:ro"]
+    volumes: [*data, "output:/output", "worker-keys:/keys:ro"]
 
   client:
     <<: *confined
@@ -117,6 +119,7 @@ services:
 
 volumes:
   state:
+  output:
   metrics:
   grafana:
   all-keys:

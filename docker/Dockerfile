@@ -47,7 +47,7 @@ COPY docker/share-credentials.sh /usr/local/bin/adadmm-share-credentials
 RUN chmod 755 /usr/local/bin/adadmm-* && \
     groupadd --gid 10001 adadmm && \
     useradd --uid 10001 --gid 10001 --no-log-init --home-dir /tmp --shell /usr/sbin/nologin adadmm && \
-    install -d -o 10001 -g 10001 -m 700 /state /credentials /credentials/all /credentials/master \
+    install -d -o 10001 -g 10001 -m 700 /state /output /credentials /credentials/all /credentials/master \
         /credentials/worker /credentials/client
 ENV PATH=/opt/adadmm/bin:$PATH
 # Kubernetes can hold a container to runAsNonRoot only if its user is a number.

@@ -137,8 +137,9 @@ def _cells(array: pa.Array[Any]) -> list[str]:
         return [labels[-1 if code is None else code] for code in array.indices.to_pylist()]
     kind = array.type
     if kind == pa.float64() or pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        values = array.to_pylist() if array.null_count or kind != pa.float64() else arrow.floats(array).tolist()
-        return ["" if value is None else repr(value) for value in values]
+        if kind == pa.float64() and not array.null_count:
+            return [*map(repr, arrow.floats(array).tolist())]
+        return ["" if value is None else repr(value) for value in array.to_pylist()]
     texts = _texts(array)
     joined = "\0".join(["", *texts])
     is_plain = pa.types.is_floating(kind) or (joined.count("\0") == len(texts) and not _SUSPECT.search(joined))

@@ -1,0 +1,85 @@
+"""Predictions through faults, on real processes. A throttle holds each part between its two steps."""
+
+import signal
+from pathlib import Path
+
+import boto3
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from moto.server import ThreadedMotoServer
+from pyarrow import parquet
+
+from adadmm import Model
+from tests.services.deployment import PATIENCE, eventually
+
+pytestmark = pytest.mark.slow
+
+ROWS = 1_200
+
+
+@pytest.fixture(scope="module")
+def model():
+    return Model.load(Path(__file__).parents[1] / "model" / "format_1" / "logistic.json")
+
+
+@pytest.fixture(scope="module")
+def rows(data_root):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"id": range(ROWS), "age": rng.integers(18, 80, ROWS), "income": 1.5, "region": "west"})
+    rows.to_parquet(data_root / "policies.parquet", row_group_size=100)
+    return rows
+
+
+def test_a_frozen_worker_and_a_killed_master_leave_each_row_once_in_separate_roots(deployment, model, rows, tmp_path):
+    deployment.start_master(worker_timeout=3)
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        deployment.start_worker(name, output_root=tmp_path / name, throttle=500)
+    with deployment.client() as client:
+        order = {"job": "predict", "model": model, "keep": ["id"], "out": "output://scores", "min_workers": 2}
+        job = client.submit("shared://policies.parquet", **order)
+        eventually(lambda: [*(tmp_path / "a").glob(".draft-*")], "a draft")
+        deployment.master.kill()
+        deployment.master.wait()
+        eventually(lambda: not [*(tmp_path / "a").iterdir()], "the draft to go")
+        deployment.start_master(worker_timeout=3)
+        eventually(lambda: [*(tmp_path / "a").glob(".draft-*")], "another draft")
+        deployment.workers["a"].send_signal(signal.SIGSTOP)
+        result = job.result(PATIENCE)
+        deployment.workers["a"].send_signal(signal.SIGCONT)
+    eventually(lambda: not [*(tmp_path / "a").iterdir()], "the frozen worker to drop its draft")
+    assert [file["worker"] for file in result.files] == ["b", "b"]
+    assert parquet.read_table(tmp_path / "b" / "scores")["id"].to_pylist() == list(rows["id"])
+
+
+def test_predictions_of_s3_data_are_fetched_from_the_next_master(deployment, model, rows):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
+        store = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1", **keys)
+        store.create_bucket(Bucket="bucket")
+        store.put_object(Bucket="bucket", Key="rows.csv", Body=rows.to_csv(index=False).encode())
+        environment = {name.upper(): value for name, value in keys.items()} | {
+            "AWS_ENDPOINT_URL_S3": endpoint,
+            "AWS_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "no_proxy": "127.0.0.1",
+        }
+        deployment.start_master()
+        for name in "ab":
+            deployment.start_worker(name, allow_s3="s3://bucket", environment=environment)
+        with deployment.client() as client:
+            order = {"job": "predict", "model": model, "keep": ["id"], "min_workers": 2}
+            result = client.submit("s3://bucket/rows.csv", **order).result(PATIENCE)
+            deployment.master.kill()
+            deployment.master.wait()
+            deployment.start_master()
+            table = pa.concat_tables(result.tables())
+    finally:
+        server.stop()
+    assert table["id"].to_pylist() == list(map(str, rows["id"]))
+    assert table.column(3).to_pylist() == pytest.approx(model.predict(rows).probabilities[:, 1])
