@@ -117,7 +117,7 @@ class Rank(_OfScoring[Ranking]):
         cells = Cells.joined([each.cells for each in answers])
         if any(each.spreads is None for each in answers):
             return Ranking(self.splits.cut(cells))
-        concordant = np.sum([each.concordant for each in answers], axis=0)
+        concordant = np.sum([each.concordant for each in answers if each.concordant is not None], axis=0)
         for group in range(self._groups):
             runs = [each.spreads[each.cells.low >> KEY_BITS == group] for each in answers if each.spreads]
             concordant[group] += sum(ours.concordant(theirs) for ours, theirs in permutations(runs, 2))

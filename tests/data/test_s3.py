@@ -9,6 +9,7 @@ import pytest
 from deltalake import write_deltalake
 from moto.server import ThreadedMotoServer
 
+from adadmm import LocalCluster
 from adadmm.data.sources.s3 import s3_files
 from adadmm.errors import AdadmmError, InputError
 
@@ -104,3 +105,14 @@ def test_an_outage_is_not_blamed_on_the_input(put, monkeypatch):
         with pytest.raises(AdadmmError, match="NETWORK_CONNECTION") as caught:
             s3_files("s3://bucket/open/a.csv", ALLOWED)
     assert not isinstance(caught.value, InputError)
+
+
+@pytest.mark.slow
+def test_an_object_is_described_and_scored(put):
+    put("open/jobs.csv", FRAME.to_csv(index=False).encode())
+    with LocalCluster(2, allow_s3=ALLOWED) as cluster:
+        assert [each.location for each in cluster.datasets()] == ALLOWED
+        assert cluster.describe("s3://bucket/open/jobs.csv")["columns"]["y"]["mean"] == 14.5
+        model = cluster.fit(FRAME, "y", loss="squared", select=["c"])
+        found = cluster.evaluate(model, "s3://bucket/open/jobs.csv")
+    assert found["rmse"] == pytest.approx(FRAME.groupby("c")["y"].std(ddof=0).mean())
