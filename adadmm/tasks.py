@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from adadmm.data.columns.profile import Profile
+from adadmm.data.terms.enquiries import Enquiry, Replies
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.census import Inventory, ListColumns, Locate, Locations, Tables, Tabulate
 from adadmm.queries.clusters import ClusterList, ClusterSums, ListClusters, SumClusters
@@ -44,6 +45,7 @@ class Load:
 
 AnyTask = (
     Load
+    | Enquiry
     | Describe
     | Evaluate
     | Visit
@@ -79,6 +81,7 @@ AnyTask = (
 )
 Result = (
     Profile
+    | Replies
     | Moments
     | Evaluation
     | Iterate

@@ -12,6 +12,8 @@ from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.enquiries import Enquiry
+from adadmm.data.terms.inputs import Inputs
 from adadmm.errors import InputError
 from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Headway, Predict
@@ -42,6 +44,12 @@ class Predictive(Protocol):
     def rows_read(self) -> int: ...
 
     def release(self, shard: int | None = None) -> None: ...
+
+
+class _HasInputs(Protocol):
+    """A part that was read for a formula."""
+
+    def inputs(self, encoding: Encoding) -> Inputs: ...
 
 
 @dataclass
@@ -99,6 +107,9 @@ class Holdings:
             held = self._parts[self._part_of[number]]
             if isinstance(task, Load):
                 return gate.profile(held.part.profile) if gate else held.part.profile
+            if isinstance(task, Enquiry):
+                inputs = cast(_HasInputs, held.part).inputs(task.encoding)
+                return gate.enquiry(task, inputs) if gate else task.of(inputs)
             if isinstance(task, CensusTask):
                 census = getattr(held.part, "census", None)
                 assert census is not None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ import numpy as np
 from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.builders import SparseColumns
 from adadmm.data.columns.columns import Columns
+from adadmm.data.columns.extract import chunk_table
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.shares import per_trial
-from adadmm.data.columns.values import ChunkValues, check_sparse, outside
+from adadmm.data.columns.values import ChunkValues, check_sparse, no_finite_value, outside
+from adadmm.data.derived.derivation import derive, source_forms
+from adadmm.data.derived.filtering import RowFilter, chunk_of_rows
 from adadmm.data.readers import arrow
 from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Reader, Share
-from adadmm.data.readers.cells import Levels, as_numbers, as_texts
+from adadmm.data.readers.cells import Levels, as_texts
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.readers.npz import sparse_cells
 from adadmm.data.readers.shares import shares_of
@@ -59,6 +63,7 @@ def file_batches(
     *,
     with_exposure: bool = True,
     keep: Sequence[str] = (),
+    where: str | None = None,
     share: Share = Share(),  # noqa: B008, since it is frozen
     given: Mapping[str, str] | None = None,
     privacy: PrivacyRules | None = None,
@@ -70,6 +75,7 @@ def file_batches(
     options = _as_fitted(options, encoding)
     # A model that could steer the search for the header could have a private row taken for it.
     expected = [] if privacy else [*(column.name for column in encoding.columns), encoding.target or ""]
+    expected = [*encoding.formula.sources(expected)] if encoding.formula else expected
     found = share != Share()
     if privacy:
         privacy.check_reading(options)
@@ -84,7 +90,8 @@ def file_batches(
         found = True
         offered = privacy.offered(reader.columns, sparse=reader.sparse) if privacy else reader.columns
         roles = match_columns(reader, offered, encoding, given or {}, with_exposure=with_exposure)
-        batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, offered, keep))
+        row_filter = None if where is None else RowFilter(where, offered, reader.name)
+        batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, offered, keep), row_filter)
         yield from map(batcher.batch, reader.chunks(own, batcher.wanted))
     if not found:
         raise all_empty(files)
@@ -98,6 +105,7 @@ def memory_batch(
     *,
     with_exposure: bool = True,
     keep: Sequence[str] = (),
+    where: str | None = None,
     y: Any = None,
     **vectors: Any,
 ) -> Batch:
@@ -108,7 +116,8 @@ def memory_batch(
         data = data.toarray()  # no wider than the dense rows that the model was fitted to
     reader = MemoryReader(data, {"target": y, **vectors}, _as_fitted(options, encoding))
     roles = match_columns(reader, reader.columns, encoding, reader.options, with_exposure=with_exposure)
-    batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, reader.columns, keep))
+    row_filter = None if where is None else RowFilter(where, reader.columns, reader.name)
+    batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, reader.columns, keep), row_filter)
     return batcher.batch(reader.chunk(range(reader.rows), batcher.wanted))
 
 
@@ -121,26 +130,49 @@ def _as_fitted(options: FileOptions | None, encoding: Encoding) -> FileOptions:
 
 class _Batcher:
     def __init__(
-        self, reader: Reader, roles: Roles, encoding: Encoding, rule: TargetRule, kept: dict[str, str]
+        self,
+        reader: Reader,
+        roles: Roles,
+        encoding: Encoding,
+        rule: TargetRule,
+        kept: dict[str, str],
+        where: RowFilter | None,
     ) -> None:
-        self._reader, self._roles, self._encoding, self._rule = reader, roles, encoding, rule
+        self._reader, self._roles, self._encoding, self._rule = reader, roles, encoding.inputs, rule
         self._own = dict(zip((column.name for column in encoding.columns), roles.features, strict=False))
         self._encoder = Encoder(encoding)
         text = roles.categorical | {name for key, name in roles.keys.items() if role_of(key).kind is not KeyKind.NUMBER}
         self.wanted = {name: name in text or (name == roles.target and rule.has_classes) for name in roles.used}
-        self._kept = kept
+        self.wanted = {name: as_text for name, as_text in self.wanted.items() if name not in roles.derived}
+        for name, how in (*source_forms(roles), *(where.forms if where else ())):
+            self.wanted[name] = self.wanted.get(name, False) or bool(how)
+        self._kept, self._where = kept, where
         self.wanted |= reader.keep([*dict.fromkeys(kept.values())])
 
     def batch(self, chunk: Chunk) -> Batch:
-        values, roles, encoding = ChunkValues(chunk, self._reader.spelling), self._roles, self._encoding
+        if self._where is None:
+            return self._batch(chunk)
+        choice = self._where.choose(chunk_table(self._reader, chunk))
+        batch = self._batch(chunk_of_rows(chunk, choice.kept))
+        account = replace(batch.account, rows_unwanted=choice.unwanted, rows_undecided=choice.undecided)
+        return replace(batch, account=account)
+
+    def _batch(self, chunk: Chunk) -> Batch:
+        roles, encoding = self._roles, self._encoding
+        made = derive(chunk_table(self._reader, chunk), roles, [roles.target] if self._rule.has_classes else [])
+        made.undefined.pop(roles.target or "", None)
+        values = ChunkValues(chunk, self._reader.spelling, made.values)
         features = self._sparse(values) if encoding.sparse else self._table(values)
         offset = values.offset(roles, zero_too=True)
         keys = self._keys(values, KeyUse.PREDICTING)
-        usable = self._usable(values)
+        usable = self._usable(values, made.undefined)
         keys |= self._keys(values, KeyUse.SCORING)
         weights = None if roles.weights is None else values.weights(roles.weights)
         columns = self._with_target(replace(features, offset=offset, weights=weights, keys=keys), values)
-        rows, strange = self._encoder.encode(columns)
+        rows, strange, infinite, beyond = self._encoder.encode(columns)
+        undefined = made.undefined | {term: where & usable for term, where in infinite.items()}
+        is_undefined = reduce(np.logical_or, undefined.values(), np.zeros(len(rows), bool))
+        usable &= ~is_undefined
 
         unseen = {name: usable & where for name, where in strange.items()}
         if columns.labels is not None and rows.target is not None:
@@ -157,11 +189,16 @@ class _Batcher:
             if vector is not None:
                 scored &= ~np.isnan(vector)
         rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(rows.weights), offset=_zeroed(offset))
-        counts = {name: int(where.sum()) for name, where in unseen.items() if where.any()}
+        counts = _counts(unseen)
         text = {**columns.text, encoding.target or "": columns.labels}
         new = {name: _first_levels(levels, unseen[name]) for name in counts if (levels := text.get(name))}
         said = tuple(self._reader.notes), tuple(self._reader.warnings)
-        account = Account(len(rows), int(np.count_nonzero(~usable)), counts, new, *said)
+        account = replace(
+            Account(len(rows), int(np.count_nonzero(~usable)), counts, new, *said),
+            rows_undefined=int(np.count_nonzero(is_undefined)),
+            undefined=_counts(undefined),
+            beyond=_counts({name: usable & where for name, where in beyond.items()}),
+        )
         return Batch(rows, usable, scored, {name: _unchanged(chunk, own) for name, own in self._kept.items()}, account)
 
     def _keys(self, values: ChunkValues, use: KeyUse) -> dict[str, Floats | Levels]:
@@ -199,7 +236,9 @@ class _Batcher:
             raise InputError(f"{name} counts its features from 0, but the model's data counted from 1")
         return Columns((), np.empty((values.chunk.rows, 0)), {}, {}, rows)
 
-    def _usable(self, values: ChunkValues) -> Mask:
+    def _usable(self, values: ChunkValues, undefined: Mapping[str, Mask]) -> Mask:
+        for label, rows in undefined.items() if self._encoding.missing == "error" else ():
+            raise no_finite_value(values.chunk.place(int(rows.argmax())), label)
         for name, gaps in values.missing.items():
             if self._encoding.missing == "error" and gaps.any():
                 raise InputError(
@@ -215,7 +254,7 @@ class _Batcher:
             return columns
         if rule.has_classes:
             return replace(columns, labels=values.levels(name, self._encoding.labels))
-        target = as_numbers(values.chunk.cells[name], values.spelling).values
+        target = values.unchecked(name).values
         if isinstance(trials := columns.keys.get(TRIALS), np.ndarray):
             target, weights = per_trial(np.where(target > trials, np.nan, target), trials, columns.weights)
             columns = replace(columns, weights=weights)
@@ -234,6 +273,10 @@ def _unchanged(chunk: Chunk, name: str) -> Any:
         return arrow.plain(chunk.kept[name])
     texts = as_texts(chunk.cells[name])
     return arrow.of_texts(texts.values).take(arrow.of_numbers(texts.codes))
+
+
+def _counts(masks: Mapping[str, Mask]) -> dict[str, int]:
+    return {name: int(where.sum()) for name, where in masks.items() if where.any()}
 
 
 def _first_levels(levels: Levels, rows: Mask) -> NewLevels:

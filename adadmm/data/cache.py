@@ -6,7 +6,8 @@ from collections.abc import Hashable, Sequence
 from weakref import WeakValueDictionary
 
 from adadmm.data.columns.held import HeldColumns
-from adadmm.data.part import Part, PartOrder, part_of
+from adadmm.data.order import PartOrder
+from adadmm.data.part import Part, part_of
 from adadmm.data.sources.files import DataFile
 
 _OVERHEAD_BYTES = 4096  # even a part without rows takes room, or there could be any number of them

@@ -7,13 +7,17 @@ import numpy as np
 
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import digest_of
+from adadmm.data.columns.extract import unchecked
 from adadmm.data.columns.held import HASHES, Form, HeldColumns
 from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
+from adadmm.data.derived.derivation import source_forms
+from adadmm.data.derived.view import view_of
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.masked import masked_cells
-from adadmm.data.part import PartOrder
+from adadmm.data.order import PartOrder
 from adadmm.data.readers.cells import Levels
 from adadmm.data.sources.files import DataFile, listing_digest
+from adadmm.data.sources.privacy import Cause, refuse
 from adadmm.spec.keys import KeyKind, role_of
 
 _SAMPLE_ROWS = 10 * MAX_CLASSES  # in which a measurement shows more values than there can be classes
@@ -24,27 +28,32 @@ def load_part(files: Sequence[DataFile], order: PartOrder) -> tuple[HeldColumns,
     held = HeldColumns(order.open(files))
     first = held.files.first
     has_target = order.options.target is not None or first.default_target is not None
-    roles = replace(order, rule=TargetRule("number" if has_target else "none")).roles(first)
+    rule = TargetRule("number" if has_target else "none")
+    references = {} if order.options.formula else order.options.reference
+    roles = replace(order, options=replace(order.options, formula=None, reference=references), rule=rule).roles(first)
     used = set(roles.used)
     names = [*roles.features, *(name for name in first.columns if name in used.difference(roles.features))]
     declared = roles.categorical | first.categorical
-    found = held.columns([(name, name in declared) for name in names], _anything, lambda: held.files)
+    found = held.columns([(name, name in declared) for name in names], unchecked, lambda: held.files)
     if not held.files.is_mapped:  # whose cells are at hand anyway
         maybe_levels: list[Form] = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
         hashes: list[Form] = [(name, HASHES) for key, name in roles.keys.items() if role_of(key).kind is KeyKind.HASHED]
-        held.columns([*maybe_levels, *hashes], _anything, lambda: held.files)
+        held.columns([*maybe_levels, *hashes], unchecked, lambda: held.files)
+    where, made_of = order.row_filter(first), source_forms(replace(order, rule=rule).roles(first))
+    view = view_of(held, lambda: held.files, roles, [*found, *made_of], unchecked, where)
     if order.privacy:
-        masked_cells(held, found.values(), lambda: held.files)
+        masked_cells(held, view.read, lambda: held.files)
+        refuse(
+            [Cause(f"--where removes {order.privacy.few}")]
+            if order.privacy.are_few(view.removed_counts()).any()
+            else []
+        )
     return held, Profile(
-        rows=held.rows or 0,
+        rows=view.table.rows,
         digest=held.files.identity or _digest(held, list(found.values())),
         listing=listing_digest(files),
         columns=tuple(ColumnProfile(name) for name in first.columns if name in used),
     )
-
-
-def _anything(*_: object) -> None:
-    """A column that no job can use is refused by the job that tries."""
 
 
 def _may_be_levels(column: Column) -> bool:

@@ -2,36 +2,41 @@
 
 import threading
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from adadmm.data.columns.census import Census
+from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.draws import Side
+from adadmm.data.columns.extract import unchecked
 from adadmm.data.columns.gather import Gatherer
 from adadmm.data.columns.gathered import Gathered
-from adadmm.data.columns.held import HeldColumns
+from adadmm.data.columns.held import Form, HeldColumns
 from adadmm.data.columns.held_census import HeldCensus, census_forms
 from adadmm.data.columns.inspection import Inspection
 from adadmm.data.columns.profile import CENSUS, ColumnProfile, Profile, TargetRule
-from adadmm.data.columns.roles import Roles, assign_roles
+from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.shares import FoundShares, NotClasses, as_shares
+from adadmm.data.derived.view import view_of
 from adadmm.data.masked import masked_cells
-from adadmm.data.readers.base import Reader, Share
+from adadmm.data.order import PartOrder
+from adadmm.data.readers.base import Reader
 from adadmm.data.readers.cells import Levels
-from adadmm.data.readers.shares import FileSet
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
 from adadmm.data.sources.privacy import PrivacyRules
+from adadmm.data.terms.cells import term_cells
 from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.inputs import Inputs
 from adadmm.errors import InputError
+from adadmm.language.tree import names_in
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.keys import BY, FOLD, role_of
-from adadmm.text.names import Names, listed
+from adadmm.text.names import listed, shown
 
 
 class Part:
@@ -48,8 +53,23 @@ class Part:
         """The rows as numbers. They share the part's memory, and asking again gives the same object."""
         with self._lock:
             if self._encoded is None or self._encoded[0] != encoding:
-                self._encoded = encoding, Encoder(encoding).encode(self._to_fill(encoding))[0]
+                rows, _, undefined, _ = Encoder(encoding).encode(self._to_fill(encoding.inputs))
+                for term in undefined:
+                    raise InputError(
+                        f"the term {shown(term)} has no finite value in some rows; --where can leave them out"
+                    )
+                if self.gathered and encoding.formula:
+                    rows = replace(rows, cells=term_cells(encoding.formula, self._inputs(encoding.inputs)))
+                self._encoded = encoding, rows
             return self._encoded[1]
+
+    def inputs(self, encoding: Encoding) -> Inputs:
+        """Those of a formula that is being settled."""
+        with self._lock:
+            return self._inputs(encoding)
+
+    def _inputs(self, encoding: Encoding) -> Inputs:
+        return Inputs(Encoder(encoding).encode(self._to_fill(encoding)).rows, encoding)
 
     def _to_fill(self, encoding: Encoding) -> Columns:
         """The first means go into the part's own matrix. Its rows may then be in use, so other means need a copy."""
@@ -58,44 +78,6 @@ class Part:
         if self._means is None:
             self._means = means
         return columns if means == self._means else replace(columns, numeric=columns.numeric.copy(order="F"))
-
-
-@dataclass(frozen=True)
-class PartOrder:
-    """What a job wants of some files: part `index` of `count`, which may be empty."""
-
-    index: int
-    count: int
-    options: DataOptions
-    rule: TargetRule
-    as_text: Collection[str] = ()  # the columns to hold as levels, whatever they hold
-    privacy: PrivacyRules | None = None
-    side: Side | None = None  # of a holdout
-
-    @property
-    def expected(self) -> tuple[str, ...]:
-        """A job that could steer the search for the header could have a private row taken for it."""
-        return () if self.privacy or self.options.target is None else (self.options.target,)
-
-    def open(self, files: Sequence[DataFile]) -> FileSet:
-        if not 0 <= self.index < self.count:
-            raise InputError(f"there is no part {self.index} of {self.count}")
-        share = Share(Fraction(self.index, self.count), Fraction(self.index + 1, self.count))
-        self.validate()
-        return FileSet(files, share, self.options.of_files(), self.expected)
-
-    def validate(self) -> None:
-        self.options.validate()
-        if self.privacy:
-            self.privacy.check_reading(self.options)
-
-    def roles(self, first: Reader) -> Roles:
-        """A column that one member withholds may have to be dropped for others. Whether it exists is not told."""
-        offered = self.privacy.offered(first.columns, sparse=first.sparse) if self.privacy else first.columns
-        options = self.options
-        if self.privacy and self.privacy.columns:
-            options = replace(options, drop=tuple(filter(Names(offered).find, options.drop)))
-        return assign_roles(first, offered, options, self.rule)
 
 
 def read_part(
@@ -135,25 +117,31 @@ def _part_of(
     first = held.files.first
     order.validate()
     roles = described_roles = order.roles(first)
+    described_forms: list[Form] = []
     if order.rule.kind == CENSUS:
-        held.columns(census_forms(first, roles), lambda *_: None, lambda: held.files.again(files()))
+        described_forms += census_forms(first, roles)
         roles = Roles((), frozenset(), keys={key: name for key, name in roles.keys.items() if key == BY})
     declared = roles.categorical | first.categorical
     gatherer = Gatherer(roles, order.options.missing, order.rule, text={*declared, *order.as_text}, side=order.side)
-    found = held.columns(gatherer.forms, gatherer.check, lambda: held.files.again(files()))
+    forms, check = [*described_forms, *gatherer.forms], unchecked if described_forms else gatherer.check
+    view = view_of(held, lambda: held.files.again(files()), roles, forms, check, order.row_filter(first))
+    table, found = view.table, view.table.checked(gatherer.forms, gatherer.check)
     features = {form[0]: found[form] for form in gatherer.features}
     target = found.get((roles.target or "", False))
-    inspection = Inspection(held, features, target, has_classes=order.rule.has_classes)
-    columns = gatherer.gather(held, found, overwrite=is_spare() and roles is described_roles)
+    inspection = Inspection(table, first, features, target, has_classes=order.rule.has_classes)
+    overwrite = view.may_overwrite(roles, is_spare=is_spare()) and roles is described_roles
+    columns = gatherer.gather(table, found, view.undefined, overwrite=overwrite)
     signs, plain = inspection.signs(columns), columns.plain()
     described = [
         each.tally.profile(columns.text.get(name), plain.text.get(name), name in declared, signs[name])
         for name, each in features.items()
     ]
+    if order.options.formula is not None:
+        described = [_with_order(column, features[column.name], roles, first) for column in described]
     if order.options.missing == "mean":
         described = [_with_sums(column, columns) for column in described]
 
-    dropped = (held.rows or 0) - len(columns) - gatherer.set_aside
+    dropped = table.rows - len(columns) - gatherer.set_aside
     changed = {name for name, levels in columns.text.items() if levels is not plain.text[name]}
     sums, warnings = inspection.totals(gatherer.kept, is_whole=order.count == 1)
     notes = [f"left out {listed(roles.indices)}, the saved labels of the rows"] if roles.indices else []
@@ -171,6 +159,11 @@ def _part_of(
         gaps=dict(gatherer.gaps),
         first_gap=gatherer.first_gap,
         weightless=gatherer.weightless,
+        undefined=gatherer.undefined,
+        rows_undefined=gatherer.rows_undefined,
+        rows_unwanted=view.choice.unwanted if view.choice else 0,
+        rows_undecided=view.choice.undecided if view.choice and not order.privacy else 0,
+        dot=roles.dot,
         target=roles.target,
         labels=plain.labels.values if plain.labels else (),
         label_spellings=columns.labels.values if columns.labels and columns.labels is not plain.labels else (),
@@ -183,19 +176,20 @@ def _part_of(
         first_index=columns.sparse.first_index if columns.sparse else 1,
         last_index=columns.sparse.last_index if columns.sparse else 0,
     )
-    census = None
-    if order.rule.kind == CENSUS:
-        census = HeldCensus(
-            held, lambda: held.files.again(files()), described_roles, gatherer.kept, plain.key_levels.get(BY)
-        )
-        found |= {(name, False): column for name, column in census.columns.items()}
+    census = HeldCensus(table, first, described_roles, plain.key_levels.get(BY)) if order.rule.kind == CENSUS else None
     if not order.privacy:
         return Part(profile, columns, None, census)
-    names = {"target": roles.target, "weights": roles.weights, "offset": roles.offset or roles.exposure, **roles.keys}
-    masked = masked_cells(held, found.values(), lambda: held.files.again(files()))
-    return Part(
-        profile, columns, Gathered(columns, names, masked, first.spelling.missing_numbers, gatherer.set_aside), census
-    )
+    offset = roles.offset or roles.exposure or roles.added
+    names = {"target": roles.target, "weights": roles.weights, "offset": offset, **roles.keys}
+    masked, numbers = masked_cells(held, view.read, lambda: held.files.again(files())), first.spelling.missing_numbers
+    gathered = Gathered(columns, names, masked, numbers, gatherer.set_aside, held.rows or 0, view.removed_counts())
+    return Part(profile, columns, gathered, census)
+
+
+def _with_order(profile: ColumnProfile, column: Column, roles: Roles, first: Reader) -> ColumnProfile:
+    """In a formula, a category's declared order decides its base level."""
+    sources = names_in(roles.derived[profile.name]) if profile.name in roles.derived else (profile.name,)
+    return replace(profile, order=tuple(column.tally.order)) if first.categorical.issuperset(sources) else profile
 
 
 def _told(key: str, levels: Levels, privacy: PrivacyRules | None) -> tuple[str, ...]:

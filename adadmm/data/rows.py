@@ -30,6 +30,7 @@ class Rows:
     offset: Floats | None = None  # includes the logarithm of the exposure
     keys: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # floats, or integers for levels and hashes
     least_summed: int = 0  # of private data: the fewest rows, in all or of a level, that a sum may cover
+    cells: Mapping[str, Ints] = field(default_factory=dict)  # of private data: each row's cell in a formula's terms
 
     def __len__(self) -> int:
         return int(self.numeric.shape[0])

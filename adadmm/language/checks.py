@@ -64,7 +64,10 @@ def parse_condition(text: str, field: str = "where") -> Node:
 
 
 def learns(node: Node) -> bool:
-    return isinstance(node, Call) and node.function in FUNCTIONS and FUNCTIONS[node.function].learns
+    """Whether it is a call that is worked out only after all the rows have been read."""
+    if not isinstance(node, Call) or node.function not in FUNCTIONS:
+        return False
+    return FUNCTIONS[node.function].learns and (node.function != "lump" or settings(node)["keep"] is None)
 
 
 def kind_of(node: Node) -> Kind:
@@ -137,6 +140,8 @@ def time_of(value: object) -> float | None:
 
 def settings(call: Call) -> dict[str, Any]:
     """Every setting of a function, with its default where it is not given."""
+    if call.function in BINDING:
+        return {}
     given, found = _bound(call), {}
     for name, setting in FUNCTIONS[call.function].settings.items():
         node = given.get(name, Constant(None, call.at))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from adadmm.language.checks import kind_of, learns, operands, uses
 from adadmm.language.functions import Kind
@@ -25,14 +26,15 @@ class Formula:
     offsets: tuple[Node, ...] = ()
     intercept: bool = True
     has_dot: bool = False
-    removed: tuple[Node, ...] = ()  # the factors after a minus, whose columns must exist too
+    named: tuple[Node, ...] = ()  # all that stands on the right, even after a minus or beside a "."
 
     @property
     def factors(self) -> tuple[Node, ...]:
         return tuple({text_of(factor): factor for term in self.terms for factor in term}.values())
 
 
-def parse_formula(text: str, dot: Sequence[str] = ()) -> Formula:
+@lru_cache(maxsize=8)
+def parse_formula(text: str, dot: tuple[str, ...] = ()) -> Formula:
     """`dot` has the columns that "." stands for. Raises `OptionError`, with a caret."""
     with pointing("formula", text):
         return _FormulaParser(text, dot).formula()
@@ -55,7 +57,7 @@ class _FormulaParser:
         self._tokens, self._dot = Tokens(text), dot
         self._parser = Parser(self._tokens)
         self._has_dot, self._products = False, 0
-        self._removed: list[Node] = []
+        self._named: list[Node] = []
 
     def formula(self) -> Formula:
         target = self._target()
@@ -65,7 +67,7 @@ class _FormulaParser:
         self._tokens.finish()
         terms, offsets = [], []
         for term in filter(None, found.values()):
-            if len(term) == 1 and isinstance(call := term[0], Call) and call.function == "offset":
+            if len(term) == 1 and isinstance(call := term[0], Call) and _is_offset(call):
                 if len(call.arguments) != 1 or call.keywords:
                     raise Mistake(call.at, "offset takes one argument")
                 offsets.append(_plain(call.arguments[0], Kind.NUMBER, "an offset"))
@@ -74,9 +76,10 @@ class _FormulaParser:
             else:
                 terms.append(term)
         ordered = tuple(sorted(terms, key=len))
-        formula = Formula(target, ordered, tuple(offsets), frozenset() in found, self._has_dot, tuple(self._removed))
-        for factor in formula.factors:
-            if not list(uses_of_factor(factor)):
+        formula = Formula(target, ordered, tuple(offsets), frozenset() in found, self._has_dot, tuple(self._named))
+        added = [*formula.factors, *(each for each in self._named if not _is_offset(each) and self._has_dot)]
+        for factor in added:
+            if not isinstance(factor, Constant) and not list(uses_of_factor(factor)):
                 raise Mistake(factor.at, "this names no column")
         return formula
 
@@ -111,7 +114,6 @@ class _FormulaParser:
                         terms.setdefault(key, term)
                     else:
                         terms.pop(key, None)
-                        self._removed += term
                 _check_count(terms, token.at)
                 if (sign := self._tokens.skip("+", "-")) is None:
                     return terms
@@ -161,6 +163,7 @@ class _FormulaParser:
         if isinstance(node, Constant) and text_of(node) != "1":
             advice = "arithmetic goes in I(...), and a name that is no plain word in `back-quotes`"
             raise Mistake(node.at, f"a value cannot be a term; {advice}")
+        self._named.append(node)
         return _term([] if isinstance(node, Constant) else [node])
 
     def _crossed(self, left: _Terms, right: _Terms, at: int) -> _Terms:
@@ -179,6 +182,10 @@ class _FormulaParser:
         self._products += products
         if self._products > _MOST_PRODUCTS:
             raise _too_many(at)
+
+
+def _is_offset(node: Node) -> bool:
+    return isinstance(node, Call) and node.function == "offset"
 
 
 def _term(factors: Iterable[Node]) -> _Terms:

@@ -42,7 +42,7 @@ class Function:
 
 _X, _XY = {"x": Kind.NUMBER}, {"x": Kind.NUMBER, "y": Kind.NUMBER}
 _BOUNDS = {"lower_bound": Parameter("number"), "upper_bound": Parameter("number")}
-_BEYOND = Parameter("choice", "extend", choices=("extend", "clip", "na", "raise"))
+_BEYOND = Parameter("choice", "extend", choices=("extend", "clip", "na"))
 
 FUNCTIONS = {
     **dict.fromkeys(("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "floor", "sin", "cos"), Function(_X)),

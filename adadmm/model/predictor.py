@@ -64,8 +64,13 @@ class Predictor:
         self._survival = Survival(model, asked.times) if asked.times else None
         self._check(model)
 
-        self._reading: dict[str, Any] = {"with_exposure": asked.type != "rate", "keep": asked.keep}
-        self._is_scored = asked.type != "rate" or not self.encoding.exposure  # a count is not comparable with a rate
+        self._reading: dict[str, Any] = {
+            "with_exposure": asked.type != "rate",
+            "keep": asked.keep,
+            "where": asked.where,
+        }
+        has_exposure = self.encoding.exposure or (self.encoding.formula and self.encoding.formula.offset)
+        self._is_scored = asked.type != "rate" or not has_exposure  # a count is not comparable with a rate
         self.scores, self.account = Scores(self._loss), Account()
 
     def of_files(self, files: Sequence[DataFile], options: FileOptions, **reading: Any) -> Iterator[PredictedRows]:

@@ -51,5 +51,5 @@ def findings(account: Account, scores: Scores, encoding: Encoding) -> dict[str, 
         "rows_scored": scores.rows,
         "scores": scores.result(),
         "warnings": tuple(account.warnings(encoding)),
-        "notes": account.notes,
+        "notes": account.all_notes,
     }

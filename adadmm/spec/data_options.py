@@ -4,8 +4,11 @@ import codecs
 from dataclasses import dataclass, fields
 
 from adadmm.errors import OptionError
+from adadmm.language.formula import parse_formula
+from adadmm.language.tree import Name, names_in
 from adadmm.spec.keys import BY, KEY_ROLES, key_columns, option_of
 from adadmm.spec.option import option
+from adadmm.spec.row_options import RowOptions
 
 FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone", "jsonl", "arrow", "orc", "excel", "stata", "sas", "spss")
 MISSING_POLICIES = ("drop", "mean", "error")
@@ -57,10 +60,13 @@ class FileOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ColumnOptions:
+class ColumnOptions(RowOptions):
     """What each column is for. Those that are not named here are features."""
 
     target: str | None = option(None, "The column to predict.", metavar="COL")
+    formula: str | None = option(
+        None, "The target and the terms, such as 'y ~ log(a) + bs(b, df=5) + c * d'.", metavar="FORMULA"
+    )
     drop: tuple[str, ...] = option((), "Leave this column out.", metavar="COL")
     select: tuple[str, ...] = option((), "Use only these columns as features.", metavar="COL")
     categorical: tuple[str, ...] = option((), "Give this column one feature for each value.", metavar="COL")
@@ -89,8 +95,19 @@ class ColumnOptions:
         (), "Give standard errors that allow for dependence within this column's values. At most two.", metavar="COL"
     )
 
+    @property
+    def target_columns(self) -> tuple[str, ...]:
+        """Those that the target is, or is made of."""
+        if self.formula is not None and (target := parse_formula(self.formula).target) is not None:
+            return names_in(target)
+        return () if self.target is None else (self.target,)
+
     def validate(self) -> None:
         """Raise an OptionError for the first option that cannot be used."""
+        self.validate_rows()
+        written = None if self.formula is None else parse_formula(self.formula).target
+        if written is not None and self.target is not None and written != Name(self.target):
+            raise OptionError("target", "is given twice, since the formula has one before its '~'")
         if self.missing not in MISSING_POLICIES:
             raise OptionError("missing", f"must be one of {', '.join(MISSING_POLICIES)}, not {self.missing!r}")
         named = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure, **key_columns(self)}

@@ -16,8 +16,16 @@ GIVEN_ROLES = (
     "offset",
     "exposure",
 )  # that rows to predict may have under other names than the fit's
-_OF_PREDICTIONS = ("out", *(each.name for each in fields(PredictionOptions)))
-_OF_ANY_JOB = {"job", "data", "min_workers", "members", "wait_timeout", *(each.name for each in fields(FileOptions))}
+_OF_PREDICTIONS = ("out", *(each.name for each in fields(PredictionOptions) if each.name != "where"))
+_OF_ANY_JOB = {
+    "job",
+    "data",
+    "where",
+    "min_workers",
+    "members",
+    "wait_timeout",
+    *(each.name for each in fields(FileOptions)),
+}
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """All the options together, and what follows from several of them."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
+from adadmm.errors import OptionError
+from adadmm.language.formula import parse_formula
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.inference_options import InferenceOptions
-from adadmm.spec.jobs import FIT
+from adadmm.spec.jobs import FIT, takes
 from adadmm.spec.locations import plain_location
 from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.losses import Dispersion
@@ -37,8 +40,17 @@ class Options(
     out: str | None = None  # where the workers write predictions, if they do
 
     def __post_init__(self) -> None:
+        if self.trials is not None:
+            object.__setattr__(self, "proportions", True)
         if isinstance(self.data, tuple) and all(isinstance(location, str) for location in self.data):
             object.__setattr__(self, "data", tuple(map(plain_location, self.data)))
+        with suppress(OptionError):  # which validating raises
+            if (
+                isinstance(self.formula, str)
+                and not parse_formula(self.formula).intercept
+                and takes(self.job, "intercept")
+            ):
+                object.__setattr__(self, "intercept", False)
         if isinstance(several := vars(self)["l1_ratio"], list | tuple):
             object.__setattr__(self, "l1_ratios", tuple(several))
             object.__setattr__(self, "l1_ratio", None)

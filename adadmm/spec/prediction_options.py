@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from adadmm.errors import OptionError
 from adadmm.spec.option import option
+from adadmm.spec.row_options import RowOptions
 
 TYPES = ("response", "rate", "link")
 OUTPUT = "output://"  # a folder under each worker's --output-root
@@ -16,8 +17,8 @@ _MOST_TIMES = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class PredictionOptions:
-    """They decide its columns, wherever it is made."""
+class PredictionOptions(RowOptions):
+    """They decide its rows and its columns, wherever it is made."""
 
     type: str = option(
         "response",
@@ -38,6 +39,7 @@ class PredictionOptions:
 
     def validate_for_predicting(self) -> None:
         """Raise an OptionError for the first option that no model can be asked."""
+        self.validate_rows()
         if self.type not in TYPES:
             raise OptionError("type", f"must be response, rate or link, not {self.type[:60]!r}")
         if len(self.times) > _MOST_TIMES or not all(0 <= time < math.inf for time in self.times):

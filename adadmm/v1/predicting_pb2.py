@@ -26,7 +26,7 @@ from adadmm.v1 import scoring_pb2 as adadmm_dot_v1_dot_scoring__pb2
 from adadmm.v1 import spec_pb2 as adadmm_dot_v1_dot_spec__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x61\x64\x61\x64mm/v1/predicting.proto\x12\tadadmm.v1\x1a\x17\x61\x64\x61\x64mm/v1/scoring.proto\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\"d\n\x07Predict\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x1d\n\x04spec\x18\x02 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0e\n\x06\x66older\x18\x03 \x01(\t\x12\r\n\x05token\x18\x04 \x01(\t\x12\x0c\n\x04root\x18\x05 \x01(\t\"o\n\x07Headway\x12\x0c\n\x04rows\x18\x01 \x01(\x03\x12\x0e\n\x06tables\x18\x02 \x03(\x0c\x12\'\n\x07summary\x18\x03 \x01(\x0b\x32\x16.adadmm.v1.PartSummary\x12\x0c\n\x04root\x18\x04 \x01(\t\x12\x0f\n\x07is_lost\x18\x05 \x01(\x08\"v\n\x0bPartSummary\x12#\n\x07\x61\x63\x63ount\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Account\x12\"\n\x04sums\x18\x02 \x01(\x0b\x32\x14.adadmm.v1.ScoreSums\x12\x0f\n\x07listing\x18\x03 \x01(\t\x12\r\n\x05types\x18\x04 \x03(\t\"\xac\x02\n\x07\x41\x63\x63ount\x12\x0c\n\x04rows\x18\x01 \x01(\x03\x12\x14\n\x0crows_missing\x18\x02 \x01(\x03\x12.\n\x06unseen\x18\x03 \x03(\x0b\x32\x1e.adadmm.v1.Account.UnseenEntry\x12\x35\n\nnew_levels\x18\x04 \x03(\x0b\x32!.adadmm.v1.Account.NewLevelsEntry\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x10\n\x08of_files\x18\x06 \x03(\t\x1a-\n\x0bUnseenEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\x1a\x46\n\x0eNewLevelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.adadmm.v1.NewLevels:\x02\x38\x01\"\x1a\n\tNewLevels\x12\r\n\x05names\x18\x01 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x61\x64\x61\x64mm/v1/predicting.proto\x12\tadadmm.v1\x1a\x17\x61\x64\x61\x64mm/v1/scoring.proto\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\"d\n\x07Predict\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x1d\n\x04spec\x18\x02 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x0e\n\x06\x66older\x18\x03 \x01(\t\x12\r\n\x05token\x18\x04 \x01(\t\x12\x0c\n\x04root\x18\x05 \x01(\t\"o\n\x07Headway\x12\x0c\n\x04rows\x18\x01 \x01(\x03\x12\x0e\n\x06tables\x18\x02 \x03(\x0c\x12\'\n\x07summary\x18\x03 \x01(\x0b\x32\x16.adadmm.v1.PartSummary\x12\x0c\n\x04root\x18\x04 \x01(\t\x12\x0f\n\x07is_lost\x18\x05 \x01(\x08\"v\n\x0bPartSummary\x12#\n\x07\x61\x63\x63ount\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.Account\x12\"\n\x04sums\x18\x02 \x01(\x0b\x32\x14.adadmm.v1.ScoreSums\x12\x0f\n\x07listing\x18\x03 \x01(\t\x12\r\n\x05types\x18\x04 \x03(\t\"\xba\x04\n\x07\x41\x63\x63ount\x12\x0c\n\x04rows\x18\x01 \x01(\x03\x12\x14\n\x0crows_missing\x18\x02 \x01(\x03\x12.\n\x06unseen\x18\x03 \x03(\x0b\x32\x1e.adadmm.v1.Account.UnseenEntry\x12\x35\n\nnew_levels\x18\x04 \x03(\x0b\x32!.adadmm.v1.Account.NewLevelsEntry\x12\r\n\x05notes\x18\x05 \x03(\t\x12\x10\n\x08of_files\x18\x06 \x03(\t\x12\x15\n\rrows_unwanted\x18\x07 \x01(\x03\x12\x16\n\x0erows_undecided\x18\x08 \x01(\x03\x12\x16\n\x0erows_undefined\x18\t \x01(\x03\x12\x34\n\tundefined\x18\n \x03(\x0b\x32!.adadmm.v1.Account.UndefinedEntry\x12.\n\x06\x62\x65yond\x18\x0b \x03(\x0b\x32\x1e.adadmm.v1.Account.BeyondEntry\x1a-\n\x0bUnseenEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\x1a\x46\n\x0eNewLevelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.adadmm.v1.NewLevels:\x02\x38\x01\x1a\x30\n\x0eUndefinedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\x1a-\n\x0b\x42\x65yondEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\x1a\n\tNewLevels\x12\r\n\x05names\x18\x01 \x03(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,6 +37,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ACCOUNT_UNSEENENTRY']._serialized_options = b'8\001'
   _globals['_ACCOUNT_NEWLEVELSENTRY']._loaded_options = None
   _globals['_ACCOUNT_NEWLEVELSENTRY']._serialized_options = b'8\001'
+  _globals['_ACCOUNT_UNDEFINEDENTRY']._loaded_options = None
+  _globals['_ACCOUNT_UNDEFINEDENTRY']._serialized_options = b'8\001'
+  _globals['_ACCOUNT_BEYONDENTRY']._loaded_options = None
+  _globals['_ACCOUNT_BEYONDENTRY']._serialized_options = b'8\001'
   _globals['_PREDICT']._serialized_start=88
   _globals['_PREDICT']._serialized_end=188
   _globals['_HEADWAY']._serialized_start=190
@@ -44,11 +48,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PARTSUMMARY']._serialized_start=303
   _globals['_PARTSUMMARY']._serialized_end=421
   _globals['_ACCOUNT']._serialized_start=424
-  _globals['_ACCOUNT']._serialized_end=724
-  _globals['_ACCOUNT_UNSEENENTRY']._serialized_start=607
-  _globals['_ACCOUNT_UNSEENENTRY']._serialized_end=652
-  _globals['_ACCOUNT_NEWLEVELSENTRY']._serialized_start=654
-  _globals['_ACCOUNT_NEWLEVELSENTRY']._serialized_end=724
-  _globals['_NEWLEVELS']._serialized_start=726
-  _globals['_NEWLEVELS']._serialized_end=752
+  _globals['_ACCOUNT']._serialized_end=994
+  _globals['_ACCOUNT_UNSEENENTRY']._serialized_start=780
+  _globals['_ACCOUNT_UNSEENENTRY']._serialized_end=825
+  _globals['_ACCOUNT_NEWLEVELSENTRY']._serialized_start=827
+  _globals['_ACCOUNT_NEWLEVELSENTRY']._serialized_end=897
+  _globals['_ACCOUNT_UNDEFINEDENTRY']._serialized_start=899
+  _globals['_ACCOUNT_UNDEFINEDENTRY']._serialized_end=947
+  _globals['_ACCOUNT_BEYONDENTRY']._serialized_start=949
+  _globals['_ACCOUNT_BEYONDENTRY']._serialized_end=994
+  _globals['_NEWLEVELS']._serialized_start=996
+  _globals['_NEWLEVELS']._serialized_end=1022
 # @@protoc_insertion_point(module_scope)

@@ -103,7 +103,7 @@ def metric_of(
     if is_plain and outputs > 1 and size <= outputs * most_unknowns(shards) and not spec.is_bounded and may_structure():
         return replace(KRONECKER, is_on_trial=has_room)
     # A Hessian of dense columns costs no more than a few sweeps under a diagonal, which takes tens.
-    is_dense = len(encoding.numeric_columns) > encoding.width / 2
+    is_dense = len(encoding.numeric_columns) > encoding.width / 2 and not encoding.has_sparse_rows
     return HESSIAN if has_room and is_dense else replace(DIAGONAL, is_on_trial=has_room)
 
 

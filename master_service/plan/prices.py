@@ -24,7 +24,7 @@ class Prices:
     @property
     def _is_dense(self) -> bool:
         encoding = self.plan.unknowns.encoding
-        return not (encoding.sparse or encoding.level_counts)
+        return not (encoding.has_sparse_rows or encoding.level_counts)
 
     def of_pass(self, points: int) -> float:
         reading = self.entries * (PER_DENSE_ENTRY if self._is_dense else PER_SPARSE_ENTRY)

@@ -154,6 +154,6 @@ def shift_of(spec: Spec, encoding: Encoding, moments: Moments, metric: MetricKin
     shifted = np.zeros(len(moments.mean), bool)
     if spec.intercept and not metric.is_scalar:
         shifted = np.abs(moments.mean) > FAR_FROM_ZERO * moments.deviation
-        shifted |= metric.is_diagonal and not encoding.sparse
+        shifted |= metric.is_diagonal and not encoding.has_sparse_rows
         shifted[encoding.width - sum(encoding.level_counts) :] = False
     return np.where(shifted, moments.mean, 0.0)

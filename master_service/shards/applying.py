@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile
-from adadmm.data.terms.applied import applied
+from adadmm.data.terms.applied import applied, input_options
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import OptionError
 from adadmm.maths.catalogue import loss_of
@@ -29,8 +29,7 @@ def reading_of(spec: Spec, fitted: Spec, encoding: Encoding) -> Spec:
     options = inherited | {name: value for name, value in given.items() if value != getattr(unset, name)}
     options |= {
         "cv_group": spec.cv_group,  # of a holdout
-        "select": tuple(column.name for column in encoding.columns),
-        "categorical": tuple(column.name for column in encoding.text_columns),
+        **input_options(encoding, keeps_target=spec.target is None),
         "missing_values": tuple(dict.fromkeys((*encoding.missing_values, *spec.missing_values))),
     }
     return Spec(**options)

@@ -8,7 +8,9 @@ from typing import TypeVar
 from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.enquiries import Replies
 from adadmm.data.terms.schema import ReadAsText, agree
+from adadmm.data.terms.settling import settle
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import RowLoss
@@ -133,9 +135,18 @@ def agree_on_encoding(
             continue
         agreed = agree(profiles, options, rule, drop_level=drop_level, intercept=spec.intercept, members=spec.members)
         if not isinstance(agreed, ReadAsText):
-            return agreed, profiles
+            break
         for slot in slots:
             slot.source = replace(slot.source, as_text=agreed.columns)
+    if spec.formula is None:
+        return agreed, profiles
+    rounds = settle(agreed, profiles, options, intercept=spec.intercept)
+    try:
+        task = next(rounds)
+        while True:
+            task = rounds.send((yield from shards.gather([task] * len(slots), Replies)))
+    except StopIteration as settled:
+        return settled.value, profiles
 
 
 def cut_into_shards(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from adadmm.data.columns.profile import Profile
+from adadmm.data.terms.enquiries import Enquiry
 from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Headway, Predict
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
@@ -97,8 +98,8 @@ class Slot:
             return isinstance(result, Profile) and result.rows >= 0
         if isinstance(task, Predict):
             return isinstance(result, Headway) and result.rows >= 0
-        if isinstance(task, CensusTask):
-            return isinstance(result, task.ANSWER) and task.is_sound(result)
+        if isinstance(task, CensusTask | Enquiry):
+            return isinstance(result, task.ANSWER) and task.is_sound(result)  # type: ignore[arg-type]
         assert self.rows is not None
         return isinstance(result, task.ANSWER) and task.is_sound(result, self.rows)  # type: ignore[arg-type]
 

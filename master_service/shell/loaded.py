@@ -9,6 +9,7 @@ from functools import partial
 from grpc import StatusCode
 
 from adadmm.errors import AdadmmError, InputError, OptionError
+from adadmm.language.formula import parse_formula
 from adadmm.spec.data_options import ColumnOptions, FileOptions
 from adadmm.spec.jobs import GIVEN_ROLES, PREDICT, takes
 from adadmm.spec.spec import LOADED, Spec
@@ -146,7 +147,7 @@ def _defining(spec: Spec) -> tuple[object, ...]:
 
 
 def _merged(job: Spec, load: Spec) -> Spec:
-    """The load's options for files are fixed, and those for columns are defaults. Both sets of dropped columns go."""
+    """The load's options for files are fixed, and those for columns are defaults. Both drops and both filters hold."""
     unset = Spec()
     given = {each.name for each in fields(Spec) if getattr(job, each.name) != getattr(unset, each.name)}
     fixed = ("members", *(each.name for each in fields(FileOptions)))
@@ -157,6 +158,10 @@ def _merged(job: Spec, load: Spec) -> Spec:
     if job.job == PREDICT:  # whose model says which columns have a role
         defaults = (name for name in defaults if name not in GIVEN_ROLES)
     spec = replace(job, data=load.data, **{name: getattr(load, name) for name in (*fixed, *defaults)})
+    if job.formula is not None and "target" not in given and parse_formula(job.formula).target is not None:
+        spec = replace(spec, target=None)
+    if load.where is not None and job.where is not None:
+        spec = replace(spec, where=f"({load.where}) and ({job.where})")
     if not takes(job.job, "select"):
         return spec
     select = job.select or tuple(name for name in load.select if name not in job.drop)

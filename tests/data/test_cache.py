@@ -8,7 +8,8 @@ import pytest
 
 from adadmm.data.cache import PartCache
 from adadmm.data.columns.profile import TargetRule
-from adadmm.data.part import PartOrder, read_part
+from adadmm.data.order import PartOrder
+from adadmm.data.part import read_part
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.sources.files import local_files
 from adadmm.data.sources.privacy import PrivacyRules

@@ -93,7 +93,7 @@ def test_terms_are_those_of_formulaic():
         text = f"g + {_random_terms(seeded, 3)}{seeded.choice(['', ' - 1', ' + 0', ' + .'])}"
         context = {"__formulaic_variables_available__": ["a", "z", "y"]}
         theirs = sorted(DefaultFormulaParser().get_terms(f"y ~ {text}", context=context).rhs, key=lambda t: t.degree)
-        ours = parse_formula(f"y ~ {text}", ["a", "z"])
+        ours = parse_formula(f"y ~ {text}", ("a", "z"))
         found = [{"1"}] * ours.intercept + [set(map(label_of, term)) for term in ours.terms]
         assert found == [{factor.expr for factor in term.factors} for term in theirs], text
 

@@ -51,7 +51,7 @@ def test_every_field_of_a_profile_is_declared_or_withheld():
     undeclared = {
         each.name for kind, known in reading.DECLARED.items() for each in fields(kind) if each.name not in known
     }
-    assert undeclared == {"sums", "first_word"}
+    assert undeclared == {"sums", "first_word", "rows_undecided"}
     profile = Profile(columns=(ColumnProfile("a", first_word="Ada"),))
     assert reading.discreet(profile).columns == (ColumnProfile("a"),)
     with pytest.raises(InputError, match="the sums of a profile may not leave"):

@@ -8,6 +8,7 @@ import numpy as np
 
 from adadmm.data.sources.coarse import power_above
 from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.data.terms.enquiries import Enquiry
 from adadmm.queries.census import ListColumns, Locate, Tabulate
 from adadmm.queries.clusters import ListClusters, SumClusters
 from adadmm.queries.concordance import Pair
@@ -27,7 +28,7 @@ from adadmm.queries.shape import Reshape
 from adadmm.queries.slopes import Search
 from adadmm.queries.values import ValueEach
 from adadmm.shard.visit import Visit
-from worker_service.gate import clusters
+from worker_service.gate import clusters, settling
 from worker_service.gate.predicting import only_the_count, stays
 from worker_service.gate.risks import of_cells
 
@@ -71,6 +72,7 @@ DECLARATIONS: dict[type, Declaration] = {
     ListGroups: Declaration("each group, and none is listed unless all have the minimum of rows"),
     Locate: Declaration("single rows", check=lambda *_: [Cause("an exact quantile is a single row's value")]),
     ListClusters: Declaration("each cluster", check=clusters.of_listing),
+    Enquiry: Declaration("all the rows, each cell, or the merged bins of a coarse grid", check=settling.causes),
     Overlap: SUMS,
     Pair: Declaration("the pairs within the site, in all and in groups, of which `discreet_groups` pools the small"),
     Predict: Declaration("all the rows, whose predictions stay", check=stays, coarsen=only_the_count),

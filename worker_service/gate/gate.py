@@ -11,6 +11,8 @@ from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
 from adadmm.data.sources.privacy import PrivacyRules, refuse
+from adadmm.data.terms.enquiries import Enquiry, Replies
+from adadmm.data.terms.inputs import Inputs
 from adadmm.errors import AdadmmError, InputError
 from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Predict
@@ -18,7 +20,7 @@ from adadmm.shard.layers import Holdout, LocalProblem, ShardRows, Source
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import Task
 from adadmm.text.names import ContentError
-from worker_service.gate import fitting, reading
+from worker_service.gate import fitting, reading, settling
 from worker_service.gate.declarations import DECLARATIONS
 from worker_service.gate.describing import DiscreetCensus
 
@@ -60,8 +62,14 @@ class Gate:
     def census(self, task: CensusTask, census: Census) -> Any:
         return self.answer(task, census, partial(task.of, DiscreetCensus(census, self._rules)))
 
+    def enquiry(self, task: Enquiry, inputs: Inputs) -> Replies:
+        return self.answer(task, inputs, partial(settling.replies, task, inputs, self._rules))
+
     def answer(
-        self, task: Task | CensusTask | Predict, shard: Shard | Census | Source | None, work: Callable[[], T]
+        self,
+        task: Task | CensusTask | Enquiry | Predict,
+        shard: Shard | Census | Inputs | Source | None,
+        work: Callable[[], T],
     ) -> T:
         if (declared := DECLARATIONS.get(type(task))) is None:
             raise InputError(f"the task {type(task).__name__} is not for private data")

@@ -21,10 +21,11 @@ DECLARED = {
         *("rows", "rows_dropped", "gaps", "first_gap", "weightless", "digest", "listing", "notes", "warnings"),
         *("columns", "target", "labels", "label_spellings", "labels_are_text", "folds", "key_levels"),
         *("numbered_columns", "sparse", "first_index", "last_index", "keeps_spellings", "label_order"),
+        *("rows_unwanted", "rows_undefined", "undefined", "dot"),
     },
     ColumnProfile: {
         *("name", "text", "declared", "typed", "signs", "numbers", "words", "first_word_at", "infinite_at"),
-        *("levels", "spellings", "total", "weight"),
+        *("levels", "spellings", "total", "weight", "order"),
     },
 }
 _LINE = re.compile(r", (?:line|row) \d+")
@@ -65,6 +66,8 @@ def discreet(profile: Profile) -> Profile:
 def discreet_column(column: ColumnProfile) -> ColumnProfile:
     """One with words is read again as levels or is an error, so its sums are of no use, and are not checked."""
     column = replace(column, total=0.0, weight=0.0) if column.words else column
+    told = {*column.levels, *column.spellings}  # a category may list values that only rows left out have
+    column = replace(column, order=tuple(each for each in column.order if each in told))
     first_word_at, infinite_at = map(without_lines, (column.first_word_at, column.infinite_at))
     return replace(column, first_word="", first_word_at=first_word_at, infinite_at=infinite_at)
 
@@ -73,6 +76,11 @@ def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules) -> Iterato
     yield from _masking(gathered, profile, rules)
     if rules.are_few(gathered.set_aside):
         yield Cause(f"one side of the holdout has {rules.few}")
+    if rules.are_few(gathered.removed).any():
+        yield Cause(f"--where removes {rules.few}")
+    beside = [profile.rows_undefined - count for count in profile.undefined.values()]
+    if rules.are_few([*profile.undefined.values(), *beside]).any():
+        yield Cause(f"a function of the formula cannot take {rules.few}")
     if too_few := rules.too_few_rows(len(gathered.columns)):
         yield from too_few  # and so is every level
         return
@@ -112,7 +120,7 @@ def nearly_constant(what: str, rules: PrivacyRules) -> Cause:
 
 def _masking(gathered: Gathered, profile: Profile, rules: PrivacyRules) -> Iterator[Cause]:
     """A number that no row has is refused as a rare one is, or the refusal would tell that somebody has it."""
-    has_own_gap = np.zeros(profile.rows + profile.rows_dropped, bool)
+    has_own_gap = np.zeros(gathered.rows, bool)
     for masked in gathered.masked.values():
         has_own_gap[masked.own_gaps] = True
     is_rare, unmatched = False, {each for each in gathered.missing_numbers if not _USUAL_CODE.fullmatch(_text(each))}

@@ -11,7 +11,8 @@ from adadmm.data.cache import PartCache
 from adadmm.data.columns.held import HeldColumns
 from adadmm.data.columns.profile import Profile
 from adadmm.data.loaded import load_part
-from adadmm.data.part import PartOrder, part_of
+from adadmm.data.order import PartOrder
+from adadmm.data.part import part_of
 from adadmm.data.sources.anonymous import mapped_file
 from adadmm.data.sources.files import DataFile, as_one_table, confined_files, local_files
 from adadmm.data.sources.privacy import PrivacyRules

@@ -6,17 +6,18 @@ from typing import cast
 
 import numpy as np
 
-from adadmm.arrays import Floats, Ints, Mask
+from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.draws import Side
-from adadmm.data.columns.held import HASHES, Form, HeldColumns
+from adadmm.data.columns.extract import Extract, among
+from adadmm.data.columns.held import HASHES, Form
 from adadmm.data.columns.kinds import check_level_count, too_many_groups
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.shares import FoundShares, NotClasses, are_shares, as_shares, per_trial
 from adadmm.data.columns.tally import Tally
-from adadmm.data.columns.values import ChunkValues, not_a_number
+from adadmm.data.columns.values import ChunkValues, no_finite_value, not_a_number
 from adadmm.data.limits import MAX_CLASSES, MAX_LEVEL_LENGTH
 from adadmm.data.readers.base import Chunk
 from adadmm.data.readers.cells import Levels
@@ -37,12 +38,21 @@ class Gatherer:
         self.features = [(name, name in text) for name in roles.features]
         self._labels = roles.target if rule.has_classes else None
         number_target = None if rule.has_classes else roles.target
-        numbers = (number_target, roles.weights, roles.offset, roles.exposure, *self._keys(KeyKind.NUMBER).values())
+        numbers = (
+            number_target,
+            roles.weights,
+            roles.offset,
+            roles.exposure,
+            roles.added,
+            *self._keys(KeyKind.NUMBER).values(),
+        )
         self._numbers = [name for name in numbers if name is not None]
         self._levels = ({} if self._labels is None else {"labels": self._labels}) | self._keys(KeyKind.LEVELS)
         self.gaps: Counter[str] = Counter()
         self.first_gap = ""
         self.weightless = 0
+        self.undefined: dict[str, int] = {}  # how many rows each of a formula's expressions cannot take
+        self.rows_undefined = 0
         self.set_aside = 0  # rows on the other side of a holdout, which count for nothing else
         self._wanted: Mask | bool = True
         self.kept: Mask | None = None  # None if all rows are
@@ -76,19 +86,22 @@ class Gatherer:
             )
         check_level_count(name, tally.levels, is_absorbed=name in self._roles.absorbed)
 
-    def gather(self, held: HeldColumns, found: Mapping[Form, Column], *, overwrite: bool) -> Columns:
-        """What needs no change is shared with `held`. With `overwrite` so is the matrix, and `held` is spoilt."""
+    def gather(
+        self, table: Extract, found: Mapping[Form, Column], undefined: Mapping[str, Mask], *, overwrite: bool
+    ) -> Columns:
+        """What needs no change is shared with `table`. With `overwrite` so is the matrix, and `table` is spoilt."""
         if self._labels is not None and as_shares(self._rule):
             labels = found[self._labels, True].values
             if isinstance(labels, Levels) and are_shares(labels.values):
                 raise FoundShares(f"the target {shown(self._labels)} holds proportions")
         cells = {name: found[name, False].values for name in self._numbers}
-        values = ChunkValues(Chunk(held.rows or 0, cast(Mapping[str, Floats], cells), held.place), Spelling())
+        values = ChunkValues(Chunk(table.rows, cast(Mapping[str, Floats], cells), table.place), Spelling())
         features = {form[0]: found[form] for form in self.features}
         if self._side is not None:
             groups = cast(Floats, found[self._roles.keys[GROUP], HASHES].values) if GROUP in self._roles.keys else None
             self._wanted = self._side.wanted(values.chunk.rows, groups)
             self.set_aside = values.chunk.rows - int(np.count_nonzero(self._wanted))
+        self._leave_out(undefined, table)
         _mark_gaps(values, features)
         if self._missing == "mean":
             self._count_gaps(values)
@@ -104,20 +117,30 @@ class Gatherer:
         vectors = {role: np.ascontiguousarray(each if kept is None else each[kept]) for role, each in vectors.items()}
         levels = _levels(coded, kept)
         numeric = {name: column for name, column in features.items() if not column.is_text}
-        gaps = {name: rows for name, each in numeric.items() if len(rows := _among(each.gaps, kept))}
-        shape = (held.rows or 0) if kept is None else int(np.count_nonzero(kept)), len(numeric)
+        gaps = {name: rows for name, each in numeric.items() if len(rows := among(each.gaps, kept))}
+        shape = table.rows if kept is None else int(np.count_nonzero(kept)), len(numeric)
         return Columns(
             tuple(numeric),
             _matrix(list(numeric.values()), shape, kept, is_filled=bool(gaps), overwrite=overwrite),
             gaps,
             _levels(features, kept),
-            held.sparse if held.sparse is None or kept is None else held.sparse.of_rows(kept),
+            table.sparse if table.sparse is None or kept is None else table.sparse.of_rows(kept),
             target=vectors.get("target"),
             labels=levels.get("labels"),
             weights=vectors.get("weights"),
             offset=vectors.get("offset"),
             keys={key: levels[key] if key in levels else vectors[key] for key in self._roles.keys},
         )
+
+    def _leave_out(self, undefined: Mapping[str, Mask], table: Extract) -> None:
+        """No mean stands in for the logarithm of 0."""
+        wanted = self._wanted
+        for label, rows in undefined.items():
+            if count := int(np.count_nonzero(rows := rows & wanted)):
+                if self._missing == "error":
+                    raise no_finite_value(table.place(int(rows.argmax())), label)
+                self.rows_undefined += int(np.count_nonzero(rows & self._wanted))
+                self.undefined[label], self._wanted = count, ~rows & self._wanted
 
     def _vectors(self, values: ChunkValues) -> dict[str, Floats]:
         roles, vectors = self._roles, {}
@@ -150,7 +173,7 @@ class Gatherer:
         if weights is not None:
             self.weightless = int(np.count_nonzero((weights == 0) & ~dropped & self._wanted))
             dropped |= weights == 0
-        return ~dropped & self._wanted if dropped.any() or self.set_aside else None
+        return ~dropped & self._wanted if dropped.any() or self.set_aside or self.rows_undefined else None
 
     def _count_gaps(self, values: ChunkValues) -> None:
         counts = {name: int(np.count_nonzero(gaps & self._wanted)) for name, gaps in values.missing.items()}
@@ -162,13 +185,6 @@ def _mark_gaps(values: ChunkValues, columns: Mapping[str, Column]) -> None:
         if len(column.gaps):
             values.missing[name] = np.zeros(values.chunk.rows, dtype=bool)
             values.missing[name][column.gaps] = True
-
-
-def _among(rows: Ints, kept: Mask | None) -> Ints:
-    """Those of the rows that are kept, numbered among the kept."""
-    if kept is None or not len(rows := rows[kept[rows]]):
-        return rows
-    return rows - np.searchsorted(np.flatnonzero(~kept), rows)
 
 
 def _levels(columns: Mapping[str, Column], kept: Mask | None) -> dict[str, Levels]:

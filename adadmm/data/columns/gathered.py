@@ -23,3 +23,5 @@ class Gathered:
     masked: Mapping[str, Masked]
     missing_numbers: tuple[float, ...]  # that --missing-value names
     set_aside: int = 0  # rows on the other side of a holdout
+    rows: int = 0  # of the file
+    removed: tuple[int, ...] = ()  # by a filter: of all the rows, and of those that have no gap

@@ -3,6 +3,7 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Final, Literal
 
 import numpy as np
@@ -15,12 +16,15 @@ from adadmm.data.columns.gathered import Masked
 from adadmm.data.columns.growing import GrowingColumns
 from adadmm.data.columns.hashes import HashBuilder, hashed_column
 from adadmm.data.columns.tally import Tally
+from adadmm.data.columns.times import TimeBuilder, timed_column
 from adadmm.data.columns.values import check_sparse
-from adadmm.data.readers.base import Place, SparseCells
+from adadmm.data.readers.base import Chunk, Place, Reader, SparseCells
 from adadmm.data.readers.shares import FileSet
 
 HASHES: Final = "hashes"
-Form = tuple[str, bool | Literal["hashes"]]  # a column's name, and whether it is asked for as text, or as HASHES
+TIMES: Final = "times"
+Form = tuple[str, bool | Literal["hashes", "times"]]  # a column's name, and whether it is asked for as text, or how
+Builder = ColumnBuilder | HashBuilder | TimeBuilder
 Check = Callable[[Form, Tally], None]  # raises as soon as a tally shows that the column is of no use
 
 
@@ -74,6 +78,9 @@ class HeldColumns:
         if as_text == HASHES:
             other = self._columns.get((name, True)) or (None if is_labelled else self._columns.get((name, False)))
             return other and hashed_column(other)
+        if as_text == TIMES:
+            other = self._columns.get((name, True)) or self._columns.get((name, False))
+            return other and timed_column(other)
         if is_labelled or (other := self._columns.get((name, not as_text))) is None:
             return None
         return other if other.is_text and other.tally.words > other.tally.numbers else other.translated()
@@ -116,12 +123,23 @@ class HeldColumns:
         self.rows, self._places, self.sparse = rows, places, sparse.finish() if sparse else self.sparse
 
 
-def _builder(form: Form) -> ColumnBuilder | HashBuilder:
+def chunk_columns(reader: Reader, chunk: Chunk, forms: Collection[Form]) -> dict[Form, Column]:
+    """What a part of just these rows would hold."""
+    columns = {}
+    for form, builder in ((form, _builder(form)) for form in forms):
+        numbers = builder.add(reader, replace(chunk, rows_to_come=0))
+        columns[form] = builder.finish(np.empty((0, 1)) if numbers is None else numbers[:, None], 0)
+    return columns
+
+
+def _builder(form: Form) -> Builder:
     name, how = form
-    return ColumnBuilder(name, as_text=how) if isinstance(how, bool) else HashBuilder(name)
+    if isinstance(how, bool):
+        return ColumnBuilder(name, as_text=how)
+    return HashBuilder(name) if how == HASHES else TimeBuilder(name)
 
 
-def _finished(builders: Mapping[Form, ColumnBuilder | HashBuilder], matrix: Floats) -> dict[Form, Column]:
+def _finished(builders: Mapping[Form, Builder], matrix: Floats) -> dict[Form, Column]:
     positions = {form: j for j, form in enumerate(form for form, each in builders.items() if not each.is_text)}
     return {form: builder.finish(matrix, positions.get(form, 0)) for form, builder in builders.items()}
 

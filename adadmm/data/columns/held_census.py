@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.columns.census import MISSING, Bins, Census, Objection
 from adadmm.data.columns.column import Column
+from adadmm.data.columns.extract import Extract
 from adadmm.data.columns.gather import Gatherer
-from adadmm.data.columns.held import HeldColumns
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.limits import MAX_LEVELS
 from adadmm.data.readers.base import Reader
 from adadmm.data.readers.cells import Levels
-from adadmm.data.readers.shares import FileSet
 from adadmm.data.readers.spelling import MISSING_LEVEL
 from adadmm.errors import InputError
 from adadmm.spec.keys import BY, option_of
@@ -30,16 +27,13 @@ def census_forms(first: Reader, roles: Roles) -> list[tuple[str, bool]]:
 
 
 class HeldCensus(Census):
-    def __init__(
-        self, held: HeldColumns, reopen: Callable[[], FileSet], roles: Roles, kept: Mask | None, by: Levels | None
-    ) -> None:
-        self._held, self._reopen, self._kept, self._by = held, reopen, kept, by
-        self._roles, first = roles, held.files.first
+    def __init__(self, table: Extract, first: Reader, roles: Roles, by: Levels | None) -> None:
+        self._table, self._spelling, self._roles, self._by = table, first.spelling, roles, by
         forms = census_forms(first, roles)
         self.columns, self.features = self._read(forms), roles.features
         self.profiles = tuple(self.columns[name].tally.profile(None, None, declared, ()) for name, declared in forms)
-        self.rows = (held.rows or 0) if kept is None else int(np.count_nonzero(kept))
-        self.sparse_entries = 0 if held.sparse is None else int(self._of_kept(np.diff(held.sparse.starts)).sum())
+        self.rows = table.rows
+        self.sparse_entries = 0 if table.sparse is None else len(table.sparse.values)
 
     def read_as_text(self, names: Sequence[str]) -> None:
         self._read([(name, True) for name in names])
@@ -51,15 +45,14 @@ class HeldCensus(Census):
         return self._by.recoded([places.get(level, len(names)) for level in self._by.values]).astype(np.intp)
 
     def gaps(self, name: str) -> Mask:
-        gaps = np.zeros(self._held.rows or 0, bool)
+        gaps = np.zeros(self.rows, bool)
         gaps[self.columns[name].gaps] = True
-        return self._of_kept(gaps)
+        return gaps
 
     def numbers(self, name: str, groups: Ints) -> Floats:
         values = self.columns[name].values
         if isinstance(values, Levels):  # the part happened to begin with its words
-            values = np.array(list(map(self._held.files.first.spelling.number, values.values)), float)[values.codes]
-        values = self._of_kept(values)
+            values = np.array(list(map(self._spelling.number, values.values)), float)[values.codes]
         return np.where(np.isfinite(values), values, np.nan)
 
     def bins(self, values: Floats, groups: Ints) -> Bins:
@@ -71,10 +64,10 @@ class HeldCensus(Census):
 
     def levels(self, name: str, groups: Ints) -> tuple[tuple[str, ...], Ints] | None:
         column = self._read([(name, True)])[name]
-        assert isinstance(column.values, Levels)
-        if len(column.values.codes) < (self._held.rows or 0):  # reading gave up on them
+        levels = column.values
+        assert isinstance(levels, Levels)
+        if len(levels.codes) < self.rows:  # reading gave up on them
             return None
-        levels = column.values if self._kept is None else column.values.of_rows(self._kept)
         names = tuple(level for level in levels.values if level != MISSING_LEVEL)
         places = {level: place for place, level in enumerate(names)}
         codes = levels.recoded([places.get(level, MISSING) for level in levels.values])
@@ -102,10 +95,7 @@ class HeldCensus(Census):
                 yield Objection(told(error), name, option_of(role))
 
     def _gather(self, gatherer: Gatherer) -> None:
-        gatherer.gather(self._held, self._held.columns(gatherer.forms, gatherer.check, self._reopen), overwrite=False)
+        gatherer.gather(self._table, self._table.checked(gatherer.forms, gatherer.check), {}, overwrite=False)
 
     def _read(self, forms: Sequence[tuple[str, bool]]) -> dict[str, Column]:
-        return {form[0]: column for form, column in self._held.columns(forms, lambda *_: None, self._reopen).items()}
-
-    def _of_kept(self, values: NDArray[Any]) -> NDArray[Any]:
-        return values if self._kept is None else values[self._kept]
+        return {form[0]: column for form, column in self._table.columns(forms).items()}

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from adadmm.arrays import Mask
 from adadmm.data.columns.column import Column
 from adadmm.data.columns.columns import Columns
-from adadmm.data.columns.held import HeldColumns
+from adadmm.data.columns.extract import Extract
 from adadmm.data.columns.profile import ColumnSum, Sign
 from adadmm.data.columns.signs import copies_of_target, row_numbers
 from adadmm.data.columns.sums import TotalSearch
-from adadmm.data.readers.base import looks_like_total
+from adadmm.data.readers.base import Reader, looks_like_total
 
 
 class Inspection:
@@ -20,11 +20,11 @@ class Inspection:
     """
 
     def __init__(
-        self, held: HeldColumns, features: Mapping[str, Column], target: Column | None, *, has_classes: bool
+        self, table: Extract, first: Reader, features: Mapping[str, Column], target: Column | None, *, has_classes: bool
     ) -> None:
-        self._held = held
-        self._signs = [*row_numbers(features), *((name, Sign.RENAMED) for name in held.files.first.renamed)]
-        self._totals = TotalSearch(target, {} if has_classes else features, held.rows or 0)
+        self._place = table.place
+        self._signs = [*row_numbers(features), *((name, Sign.RENAMED) for name in first.renamed)]
+        self._totals = TotalSearch(target, {} if has_classes else features, table.rows)
 
     def signs(self, gathered: Columns) -> Mapping[str, list[Sign]]:
         """Of any feature."""
@@ -36,4 +36,4 @@ class Inspection:
     def totals(self, kept: Mask | None, *, is_whole: bool) -> tuple[tuple[ColumnSum, ...], list[str]]:
         """The sums that the master must pool, and the warnings that need no pooling."""
         sums, row = self._totals.result(kept, is_whole=is_whole)
-        return sums, [] if row is None else [looks_like_total(self._held.place(row))]
+        return sums, [] if row is None else [looks_like_total(self._place(row))]

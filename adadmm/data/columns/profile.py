@@ -60,6 +60,7 @@ class ColumnProfile:
     spellings: tuple[str, ...] = ()  # its levels as they are written, if `levels` are not that
     typed: bool = False  # whether the data's own types call it text
     signs: tuple[str, ...] = ()
+    order: tuple[str, ...] = ()  # the values that its type lists, if it is a category in a formula
 
 
 @dataclass(frozen=True)
@@ -89,3 +90,8 @@ class Profile:
     keeps_spellings: bool = False  # whether it can encode levels as they are written, which release 1 cannot
     key_levels: tuple[ColumnProfile, ...] = ()  # named by their keys; those of the fold column are in `folds`
     label_order: tuple[str, ...] = ()  # that the data's types declare, if the loss needs one
+    rows_unwanted: int = 0  # that a filter has left out, and that no other count includes
+    rows_undecided: int = 0  # how many of those miss a value that it needs
+    rows_undefined: int = 0  # how many of the dropped rows a function cannot take
+    undefined: dict[str, int] = field(default_factory=dict)  # and how many each expression cannot
+    dot: tuple[str, ...] = ()  # the columns that "." stands for in the formula

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from adadmm.data.columns.profile import CENSUS, TargetRule
 from adadmm.data.readers.base import Reader
 from adadmm.errors import OptionError
+from adadmm.language.tree import Node
 from adadmm.spec.data_options import ColumnOptions
 from adadmm.spec.keys import BY, key_columns, option_of, role_of
 from adadmm.text.names import Names, listed, shown
@@ -28,11 +29,15 @@ class Roles:
     keys: Mapping[str, str] = field(default_factory=dict)  # the column of each key
     indices: tuple[str, ...] = ()  # the row labels that a tool saved, which would be features otherwise
     absorbed: frozenset[str] = frozenset()
+    added: str | None = None  # the sum of a formula's offsets
+    derived: Mapping[str, Node] = field(default_factory=dict)  # those of the above that a formula makes
+    sources: Mapping[str, str] = field(default_factory=dict)  # the file's column for each name in them
+    dot: tuple[str, ...] = ()  # what "." stands for in the formula
 
     @property
     def used(self) -> tuple[str, ...]:
-        """Every column that is read, with the features first."""
-        others = (self.target, self.weights, self.offset, self.exposure, *self.keys.values())
+        """Every column that is read or derived, with the features first."""
+        others = (self.target, self.weights, self.offset, self.exposure, self.added, *self.keys.values())
         return tuple(dict.fromkeys((*self.features, *(name for name in others if name is not None))))
 
 
@@ -80,7 +85,8 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
         raise OptionError("drop", f"sparse features cannot be mixed with the columns {listed(features or [*selected])}")
     if rule.kind == "none":
         special.pop("target", None)
-    return Roles(tuple(features), frozenset(categorical), keys=keys, indices=indices, absorbed=absorbed, **special)
+    named = (special.get(role) for role in ("target", "weights", "offset", "exposure"))
+    return Roles(tuple(features), frozenset(categorical), *named, keys=keys, indices=indices, absorbed=absorbed)
 
 
 def _hint(reader: Reader, names: Names, name: str) -> str:

@@ -1,6 +1,8 @@
 """A chunk's columns as numbers or levels. A value that no model can take is refused with its row."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -10,8 +12,8 @@ from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.shares import PROPORTION
 from adadmm.data.readers.base import Chunk, Place, SparseCells
-from adadmm.data.readers.cells import Levels, as_levels, as_numbers, text_at
-from adadmm.data.readers.spelling import USUAL_MISSING, Spelling, way_to_number
+from adadmm.data.readers.cells import Levels, Numbers, as_levels, as_numbers, text_at
+from adadmm.data.readers.spelling import MISSING_LEVEL, USUAL_MISSING, Spelling, way_to_number
 from adadmm.errors import InputError
 from adadmm.spec.keys import KeyKind, KeyRole
 from adadmm.text.names import CONTENT, SHOWN_LENGTH, ContentError, shown
@@ -20,18 +22,26 @@ from adadmm.text.names import CONTENT, SHOWN_LENGTH, ContentError, shown
 class ChunkValues:
     """`missing` marks the gaps of each column that has been asked for. A missing number is NaN."""
 
-    def __init__(self, chunk: Chunk, spelling: Spelling) -> None:
-        self.chunk, self.spelling = chunk, spelling
+    def __init__(self, chunk: Chunk, spelling: Spelling, derived: Mapping[str, Floats | Levels] | None = None) -> None:
+        """`derived` are a formula's columns, in which no spelling has a say."""
+        self.chunk, self.spelling, self.derived = chunk, spelling, derived or {}
         self.missing: dict[str, Mask] = {}
 
     def levels(self, name: str, known: Iterable[str | None]) -> Levels:
         """A word such as NA is a level only if it is among the `known` ones."""
-        levels = as_levels(self.chunk.cells[name], self.spelling, USUAL_MISSING.intersection(known))
+        if isinstance(made := self.derived.get(name), Levels):
+            levels = replace(made, values=tuple("" if each == MISSING_LEVEL else each for each in made.values))
+        else:
+            levels = as_levels(self.chunk.cells[name], self.spelling, USUAL_MISSING.intersection(known))
         self.missing[name] = levels.missing
         return levels
 
+    def unchecked(self, name: str) -> Numbers:
+        made = self.derived.get(name)
+        return Numbers(made) if isinstance(made, np.ndarray) else as_numbers(self.chunk.cells[name], self.spelling)
+
     def numbers(self, name: str) -> Floats:
-        numbers = as_numbers(self.chunk.cells[name], self.spelling)
+        numbers = self.unchecked(name)
         if (row := numbers.first(numbers.words)) is not None:
             raise not_a_number(self.chunk.place(row), name, text_at(self.chunk.cells[name], row))
         values = numbers.values
@@ -57,7 +67,8 @@ class ChunkValues:
 
     def offset(self, roles: Roles, counted: Mask | bool = True, *, zero_too: bool = False) -> Floats | None:
         """With the logarithm of the exposure, which is taken as 1 in a row that is not `counted`."""
-        offset = None if roles.offset is None else self.numbers(roles.offset)
+        offsets = [self.numbers(name) for name in (roles.offset, roles.added) if name is not None]
+        offset = reduce(np.add, offsets) if offsets else None
         if roles.exposure is None:
             return offset
         exposure = self.numbers(roles.exposure)
@@ -100,6 +111,11 @@ def not_a_number(place: str, name: str, word: str, *, are_classes: bool = False)
         advice = "for classes, use --loss logistic or multinomial"
     problem = f"{place}: column {shown(name)} must hold numbers, but here has {CONTENT}"
     return ContentError(f"{problem}; {advice}", shown(word))
+
+
+def no_finite_value(place: str, label: str) -> InputError:
+    advice = "correct the row, leave it out with --where, or fit with --missing drop"
+    return InputError(f"{place}: {shown(label)} has no finite value; {advice}")
 
 
 def check_sparse(cells: SparseCells, place: Place) -> None:

@@ -23,6 +23,11 @@ class Account:
     new_levels: dict[str, NewLevels] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what the readers assumed
     of_files: tuple[str, ...] = ()  # their warnings
+    rows_unwanted: int = 0  # that a filter has left out, beside the `rows`
+    rows_undecided: int = 0  # how many of those miss a value that it needs
+    rows_undefined: int = 0  # how many of the `rows_missing` miss no value, but give a function one that it cannot take
+    undefined: dict[str, int] = field(default_factory=dict)  # and how many each expression cannot
+    beyond: dict[str, int] = field(default_factory=dict)  # for each spline, how many rows lie outside its bounds
 
     def __add__(self, later: "Account") -> "Account":
         levels = dict(self.new_levels)
@@ -36,13 +41,31 @@ class Account:
             levels,
             _once(self.notes, later.notes),
             _once(self.of_files, later.of_files),
+            self.rows_unwanted + later.rows_unwanted,
+            self.rows_undecided + later.rows_undecided,
+            self.rows_undefined + later.rows_undefined,
+            dict(Counter(self.undefined) + Counter(later.undefined)),
+            dict(Counter(self.beyond) + Counter(later.beyond)),
+        )
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        total = self.rows + self.rows_unwanted
+        return (
+            (*self.notes, left_out(self.rows_unwanted, total, self.rows_undecided))
+            if self.rows_unwanted
+            else self.notes
         )
 
     def warnings(self, encoding: Encoding) -> Iterator[str]:
         """What the reader of the predictions should know about the rows."""
         yield from self.of_files
-        if self.rows_missing:
-            yield f"{counted(self.rows_missing, 'row')} with a missing value got no prediction"
+        if incomplete := self.rows_missing - self.rows_undefined:
+            yield f"{counted(incomplete, 'row')} with a missing value got no prediction"
+        for name, count in sorted(self.undefined.items()):
+            yield f"{counted(count, 'row')} with no finite value of {shown(name)} got no prediction"
+        for name, count in sorted(self.beyond.items()):
+            yield f"in {counted(count, 'row')}, {shown(name)} is outside its bounds, where the fit had no say"
         for name, count in sorted(self.unseen.items()):
             rows = counted(count, "row")
             if name == encoding.target:
@@ -62,3 +85,9 @@ class Account:
 
 def _once(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*first, *second)))
+
+
+def left_out(unwanted: int, rows: int, undecided: int) -> str:
+    """The note on what a filter has done."""
+    gaps = f", {undecided:,} of them for missing values" if undecided else ""
+    return f"--where left out {unwanted:,} of {counted(rows, 'row')}{gaps}"

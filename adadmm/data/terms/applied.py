@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from adadmm.data.columns.kinds import stray_word
 from adadmm.data.columns.profile import ColumnProfile, Profile
@@ -10,9 +11,24 @@ from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import by_column, check_finite, check_parts, check_rows, key_encodings, reading_remarks
 from adadmm.errors import InputError
+from adadmm.language.tree import Name, text_of
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.keys import BY
 from adadmm.text.names import Names, listed, shown
+
+
+def input_options(encoding: Encoding, *, keeps_target: bool) -> dict[str, Any]:
+    """The options with which a part reads just what the encoding takes."""
+    derived = encoding.formula.trees if encoding.formula else {}
+    text = tuple(column.name for column in encoding.inputs.text_columns if column.name not in derived)
+    if (formula := encoding.formula) is None:
+        return {"select": tuple(column.name for column in encoding.columns), "categorical": text}
+    target = encoding.target if keeps_target else None
+    left, *terms = (
+        text_of(derived.get(name) or Name(name)) for name in (target or "", *(c.name for c in encoding.columns))
+    )
+    terms += [f"offset({formula.offset})"] if formula.offset else []
+    return {"formula": f"{left if target else ''} ~ {' + '.join(['1', *terms])}", "categorical": text}
 
 
 def applied(encoding: Encoding, profiles: Sequence[Profile], options: DataOptions, members: Sequence[str]) -> Encoding:
@@ -31,7 +47,7 @@ def applied(encoding: Encoding, profiles: Sequence[Profile], options: DataOption
         target=first.target,
         key_columns=(*encoding.key_columns, *(each for each in key_encodings(options, profiles) if each.key == BY)),
     )
-    for column in encoding.numeric_columns:
+    for column in encoding.inputs.numeric_columns:
         if any(part.words for part in columns[column.name]):
             raise stray_word(columns[column.name], is_fitted=True)
         if any(part.text for part in columns[column.name]):
@@ -44,8 +60,9 @@ def applied(encoding: Encoding, profiles: Sequence[Profile], options: DataOption
 def remarks(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
     """Warnings, and notes."""
     warnings, notes = reading_remarks(profiles)
+    lumped = encoding.formula.lumped if encoding.formula else ()
     encoder, columns = Encoder(encoding), by_column(profiles)
-    for name in (column.name for column in encoding.text_columns):
+    for name in (column.name for column in encoding.inputs.text_columns if column.name not in lumped):
         if new := encoder.unseen(name, _written(columns[name])):
             problem = "has levels that the fit never saw, which were ignored"
             warnings.append(f"column {shown(name)} {problem}: {listed(new, NAMED_LEVELS)}")

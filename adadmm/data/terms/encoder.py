@@ -13,6 +13,8 @@ from adadmm.data.readers.cells import Levels
 from adadmm.data.readers.spelling import MISSING_LEVEL, is_number, likeness, plain_level
 from adadmm.data.rows import Rows
 from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.expansion import Encoded, Expansion
+from adadmm.data.terms.inputs import Inputs
 from adadmm.data.terms.spellings import same_numbers
 from adadmm.spec.keys import FOLD, KeyKind, role_of
 
@@ -24,21 +26,26 @@ _NO_FEATURE, _UNSEEN = -1, -2
 
 
 class Encoder:
-    """Each kind of term is one step of `encode`: numbers, a sparse block, or levels."""
+    """Each kind of term is one step of `encode`: numbers, a sparse block, levels, and a formula over those."""
 
     def __init__(self, encoding: Encoding) -> None:
-        self._encoding = encoding
+        self._whole, self._encoding = encoding, encoding.inputs
         self._levels = {
-            column.name: _Index(column.levels, column.reference, column.as_written) for column in encoding.text_columns
+            each.name: _Index(each.levels, each.reference, each.as_written) for each in encoding.inputs.text_columns
         }
         self._labels = _Index(encoding.labels, None, encoding.labels_as_written)
         self._keys = {FOLD: _Index(encoding.folds), **{each.key: _Index(each.levels) for each in encoding.key_columns}}
 
-    def encode(self, columns: Columns) -> tuple[Rows, dict[str, Mask]]:
-        """The rows, and for each feature column those that hold a value which the encoding lacks and so ignores.
+    def encode(self, columns: Columns) -> Encoded:
+        """The rows share the columns' memory, whose gaps are filled in place. An unknown class is NaN."""
+        rows, unseen = self._inputs(columns)
+        if self._whole.formula is None:
+            return Encoded(rows, unseen, {}, {})
+        encoded = Expansion(Inputs(rows, self._whole), self._whole).encoded()
+        encoded.unseen.update({name: unseen[name] for name in unseen.keys() & self._whole.absorbed_spans.keys()})
+        return encoded
 
-        The rows share the columns' memory, whose gaps are filled in place. A class that the encoding lacks is NaN.
-        """
+    def _inputs(self, columns: Columns) -> tuple[Rows, dict[str, Mask]]:
         unseen: dict[str, Mask] = {}
         numeric = self._dense(columns) if columns.sparse is None else self._sparse(columns.sparse, unseen)
         codes = tuple(self._codes(columns, name, unseen) for name in self._levels)

@@ -1,11 +1,15 @@
 """Which columns of the data to predict are the model's."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from adadmm.data.columns.roles import Roles
 from adadmm.data.readers.base import Reader, numbered_names
 from adadmm.data.terms.encoding import Encoding
+from adadmm.data.terms.settled import SettledFormula
 from adadmm.errors import InputError, OptionError
+from adadmm.language.tree import Call, Constant, Name, Node, names_in, text_of
 from adadmm.spec.keys import KeyUse, option_of, role_of
 from adadmm.text.names import Names, counted, listed, shown
 
@@ -20,9 +24,12 @@ def match_columns(
         raise InputError(f"{reader.name} counts its columns from 0, but the model's count from 1; pass a plain matrix")
     if encoding.sparse and not reader.sparse and not reader.numbered:
         raise InputError(f"{reader.name} is a table, but the model was fitted to sparse data")
-    features = (
-        [column.name for column in encoding.columns] if reader.sparse or not encoding.sparse else encoding.features
-    )
+    inputs = [column.name for column in encoding.columns] if reader.sparse or not encoding.sparse else encoding.features
+    formula = encoding.formula or SettledFormula((), ())
+    added = None if formula.offset is None else _offset(formula.trees[formula.offset], with_exposure=with_exposure)
+    derived = {label: formula.trees[label] for label in inputs if label in formula.trees}
+    derived |= {} if added is None else {text_of(added): added}
+    features = [*dict.fromkeys((*formula.sources(inputs), *(() if added is None else names_in(added))))]
     renamed = dict(zip(_fitted_names(reader, encoding, [*features]), numbered_names(reader.numbered), strict=True))
     own = {name: name for name in reader.columns[reader.numbered :] if name not in given.values()} | renamed
     visible = set(offered)
@@ -32,13 +39,18 @@ def match_columns(
     if lacking := [name for name in features if name not in found]:
         raise InputError(f"{reader.name} lacks {listed(lacking)}, which the model needs; {names.hint(lacking[0])}")
 
-    roles = {}
+    roles: dict[str, Any] = {}
     for role in ("target", "weights", "offset", "exposure") if with_exposure else ("target", "weights", "offset"):
         fitted = getattr(encoding, role)
         if role in given:
             if (match := everything.find(given[role])) is None:
                 raise OptionError(role, f"there is no column {shown(given[role])}; {everything.hint(given[role])}")
             roles[role] = match
+        elif role == "target" and fitted in formula.trees:
+            made_of = {name: names.find(name) for name in names_in(formula.trees[fitted])}
+            if all(made_of.values()):
+                roles[role], derived[fitted] = fitted, formula.trees[fitted]
+                found |= {name: own[match] for name, match in made_of.items() if match is not None}
         elif fitted is not None and (match := names.find(fitted)) is not None:
             roles[role] = own[match]
         elif role == "target" and reader.default_target is not None:
@@ -52,8 +64,23 @@ def match_columns(
             keys[each.key] = own.get(match, match)
         elif role_of(each.key).use is KeyUse.PREDICTING:
             raise InputError(f"{reader.name} lacks the model's {option_of(each.key)}, the column {shown(each.column)}")
-    text = frozenset(found[column.name] for column in encoding.text_columns)
-    return Roles(tuple(found.values()), text, keys=keys, indices=(), absorbed=frozenset(), **roles)
+    own_inputs = {label: label if label in derived else found[label] for label in inputs}
+    text = frozenset(own_inputs[column.name] for column in encoding.inputs.text_columns)
+    plain = Roles(tuple(own_inputs.values()), text, keys=keys, derived=derived, sources=found)
+    return replace(plain, added=text_of(added) if added else None, **roles)
+
+
+def _offset(total: Node, *, with_exposure: bool) -> Node | None:
+    """A rate is the mean without offset(log(x)), as it is without an exposure."""
+    if with_exposure or not isinstance(total, Call):
+        return total
+    if total.function == "log" and isinstance(total.children[0], Name):
+        return None
+    if total.function != "+":
+        return total
+    left, right = (_offset(each, with_exposure=False) for each in total.arguments)
+    rest = Call("+", (left, right)) if left and right else left or right
+    return Call("I", (rest,)) if isinstance(rest, Name | Constant) else rest
 
 
 def kept_columns(reader: Reader, offered: Sequence[str], keep: Sequence[str]) -> dict[str, str]:
@@ -67,8 +94,9 @@ def kept_columns(reader: Reader, offered: Sequence[str], keep: Sequence[str]) ->
 
 def _fitted_names(reader: Reader, encoding: Encoding, features: list[str]) -> list[str]:
     """What the fit called the columns that have no names: all of its own, those but the target, or its features."""
+    target = encoding.formula.sources([encoding.target or ""]) if encoding.formula else [encoding.target]
     whole = list(numbered_names(encoding.numbered_columns))
-    for names in ([], whole, [name for name in whole if name != encoding.target], features):
+    for names in ([], whole, [name for name in whole if name not in target], features):
         if len(names) == reader.numbered:
             return names
     raise InputError(

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from adadmm.data.columns.kinds import check_level_count, check_levels, is_text, 
 from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
+from adadmm.data.terms.account import left_out
 from adadmm.data.terms.doubts import doubts
 from adadmm.data.terms.encoding import ColumnEncoding, Encoding, KeyEncoding
 from adadmm.data.terms.ordering import with_classes_in_order
@@ -49,6 +50,8 @@ def agree(
         return ReadAsText(again)
     rows = check_rows(profiles)
 
+    if options.formula is not None:  # which leaves out levels itself, as it is settled
+        options, drop_level = replace(options, reference={}), False
     references = _references(options, text)
     spelled = partial(_spelled, options, all(profile.keeps_spellings for profile in profiles))
     encoded = {name: _numeric(parts, options) for name, parts in columns.items() if not parts[0].text}
@@ -127,13 +130,19 @@ def check_listings(profiles: Sequence[Profile], members: Sequence[str]) -> None:
 def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
     """The warnings and the notes that hold whatever the encoding."""
     warnings, columns = [], by_column(profiles)
-    if dropped := sum(profile.rows_dropped - profile.weightless for profile in profiles):
-        total = sum(profile.rows + profile.rows_dropped for profile in profiles)
+    total = sum(profile.rows + profile.rows_dropped for profile in profiles)
+    if dropped := sum(each.rows_dropped - each.weightless - each.rows_undefined for each in profiles):
         warnings.append(f"dropped {dropped:,} of {counted(total, 'row')} for missing values in {_gaps(profiles)}")
         if worded := [name for name, parts in columns.items() if any(Sign.MISSING_WORD in p.signs for p in parts)]:
             warnings[-1] += f"; if text such as 'NA' in {listed(worded)} is a value, use --literal-na"
+    if undefined := sum(profile.rows_undefined for profile in profiles):
+        warnings.append(
+            f"dropped {undefined:,} of {counted(total, 'row')} for no finite value of {_undefined(profiles)}"
+        )
     warnings += _first_few([warning for profile in profiles for warning in profile.warnings], "warnings")
     notes = _first_few([note for profile in profiles for note in profile.notes], "notes")
+    if unwanted := sum(profile.rows_unwanted for profile in profiles):
+        notes.append(left_out(unwanted, total + unwanted, sum(profile.rows_undecided for profile in profiles)))
     if weightless := sum(profile.weightless for profile in profiles):
         notes.append(f"left out {counted(weightless, 'row')} of weight zero")
     return warnings, notes
@@ -142,8 +151,8 @@ def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
 def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
     """For the summary: what may make the model differ from the one intended, and what was assumed."""
     (warnings, notes), columns = reading_remarks(profiles), by_column(profiles)
-    warnings += doubts(profiles, columns, encoding)
-    spellings = {column.name: (column.reference, *column.levels) for column in encoding.text_columns}
+    warnings += doubts(profiles, columns, encoding.inputs)
+    spellings = {column.name: (column.reference, *column.levels) for column in encoding.inputs.text_columns}
     for name, levels in {**spellings, encoding.target or "": encoding.labels}.items():
         if twins := _lookalikes([level for level in levels if level is not None]):
             warnings.append(f"column {shown(name)} has values that look alike but count as different: {listed(twins)}")
@@ -157,7 +166,7 @@ def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple
     gaps = {name for profile in profiles for name in profile.gaps}
     if filled := [column.name for column in encoding.columns if column.mean is not None and column.name in gaps]:
         notes.append(f"filled missing values with the mean in {listed(filled)}")
-    if references := [f"{column.name}={column.reference}" for column in encoding.columns if column.reference]:
+    if references := [f"{column.name}={column.reference}" for column in encoding.text_columns if column.reference]:
         notes.append(f"reference levels: {listed(references)}")
     if encoding.sparse and encoding.first_index == 0:
         notes.append("feature indices start at 0")
@@ -195,14 +204,26 @@ def by_column(profiles: Sequence[Profile]) -> dict[str, list[ColumnProfile]]:
 
 
 def _gaps(profiles: Sequence[Profile]) -> str:
+    return _commonest(profile.gaps for profile in profiles)
+
+
+def _undefined(profiles: Sequence[Profile]) -> str:
+    return _commonest(profile.undefined for profile in profiles)
+
+
+def _commonest(counts: Iterable[Mapping[str, int]]) -> str:
     gaps: Counter[str] = Counter()
-    for profile in profiles:
-        gaps.update(profile.gaps)
+    for each in counts:
+        gaps.update(each)
     worst = ", ".join(f"{shown(name)} ({count:,})" for name, count in gaps.most_common(_MOST_LISTED))
     return worst + (f" and {len(gaps) - _MOST_LISTED:,} more" if len(gaps) > _MOST_LISTED else "")
 
 
 def _why_dropped(profiles: Sequence[Profile]) -> str:
+    if any(profile.undefined for profile in profiles):
+        return f": there is no finite value of {_undefined(profiles)}"
+    if any(each.rows_unwanted for each in profiles) and not any(each.rows_dropped for each in profiles):
+        return ": none meets the condition of --where"
     if any(profile.gaps for profile in profiles):
         return f": values are missing in {_gaps(profiles)}; use --drop or --missing mean"
     return ": every weight is zero" if any(profile.weightless for profile in profiles) else ""

@@ -1,5 +1,6 @@
 """Rules on the loss, and on what each loss allows."""
 
+from adadmm.language.formula import parse_formula
 from adadmm.spec.links import links_of
 from adadmm.spec.losses import LOSSES, Form, LinkKind
 from adadmm.spec.options import Options
@@ -22,11 +23,10 @@ def loss_rules(spec: Options) -> Rules:
         yield "loss_parameters", not spec.loss_parameters, "are only for a plug-in loss"
         takes_exposure = traits.link in (LinkKind.LOG, LinkKind.CLOGLOG)
         yield "exposure", spec.exposure is None or takes_exposure, f"needs a log link: {with_log_link}, or --link log"
-        yield (
-            "offset",
-            spec.offset is None or traits.target in ("number", "binary", "proportion", "ordered"),
-            f"is not for {spec.loss}",
-        )
+        takes_offset = traits.target in ("number", "binary", "proportion", "ordered")
+        yield "offset", spec.offset is None or takes_offset, f"is not for {spec.loss}"
+        has_offset = spec.formula is not None and bool(parse_formula(spec.formula).offsets)
+        yield "formula", takes_offset or not has_offset, f"offset() is not for {spec.loss}"
     if spec.absorb:
         takers = [name for name, each in LOSSES.items() if each.may_absorb]
         yield "absorb", traits.may_absorb, f"is only for these losses: {', '.join(takers)}"
