@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -91,7 +92,8 @@ class Predictions:
     @property
     def interval(self) -> Floats | None:
         """Rows × 2, if it was asked for: the ends for the mean, or for the probability of the positive class."""
-        return np.column_stack([self.columns[LOW], self.columns[HIGH]]) if [*self.columns][-2:] == [LOW, HIGH] else None
+        own = dropwhile(lambda name: name != PREDICTION, self.columns)  # those that are kept come first, by any name
+        return np.column_stack([self.columns[LOW], self.columns[HIGH]]) if LOW in own else None
 
     def __len__(self) -> int:
         return len(self.values)

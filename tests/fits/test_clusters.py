@@ -8,8 +8,10 @@ import statsmodels.formula.api as smf
 from scipy import sparse
 from statsmodels.tools.numdiff import approx_fprime_cs, approx_hess_cs
 
+from adadmm.queries.clusters import ClusterList
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, Machine, files
+from master_service.events import Answered
 from tests.fits.test_inference import FAMILIES, with_ones
 from tests.model.policies import POLICIES, fitted
 from tests.oracle import Case, plain_case
@@ -72,6 +74,21 @@ def test_many_clusters_reach_the_master_a_few_at_a_time(monkeypatch):
     monkeypatch.setattr("master_service.shards.dispatch.ANSWER_BYTES", 2000)
     peer = by_cluster(sm.GLM(case.target, with_ones(case.features), FAMILIES["poisson"]), groups, tol=1e-14)
     np.testing.assert_allclose(case.fit(shards=4)["inference"]["robust"], peer.bse, rtol=1e-6)
+
+
+@pytest.mark.parametrize("fault", ["worker", "master"])
+def test_a_fault_while_the_clusters_are_summed_changes_nothing(fault):
+    case = clustered("logistic", 40)[0]
+    cluster, struck = case.cluster(), []
+
+    def strike(events, _):
+        if not struck and any(type(each) is Answered and type(each.answer.result) is ClusterList for each in events):
+            struck.append(fault)
+            cluster.at(0, (lambda: cluster.kill("w1")) if fault == "worker" else cluster.restart_master)
+
+    cluster.observers.append(strike)
+    assert cluster.run()["standard_errors"] == pytest.approx(case.fit()["standard_errors"], rel=1e-8)
+    assert struck
 
 
 def test_shards_that_each_have_some_of_the_sparse_features(monkeypatch):

@@ -49,6 +49,13 @@ def test_a_row_with_no_prediction_has_no_interval():
     assert np.isnan(found).tolist() == [[False, False], [True, True]]
 
 
+def test_the_ends_are_told_from_the_columns_around_them():
+    model = fitted("cox", "cost", "age", event="lapsed", standard_errors=True)
+    wanted = np.exp(POLICIES[["age"]].to_numpy() * [model["inference"][end][0] for end in ("low", "high")])
+    np.testing.assert_allclose(ends(model, times=[1.0]), wanted, rtol=1e-6)
+    assert model.predict(POLICIES.assign(low=0, high=1), keep=["low", "high"]).interval is None
+
+
 def test_what_has_no_interval_is_refused_by_name():
     model = fitted("squared", "size", standard_errors=True)
     for other, options, problem in [
