@@ -20,6 +20,8 @@ RESOLUTION = 1e-13  # of a matrix's largest eigenvalue; a smaller one cannot be 
 def check_estimable(plan: Plan) -> None:
     if not (plan.is_linear and plan.loss.traits.is_smooth):
         raise OptionError("theory", f"the theorems need a smooth, convex loss, which {plan.recorded.loss} is not")
+    if plan.loss.estimates_shape or not plan.loss.traits.is_convex:
+        raise OptionError("theory", "the theorems need a convex loss, and these options do not give one")
     if not can_hold_dense(plan.unknowns.size, len(plan.present)):
         raise OptionError(
             "theory", f"needs each shard's whole Hessian, and {plan.unknowns.size:,} unknowns are too many"

@@ -11,7 +11,7 @@ from adadmm.arrays import Floats, Ints
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.maths.catalogue import loss_of
-from adadmm.maths.losses.base import KinkedLoss, Loss, RowLoss
+from adadmm.maths.losses.base import Loss, RowLoss
 from adadmm.queries.moments import Describe, Moments
 from adadmm.shard.support import Support
 from adadmm.spec.keys import CLUSTER, key_columns, option_of
@@ -22,7 +22,7 @@ from master_service.plan.ladder import Method, rungs
 from master_service.plan.metrics import HESSIAN, NARROW, ON_REQUEST, MetricKind, can_hold_dense, metric_of
 from master_service.plan.path import PathPlan, path_of
 from master_service.plan.penalties import Penalties
-from master_service.plan.sampling import Sampling
+from master_service.plan.sampling import Sampling, is_plain
 from master_service.plan.unknowns import Unknowns, shift_of
 
 STALEST = 4  # sweeps that a shard may lag by
@@ -97,8 +97,8 @@ class Plan:
     def may_rebase(self) -> bool:
         """Whether a fit can change coordinates. The paper's keeps the user's, as groups, plug-ins and effects need."""
         spec = self.recorded
-        is_plain = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb)
-        return is_plain and can_hold_dense(self.unknowns.size, len(self.present))
+        is_free = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb)
+        return is_free and can_hold_dense(self.unknowns.size, len(self.present))
 
     @property
     def wants_digits(self) -> bool:
@@ -201,9 +201,7 @@ def plan_of(
 
 def _pays_to_screen(plan: Plan) -> bool:
     spec, loss = plan.recorded, plan.loss
-    if spec.penalty or spec.is_coupled or not isinstance(loss, RowLoss) or isinstance(loss, KinkedLoss):
-        return False
-    if loss.traits.has_edges:
+    if spec.penalty or spec.is_coupled or not (isinstance(loss, RowLoss) and is_plain(loss)):
         return False
     if plan.penalties.is_free.sum() * loss.outputs > MOST_UNPENALISED:
         return False
