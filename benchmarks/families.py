@@ -147,7 +147,7 @@ CASES = {
         _lifetimes(0),
         {"loss": "cox"},
         _OF_LIFETIMES,
-        {"lifelines": 100_000, "scikit-survival": 100_000, "statsmodels": 100_000},
+        {"lifelines": 100_000, "scikit-survival": 100_000, "statsmodels": 20_000},
     ),
 }
 

@@ -83,7 +83,10 @@ class Solver:
         if self._start_loss == math.inf:
             shards, subspace = self._runtime.shards, self._subspace
             shards.pose(subspace.local_problems())
-            self._start_loss = (yield from shards.ask(Evaluate(self._start.x0), subspace.supports)).value
+            if shards.pooler:
+                self._start_loss = yield from shards.pooler.value(self._start.x0)
+            else:
+                self._start_loss = (yield from shards.ask(Evaluate(self._start.x0), subspace.supports)).value
         return self._start_loss
 
     def _ladder(self, *, is_sharp: bool) -> Iterator[Method | None]:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from adadmm.data.rows import Rows
 from adadmm.maths.design import design as module
-from adadmm.maths.design import reference
+from adadmm.maths.design import grouped, reference
 from adadmm.maths.design.design import Design
 from adadmm.maths.design.kernel import build, library
 from adadmm.maths.design.kernel.calls import KernelProducts
@@ -27,6 +27,8 @@ def kernel(request, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     monkeypatch.setattr(reference, "BLOCK_CELLS", 1)
     monkeypatch.setattr(reference, "SPARSE_BLOCK_ROWS", 170)
+    monkeypatch.setattr(grouped, "FEW_CELLS", 100)
+    monkeypatch.setattr(grouped, "BLOCK_CELLS", 2000)
     monkeypatch.setattr(module, "BLOCK_ENTRIES", 4000)
     monkeypatch.setattr(module, "VECTOR_WIDTHS", range(1000))
     monkeypatch.setattr(module, "PRODUCTS_PER_ENTRY", 0)

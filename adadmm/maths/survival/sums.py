@@ -8,6 +8,7 @@ from adadmm.arrays import Floats, Ints
 
 LOG_ZERO = -1e300  # stands for −∞, whose differences would be NaN
 SPAN = 600.0  # of logarithms, within which one scale keeps every term from underflowing
+_TINY = 1e-300
 
 
 class Distinct(NamedTuple):
@@ -16,9 +17,9 @@ class Distinct(NamedTuple):
     places: Ints  # of each pair that was given, among these
 
 
-def distinct(strata: Ints, times: Floats) -> Distinct:
-    """The cells that these pairs lie in."""
-    order = np.argsort(times)
+def distinct(strata: Ints, times: Floats, *, in_runs: bool = False) -> Distinct:
+    """The cells that these pairs lie in. Times that come `in_runs`, each in order, are merged and not sorted."""
+    order = np.argsort(times, kind="stable" if in_runs else None)
     if strata.any():
         order = order[np.argsort(strata[order].astype(np.min_scalar_type(strata.max())), kind="stable")]
     strata, times, is_first = strata[order], times[order], np.ones(len(order), bool)
@@ -82,5 +83,7 @@ def _is_narrow(logs: Floats) -> bool:
 
 
 def _log(scaled: Floats, top: Floats | float) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.maximum(np.log(scaled) + top, LOG_ZERO))
+    logs = np.log(np.maximum(scaled, _TINY))  # that of 0 takes several times as long
+    logs += top
+    logs[scaled == 0] = LOG_ZERO
+    return logs

@@ -21,7 +21,7 @@ class Timeline:
 
     def __init__(self, strata: Sequence[Ints], times: Sequence[Floats], events: Sequence[Floats]) -> None:
         """Each has an array for each shard, over the shard's own cells."""
-        found = distinct(np.concatenate(strata), np.concatenate(times))
+        found = distinct(np.concatenate(strata), np.concatenate(times), in_runs=True)
         weights = sums(found.places, np.concatenate(events), len(found.times))
         has_event = weights > 0
         self.strata, self.times, self.events = found.strata[has_event], found.times[has_event], weights[has_event]
