@@ -169,6 +169,7 @@ def _part_of(
         label_spellings=columns.labels.values if columns.labels and columns.labels is not plain.labels else (),
         keeps_spellings=True,
         labels_are_text=roles.target in first.strings,
+        label_order=_label_order(order, found.get((roles.target or "", True)), columns.labels),
         folds=key_levels.get(FOLD, ()),
         key_levels=tuple(ColumnProfile(key, levels=levels) for key, levels in key_levels.items() if key != FOLD),
         numbered_columns=first.numbered,
@@ -190,6 +191,13 @@ def _with_order(profile: ColumnProfile, column: Column, roles: Roles, first: Rea
     """In a formula, a category's declared order decides its base level."""
     sources = names_in(roles.derived[profile.name]) if profile.name in roles.derived else (profile.name,)
     return replace(profile, order=tuple(column.tally.order)) if first.categorical.issuperset(sources) else profile
+
+
+def _label_order(order: PartOrder, target: Column | None, labels: Levels | None) -> tuple[str, ...]:
+    """A private site names no class that it has no rows of."""
+    if order.rule.kind != "ordered" or target is None or labels is None or not target.tally.is_ranked:
+        return ()
+    return tuple(label for label in target.tally.order if not order.privacy or label in labels.values)
 
 
 def _told(key: str, levels: Levels, privacy: PrivacyRules | None) -> tuple[str, ...]:
