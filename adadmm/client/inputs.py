@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from adadmm.client.loaded import LoadedData
 from adadmm.data.sources.files import DataFile, local_files, with_folders
 from adadmm.errors import OptionError
+from adadmm.language.formula import parse_formula
+from adadmm.language.tree import names_in
 from adadmm.model.model import Model
 from adadmm.model.travel import packed
 from adadmm.model.wording import Wording
@@ -92,6 +94,8 @@ def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:
     """A frame that still holds the series which is its target would predict it from itself."""
     name = getattr(target, "name", None)
     is_feature = isinstance(name, str) and name not in spec.drop and (name in spec.select or not spec.select)
+    if spec.formula is not None and not (formula := parse_formula(spec.formula)).has_dot:
+        is_feature = any(name in names_in(factor) for factor in formula.factors)
     column = table[name] if is_feature and name in getattr(table, "columns", ()) else None
     if column is not None and type(column) is type(target) and target.equals(column):
         raise OptionError("target", f"is also the feature {name!r}; pass that name as y, or drop the column")

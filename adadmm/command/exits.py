@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
+from adadmm.language.mistakes import lines_of
 from adadmm.text.inert import for_terminal
 
 
@@ -41,5 +42,5 @@ def sigterm_raises() -> Iterator[None]:
 
 
 def remark(line: str) -> None:
-    """Say something that is not a result."""
-    print(for_terminal(line), file=sys.stderr, flush=True)
+    """Say something that is not a result. It is one line, unless it ends by pointing at a mistake."""
+    print(*map(for_terminal, lines_of(line)), sep="\n", file=sys.stderr, flush=True)

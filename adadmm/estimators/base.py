@@ -14,6 +14,7 @@ from adadmm.arrays import Floats
 from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.default_cluster import on_default_cluster
+from adadmm.estimators.stated import formula_options
 from adadmm.model.model import Model
 from adadmm.model.predictions import Predictions
 
@@ -32,6 +33,7 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
     client: Client | None
 
     model_: Model
+    formula: str | None = None  # also the default of a pickle that lacks it
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -70,6 +72,10 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
         if repeated := sorted(problem.keys() & (self.options or {})):
             raise OptionError("options", f"{repeated[0]} is set by a parameter of the estimator")
         options = {**(self.options or {}), **problem, "missing": self._missing}
+        if self.formula is not None:
+            if "formula" in options:
+                raise OptionError("options", "formula is set by a parameter of the estimator")
+            options |= formula_options(self.formula, getattr(self, "feature_names_in_", ()), options.get("drop"))
         for name, argument, values in (("weights", "sample_weight", weights), ("offset", "offset", offset)):
             if values is not None:
                 if name in options:
@@ -92,6 +98,8 @@ class JobEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _features_as_fitted(self, X: Any) -> Any:
         is_frame = hasattr(X, "columns")
+        if is_frame and self.formula is not None and hasattr(self, "feature_names_in_"):
+            return X  # which needs only the columns that the terms name
         checked = X if is_frame else self._as_matrix(X)
         validate_data(self, checked, skip_check_array=True, reset=False)
         if hasattr(self, "feature_names_in_"):

@@ -41,6 +41,8 @@ class GLMRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
     `client`, it runs on a local cluster that all estimators share. After a fit, `model_` is the whole `Model`, and
     `get_feature_names_out` names the entries of `coef_`. `alpha` without `l1_ratio` is a ridge penalty.
 
+    A `formula` makes the features from the columns of a frame. If it has a left side, `y` may be left out.
+
     `theta_` is the negative binomial's, which is estimated unless `theta` is given.
 
     `score` is R² by default. With `scoring="d2"` it is the deviance explained, as in scikit-learn's GLMs and in glum.
@@ -65,9 +67,10 @@ class GLMRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         max_sweeps: int | None = Spec.max_sweeps,
         options: Mapping[str, Any] | None = None,
         client: Client | None = None,
+        formula: str | None = None,
         scoring: str = "r2",
     ) -> None:
-        super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client)
+        super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client, formula)
         self.loss = loss
         self.link = link
         self.power = power
@@ -81,7 +84,7 @@ class GLMRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         )
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is added to each row's linear predictor."""
         problem = self._problem(_OF_NUMBERS) | {"power": self.power, "theta": self.theta}
         self._check_scoring()
@@ -129,8 +132,9 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         max_sweeps: int | None = Spec.max_sweeps,
         options: Mapping[str, Any] | None = None,
         client: Client | None = None,
+        formula: str | None = None,
     ) -> None:
-        super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client)
+        super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client, formula)
         self.loss = loss
         self.link = link
 
@@ -142,7 +146,7 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     def _has_probabilities(self) -> bool:
         return LOSSES.get(self.loss, PLUG_IN).link is LinkKind.LOGIT
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is added to each row's linear predictor, of two classes."""
         problem = self._problem(_OF_CLASSES)
         X = self._training_features(X)

@@ -12,6 +12,7 @@ from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import JobEstimator, checked_offset, checked_weights
 from adadmm.estimators.labels import labelled
+from adadmm.estimators.stated import stated_target
 from adadmm.model.predictions import Predictions
 from adadmm.text.output import StrPath
 
@@ -34,6 +35,7 @@ class LinearEstimator(JobEstimator):
         max_sweeps: int | None,
         options: Mapping[str, Any] | None,
         client: Client | None,
+        formula: str | None,
     ) -> None:
         self.alpha = alpha
         self.l1_ratio = l1_ratio
@@ -43,6 +45,7 @@ class LinearEstimator(JobEstimator):
         self.max_sweeps = max_sweeps
         self.options = options
         self.client = client
+        self.formula = formula
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The name of each entry of `coef_`. The columns of a matrix are x0, x1, ..., or the `input_features`."""
@@ -54,6 +57,8 @@ class LinearEstimator(JobEstimator):
             return np.array(self.model_.features, dtype=object)
         if given is not None and len(given) != self.n_features_in_:
             raise InputError(f"input_features should have length equal to number of features ({self.n_features_in_})")
+        if self.formula is not None:
+            return np.array(self.model_.features, dtype=object)
         first = self.model_["encoding"]["first_index"]
         parts = (feature.partition("=") for feature in self.model_.features)
         columns = given or [f"x{j}" for j in range(self.n_features_in_)]
@@ -88,6 +93,7 @@ class LinearEstimator(JobEstimator):
         return self
 
     def _target(self, y: Any, X: Any, dtype: type | None) -> NDArray[Any]:
+        y = y if self.formula is None else stated_target(self.formula, X, y)
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None")
         self._target_name = y.name if isinstance(getattr(y, "name", None), str) and y.name else None

@@ -38,8 +38,9 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         max_sweeps: int | None = Spec.max_sweeps,
         options: Mapping[str, Any] | None = None,
         client: Client | None = None,
+        formula: str | None = None,
     ) -> None:
-        super().__init__(alpha, l1_ratio, False, standardize, tol, max_sweeps, options, client)
+        super().__init__(alpha, l1_ratio, False, standardize, tol, max_sweeps, options, client, formula)
         self.class_order = class_order
 
     def __sklearn_tags__(self) -> Tags:
@@ -47,7 +48,7 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         tags.classifier_tags.poor_score = True  # on classes that have no order
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is added to each row's linear predictor."""
         order = self.class_order
         if order is None and getattr(getattr(y, "dtype", None), "ordered", False):

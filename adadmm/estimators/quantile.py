@@ -31,11 +31,12 @@ class QuantileRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         max_sweeps: int | None = Spec.max_sweeps,
         options: Mapping[str, Any] | None = None,
         client: Client | None = None,
+        formula: str | None = None,
     ) -> None:
-        super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client)
+        super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client, formula)
         self.quantile = quantile
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is added to each row's prediction."""
         return self._fit_numbers(X, y, sample_weight, offset, self._problem([self.loss]) | {"quantile": self.quantile})
 

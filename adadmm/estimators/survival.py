@@ -36,8 +36,9 @@ class CoxRegressor(LinearEstimator):
         max_sweeps: int | None = Spec.max_sweeps,
         options: Mapping[str, Any] | None = None,
         client: Client | None = None,
+        formula: str | None = None,
     ) -> None:
-        super().__init__(alpha, l1_ratio, False, standardize, tol, max_sweeps, options, client)
+        super().__init__(alpha, l1_ratio, False, standardize, tol, max_sweeps, options, client, formula)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -27,6 +27,7 @@ class Formula:
     intercept: bool = True
     has_dot: bool = False
     named: tuple[Node, ...] = ()  # all that stands on the right, even after a minus or beside a "."
+    right_at: int = 0  # where the right side starts in the text
 
     @property
     def factors(self) -> tuple[Node, ...]:
@@ -61,7 +62,7 @@ class _FormulaParser:
 
     def formula(self) -> Formula:
         target = self._target()
-        found = self._sum({frozenset(): ()})
+        right_at, found = self._tokens.peek().at, self._sum({frozenset(): ()})
         if bar := self._tokens.skip("|"):
             raise Mistake(bar.at, "'|' has no meaning in a formula; for fixed effects, use --absorb")
         self._tokens.finish()
@@ -76,7 +77,9 @@ class _FormulaParser:
             else:
                 terms.append(term)
         ordered = tuple(sorted(terms, key=len))
-        formula = Formula(target, ordered, tuple(offsets), frozenset() in found, self._has_dot, tuple(self._named))
+        formula = Formula(
+            target, ordered, tuple(offsets), frozenset() in found, self._has_dot, tuple(self._named), right_at
+        )
         added = [*formula.factors, *(each for each in self._named if not _is_offset(each) and self._has_dot)]
         for factor in added:
             if not isinstance(factor, Constant) and not list(uses_of_factor(factor)):

@@ -33,6 +33,12 @@ def pointing(field: str, text: str) -> Iterator[None]:
         raise OptionError(field, mistake.shown_in(text)) from None
 
 
+def lines_of(message: str) -> list[str]:
+    """A message, and apart from it any text and caret that it ends with."""
+    lines = message.rsplit("\n", 2)
+    return lines if len(lines) == 3 and lines[1].startswith("    ") and lines[2].lstrip(" ") == "^" else [message]
+
+
 def _on_one_line(text: str) -> str:
     return "".join(each if each.isprintable() else " " if each.isspace() else "?" for each in text)
 

@@ -17,6 +17,7 @@ NEWEST_FORMAT = 2
 HARMLESS = frozenset(
     {
         "data",
+        "where",
         "format",
         "sheet",
         "metric",

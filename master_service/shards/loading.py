@@ -140,7 +140,7 @@ def agree_on_encoding(
             slot.source = replace(slot.source, as_text=agreed.columns)
     if spec.formula is None:
         return agreed, profiles
-    rounds = settle(agreed, profiles, options, intercept=spec.intercept)
+    rounds = settle(agreed, profiles, options, intercept=spec.intercept, is_penalised=spec.is_penalised)
     try:
         task = next(rounds)
         while True:

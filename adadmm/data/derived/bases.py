@@ -28,6 +28,17 @@ def knots_of(call: Call) -> tuple[float, ...]:
     return (given["lower_bound"], *given["knots"], given["upper_bound"]) if "knots" in given else ()
 
 
+def redundancy(call: Call) -> tuple[tuple[int, ...], bool]:
+    """The numbers of the columns that knots which coincide make zero throughout, and whether the rest add up to 1."""
+    given, knots = settings(call), knots_of(call)
+    if call.function != "bs":
+        return (), call.function == "cr" and given["constraints"] is None
+    degree, padded = given["degree"], np.pad(knots, given["degree"], mode="edge")
+    step = len(knots) - 2 if knots[-2] == knots[-1] else None
+    empty = tuple(j for j in column_numbers(call) if padded[j] == padded[j + degree + 1] and j != step)
+    return empty, given["include_intercept"] or knots[0] == knots[1]
+
+
 def basis(call: Call, x: Floats) -> Floats:
     given, knots = settings(call), np.array(knots_of(call))
     matrix = np.empty((len(x), len(column_numbers(call))), order="F")

@@ -52,5 +52,5 @@ def along(term: Term, grid: Floats | None = None) -> Effect | None:
         )
         grid = mean + deviation * np.linspace(-_DEVIATIONS, _DEVIATIONS, POINTS)
     assert isinstance(written, Call)
-    axis, matrix = label_of(operands(written)[0][0]), basis(call, grid)[:, -width:]
+    axis, matrix = label_of(operands(written)[0][0]), basis(call, grid)[:, factor.places(reduced=False)[-width:]]
     return Effect("spline" if knots else "polynomial", axis, matrix, grid=grid, knots=knots)

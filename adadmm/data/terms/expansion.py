@@ -88,13 +88,17 @@ class Expansion:
 
     def _products(self, block: Product) -> Floats:
         """Of the block's numbers and bases: the columns that each of its cells has."""
-        each = [self._columns(factor)[:, reduced:] for factor, reduced in self._formula.members(block, text=False)]
+        each = [self._kept(factor, reduced=reduced) for factor, reduced in self._formula.members(block, text=False)]
         with np.errstate(all="ignore"):
             values = reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1]), each)
             if np.isfinite(values.sum()) or not (wrong := np.asarray(~np.isfinite(values).all(axis=1))).any():
                 return values
         self._found.undefined[block.term] = wrong
         return np.where(wrong[:, None], 0.0, values)
+
+    def _kept(self, factor: Factor, *, reduced: bool) -> Floats:
+        columns = self._columns(factor)
+        return columns[:, factor.places(reduced=reduced)] if factor.empty else columns[:, reduced:]
 
     def _columns(self, factor: Factor) -> Floats:
         if factor.basis is None:

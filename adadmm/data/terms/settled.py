@@ -28,6 +28,8 @@ class Factor:
     expression: str  # of the inputs, with all that was learnt written out
     levels: tuple[str, ...] = ()  # those that occur, in order
     base: int = 0  # the level that has no feature where the factor is reduced
+    empty: tuple[int, ...] = ()  # the numbers of a basis's columns that have no feature, since they are zero throughout
+    is_whole: bool = False  # whether a basis is taken to span a constant, as levels do
 
     @cached_property
     def tree(self) -> Node:
@@ -37,13 +39,15 @@ class Factor:
     def basis(self) -> Call | None:
         return self.tree if isinstance(self.tree, Call) and kind_of(self.tree) is Kind.BASIS else None
 
-    @property
-    def spans_intercept(self) -> bool:
-        return bool(self.levels or (self.basis and settings(self.basis).get("include_intercept")))
+    def places(self, *, reduced: bool) -> list[int]:
+        """Among the columns of a number or a basis, those that have a feature."""
+        numbers = column_numbers(self.basis) if self.basis else range(1)
+        return [place for place, number in enumerate(numbers) if number not in self.empty][reduced:]
 
     def names(self, *, reduced: bool) -> list[str]:
-        """Of the columns of a number or a basis."""
-        return [f"{self.name}[{k}]" for k in column_numbers(self.basis)[reduced:]] if self.basis else [self.name]
+        """Of those columns."""
+        first = column_numbers(self.basis).start if self.basis else None
+        return [self.name if first is None else f"{self.name}[{first + k}]" for k in self.places(reduced=reduced)]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from adadmm.data.columns.profile import Profile
+from adadmm.data.derived.bases import redundancy
 from adadmm.data.derived.evaluation import level_text
 from adadmm.data.limits import MAX_FORMULA_FEATURES, MAX_NUMBERS_PER_ROW
 from adadmm.data.terms.contrasts import pieces_of
@@ -32,7 +33,9 @@ T = TypeVar("T")
 Rounds = Generator[Enquiry, Sequence[Replies], T]  # each task is for all the parts, and is sent their answers
 
 
-def settle(inputs: Encoding, profiles: Sequence[Profile], options: DataOptions, *, intercept: bool) -> Rounds[Encoding]:
+def settle(
+    inputs: Encoding, profiles: Sequence[Profile], options: DataOptions, *, intercept: bool, is_penalised: bool
+) -> Rounds[Encoding]:
     """`inputs` is what the parts have agreed on, with no level left out."""
     assert options.formula is not None
     formula, columns = parse_formula(options.formula, profiles[0].dot), {each.name: each for each in inputs.columns}
@@ -43,7 +46,7 @@ def settle(inputs: Encoding, profiles: Sequence[Profile], options: DataOptions, 
             inputs = replace(inputs, labels=ordered_levels(formula.target, inputs.labels, {}))
     offset = offset_of(formula)
     derived = [node for node in (*trees.values(), formula.target, offset) if isinstance(node, Call)]
-    factors = _with_references(found, formula, options.reference)
+    factors = _with_references([_lean(each, is_penalised=is_penalised) for each in found], formula, options.reference)
     absorbed = [each.name for each in inputs.columns if each.absorbed]
     blocks = _blocks(formula, factors, absorbed, intercept=intercept)
     settled = SettledFormula(
@@ -104,6 +107,16 @@ def _factor(node: Node, columns: Mapping[str, ColumnEncoding], declared: Mapping
     return Factor(name, text_of(tree), order, 0 if base is None else place_of(level_text(base), order, name, node.at))
 
 
+def _lean(factor: Factor, *, is_penalised: bool) -> Factor:
+    """A penalty acts on all of formulaic's columns. With none, leaving out the redundant changes no fitted value."""
+    if factor.basis is None:
+        return factor
+    if is_penalised:
+        return replace(factor, is_whole=bool(settings(factor.basis).get("include_intercept")))
+    empty, is_whole = redundancy(factor.basis)
+    return replace(factor, empty=empty, is_whole=is_whole)
+
+
 def _on_behalf(name: str, asker: Asking[T]) -> Asking[T]:
     """So that a site which refuses can name the factor."""
     try:
@@ -144,7 +157,7 @@ def _blocks(
     given += (
         [place[label]] for name in absorbed for label in (name, text_of(Call("C", (Name(name),)))) if label in place
     )
-    spanning = {k for k, factor in enumerate(factors) if factor.spans_intercept}
+    spanning = {k for k, factor in enumerate(factors) if factor.levels or factor.is_whole}
     return tuple(
         Product(":".join(factors[k].name for k in term), tuple(piece), tuple(piece.values()))
         for term, pieces in zip(terms, pieces_of(terms, spanning, given), strict=True)
