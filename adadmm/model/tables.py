@@ -64,7 +64,10 @@ def path_table(model: ModelFile) -> Table:
         choices = {"min": cv["alpha_min"], "1se": cv["alpha_1se"]}
         columns["cv_auc" if cv.get("metric") == "auc" else "cv_loss"] = [*cv["mean"]]
         columns["cv_error"] = [*cv["standard_error"]]
-        columns["choice"] = [" ".join(rule for rule in choices if choices[rule] == alpha) for alpha in path["alphas"]]
+        if len(path["alphas"]) > 1:
+            columns["choice"] = [
+                " ".join(rule for rule in choices if choices[rule] == alpha) for alpha in path["alphas"]
+            ]
     return Table(tuple(columns), list(zip(*columns.values(), strict=True)))
 
 

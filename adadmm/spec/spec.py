@@ -40,6 +40,10 @@ __all__ = [
 class Spec(Options):
     """Everything that defines a job."""
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """The pickle of an older release lacks the newer options."""
+        vars(self).update(vars(Spec()) | state)
+
     def validate(self) -> None:
         """Raise `OptionError` for the first option that is wrong whatever the data."""
         self._check(job_rules, number_rules, data_rules, prediction_rules)

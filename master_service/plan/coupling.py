@@ -88,14 +88,14 @@ def _feature(unknowns: Unknowns, name: str) -> list[int]:
 
 def _slopes(spec: Spec, unknowns: Unknowns) -> Iterator[_Row]:
     for term, direction in spec.monotone.items():
-        features, slopes, _ = course_of("monotone", unknowns, term)
+        features, slopes, *_ = course_of("monotone", unknowns, term)
         origin, sign = Origin("monotone", f"{term}={direction}"), 1 if direction == "increasing" else -1
         yield from (_Row(origin, _entries(features, sign * row), high=np.inf) for row in slopes)
 
 
 def _bends(spec: Spec, unknowns: Unknowns) -> Iterator[_Row]:
     for term, weight in spec.smooth.items():
-        features, _, bends = course_of("smooth", unknowns, term)
+        features, _, bends, _ = course_of("smooth", unknowns, term)
         if not len(bends):
             raise OptionError(
                 "smooth", f"{shown(term)} cannot bend; it takes a spline, or three or more bins or levels"

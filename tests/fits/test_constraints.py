@@ -5,9 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.interpolate import BSpline
 from sklearn.isotonic import IsotonicRegression
 
 from adadmm.errors import InputError
+from adadmm.model.model import Model
 from adadmm.spec import Spec, WarmStart
 from adadmm_simulator import Cluster, files
 from master_service.plan import metrics
@@ -135,6 +137,65 @@ def test_a_smooth_monotone_term_agrees_with_cvxpy(fit, alpha):
     assert model["status"] == "converged"
     np.testing.assert_allclose(np.diff(effects(model)), np.diff(band.value), atol=1e-5)
     np.testing.assert_allclose(model["coefficients"][:2], slopes.value, atol=1e-5)
+
+
+@pytest.fixture
+def curve(fit):
+    """A formula's fit to a wavy rise: its predictions along a grid, and the rows."""
+    rows = fit.rows.assign(y=fit.rows["a"] + np.sin(3 * fit.rows["a"]) + 0.3 * fit.rows["b"])
+
+    def curve(term, **options):
+        model = Model(fit(rows, formula=f"y ~ {term}", target=None, categorical=(), loss="squared", **options))
+        return model, model.predict({"a": np.linspace(rows["a"].min(), rows["a"].max(), 500)}).values
+
+    curve.rows = rows
+    return curve
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "bs(a, df=9)",
+        "bs(a, df=9, degree=1)",
+        "bs(a, df=9, include_intercept=True)",
+        "cr(a, df=9)",
+        "cr(a, df=9, constraints='center')",
+        "qcut(a, 12)",
+    ],
+)
+def test_a_monotone_curve_never_falls(curve, term):
+    (model, heights), (free, wavy) = curve(term, monotone={"a": "increasing"}), curve(term)
+    assert model.converged and np.diff(heights).min() >= -1e-12 and np.diff(wavy).min() < -1e-3
+    assert free.objective < model.objective < 0.6 * curve("a")[0].objective
+
+
+def test_a_monotone_p_spline_agrees_with_cvxpy(curve):
+    term, rows = "bs(a, knots=[-1, -0.5, 0, 0.5, 1])", curve.rows
+    model, _ = curve(term, monotone={term: "increasing"}, smooth={term: 0.01}, constraints=(f"`{term}[8]` <= 3",))
+    knots = np.r_[[rows["a"].min()] * 4, -1, -0.5, 0, 0.5, 1, [rows["a"].max()] * 4]
+    heights, design = cp.Variable(9), BSpline.design_matrix(rows["a"], knots, 3).toarray()
+    total = cp.sum_squares(design @ heights - rows["y"].to_numpy()) / 800 + 0.01 / 2 * cp.sum_squares(
+        cp.diff(heights, 2)
+    )
+    best = cp.Problem(cp.Minimize(total), [cp.diff(heights) >= 0, heights[8] - heights[0] <= 3]).solve(cp.CLARABEL)
+    assert model.objective == pytest.approx(best, rel=1e-7)
+    np.testing.assert_allclose(model.coefficients, heights.value[1:] - heights.value[0], atol=1e-4)
+
+
+def test_a_call_is_named_as_the_formula_has_it_and_some_terms_have_no_order(curve):
+    model, _ = curve("exp(a) + abs(a)", constraints=("np.exp( a ) == 2 * abs(a)",))
+    assert model.coefficients[0] == pytest.approx(2 * model.coefficients[1], rel=1e-12)
+    for term in ("poly(a, 2)", "a:b"):
+        with pytest.raises(InputError, match="has no order of its own"):
+            curve(term, monotone={term: "increasing"})
+
+
+def test_words_go_in_their_declared_order_which_is_noted(fit):
+    rows = fit.rows.assign(band=np.array(["low", "mid", "high"])[fit.rows["band"] // 4])
+    formula = "y ~ C(band, levels=['low', 'mid', 'high'])"
+    model = fit(rows, formula=formula, target=None, categorical=(), monotone={"band": "increasing"})
+    assert 0 < model["coefficients"][0] < model["coefficients"][1]
+    assert "the levels of 'band' run 'low', 'mid', 'high'" in model["notes"]
 
 
 @pytest.mark.slow

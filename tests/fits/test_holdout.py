@@ -73,6 +73,17 @@ def test_the_held_out_rows_have_no_part_in_the_fit(rows, cluster, machines, opti
     assert "in the holdout: column 'kind' has levels that the fit never saw" in " ".join(model["warnings"])
 
 
+def test_a_filter_comes_first_and_knots_after(rows, cluster):
+    options = {"formula": "y ~ bs(a, df=4) + scale(b) + qcut(a * b, 3)", "target": None, "select": ()}
+    chosen = rows[rows["who"] > 20]
+    model = cluster(rows, holdout=0.25, where="who > 20", **options).run()
+    held = documented(range(len(chosen)))
+    peer = cluster(chosen[~held], 2, **options).run()
+    np.testing.assert_allclose(model["coefficients"], peer["coefficients"], rtol=1e-6)
+    evaluation = cluster(chosen[held], job="evaluate", model=packed(peer)).run()
+    assert (model["holdout"]["rows"], model["holdout"]["auc"]) == (evaluation["rows"], pytest.approx(evaluation["auc"]))
+
+
 @pytest.mark.filterwarnings("ignore::adadmm.AdadmmWarning")
 @pytest.mark.parametrize("spelt", [int, "customer {}".format])
 def test_a_group_is_on_one_side(rows, cluster, spelt):

@@ -1,5 +1,6 @@
 """Each rule that a spec must meet whatever the data, and the field that it names."""
 
+import pickle
 from math import inf, nan
 
 import pytest
@@ -144,3 +145,9 @@ def test_a_broken_rule_names_its_field(options, message):
 )
 def test_options_that_go_together(options):
     assert not complaint(options)
+
+
+def test_a_pickle_that_lacks_an_option_gets_its_default():
+    old = Spec(loss="squared")
+    del vars(old)["monotone"]
+    assert pickle.loads(pickle.dumps(old)) == Spec(loss="squared")

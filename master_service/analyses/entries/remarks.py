@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from adadmm.data.readers.spelling import is_number
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import warnings_and_notes
 from adadmm.status import FitStatus
@@ -11,6 +12,7 @@ from master_service.analyses.entries.shape import family_warnings
 from master_service.analyses.entries.values import Json
 from master_service.analyses.inference import Covariances
 from master_service.analyses.selection import Selection
+from master_service.plan.courses import course_of
 from master_service.plan.plan import Plan
 from master_service.shards.endless import Endless
 from master_service.shards.loading import Dataset
@@ -27,7 +29,7 @@ def remarks(
         warnings.append(_endless(dataset.encoding, dataset.endless))
     warnings += _warnings(plan, selection, runaways)
     warnings += doubts_of_errors(plan, dataset.rows, selection.chosen, inference)
-    return {"warnings": warnings, "notes": notes + _ties(plan)}
+    return {"warnings": warnings, "notes": notes + _ties(plan) + _orders(plan)}
 
 
 def _warnings(plan: Plan, selection: Selection, runaways: list[str]) -> list[str]:
@@ -67,3 +69,14 @@ def _ties(plan: Plan) -> list[str]:
     if not (tied and is_lasso and plan.unknowns.intercept):
         return []
     return [f"other coefficients for the levels of {listed(tied)} may fit just as well; --reference settles that"]
+
+
+def _orders(plan: Plan) -> list[str]:
+    """Sorted words are seldom in the order that their meanings have."""
+    shaped = {**plan.recorded.monotone, **plan.recorded.smooth}
+    orders = {name: course_of("monotone", plan.unknowns, name).levels for name in shaped}
+    return [
+        f"the levels of {shown(name)} run {listed(levels)}"
+        for name, levels in orders.items()
+        if not all(map(is_number, levels))
+    ]
