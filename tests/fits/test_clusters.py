@@ -84,7 +84,7 @@ def test_a_fault_while_the_clusters_are_summed_changes_nothing(fault):
     def strike(events, _):
         if not struck and any(type(each) is Answered and type(each.answer.result) is ClusterList for each in events):
             struck.append(fault)
-            cluster.at(0, (lambda: cluster.kill("w1")) if fault == "worker" else cluster.restart_master)
+            cluster.at(cluster.now, (lambda: cluster.kill("w1")) if fault == "worker" else cluster.restart_master)
 
     cluster.observers.append(strike)
     assert cluster.run()["standard_errors"] == pytest.approx(case.fit()["standard_errors"], rel=1e-8)

@@ -29,11 +29,14 @@ _ROWS = {"all": POLICIES, "fewer": POLICIES[1:], "older": POLICIES.assign(age=PO
 
 @cache
 def fitted(loss, target, terms="age region fuel", rows="all", **options):
-    """On seven shards, sorted by age."""
-    options = {"shards": 7, **({} if "formula" in options else {"select": tuple(terms.split())}), **options}
+    """On seven shards, sorted by age. The terms are columns, or after a tilde a formula's."""
+    columns = (
+        {"formula": f"{target} ~ {terms[1:]}"} if terms[0] == "~" else {"target": target, "select": (*terms.split(),)}
+    )
+    options = {"shards": 7, **columns, **options}
     with tempfile.TemporaryDirectory() as folder:
         _ROWS[rows].to_csv(path := Path(folder) / "policies.csv", index=False)
-        return Model(Cluster(Spec(data=(str(path),), loss=loss, target=target, **options), files(), [Machine()]).run())
+        return Model(Cluster(Spec(data=(str(path),), loss=loss, **options), files(), [Machine()]).run())
 
 
 def without(model, key):

@@ -23,6 +23,12 @@ def test_a_mean_with_an_exposure(terms):
     np.testing.assert_allclose(ends(model, type="rate"), wanted / POLICIES[["years"]].to_numpy(), rtol=1e-6)
 
 
+def test_a_formula_with_a_spline_and_an_interaction():
+    terms = "bs(age, df=4) + region * years"
+    wanted = smf.ols(f"size ~ {terms}", POLICIES).fit().get_prediction().conf_int()
+    np.testing.assert_allclose(ends(fitted("squared", "size", f"~ {terms}", standard_errors=True)), wanted, atol=1e-8)
+
+
 def test_least_squares_at_another_level():
     wanted = smf.ols("size ~ age + region + fuel", POLICIES).fit().get_prediction().conf_int(alpha=0.2)
     np.testing.assert_allclose(ends(fitted("squared", "size", standard_errors=True), level=0.8), wanted, atol=1e-8)

@@ -52,6 +52,13 @@ def test_hazard_ratios_agree_with_statsmodels():
     assert table.loc["age", ["hazard_ratio", "low_95", "high_95"]].tolist() == pytest.approx(wanted, rel=1e-6)
 
 
+def test_bins_of_a_formula_whose_target_is_a_logarithm():
+    table = table_of(fitted("squared", "log(cost)", "~ cut(age, [0, 30, 60, 99])"))
+    bins = np.log(POLICIES.cost).groupby(pd.cut(POLICIES.age, [0, 30, 60, 99]), observed=True)
+    np.testing.assert_allclose(table.relativity[1:], np.exp(bins.mean() - bins.mean().iloc[0]))
+    assert table.rows[1:].tolist() == bins.size().tolist()
+
+
 def test_a_link_that_gives_no_ratios_is_refused():
     with pytest.raises(InputError, match="identity link"):
         fitted("squared", "size").relativity_table()

@@ -40,6 +40,17 @@ def test_wald_tests_agree_with_statsmodels(loss, options, of_peer):
     assert model.wald_test(matrix=[0, 1, -1, 0, 0, 0], values=0.1).p_value == pytest.approx(apart.pvalue, rel=1e-6)
 
 
+def test_the_terms_of_a_formula():
+    terms = "bs(age, df=4) + region * fuel + years:fuel"
+    model, peer = fitted("poisson", "claims", f"~ {terms}", standard_errors=True), peer_of("poisson", terms)
+    wanted = peer.wald_test_terms(scalar=True).table.statistic.drop("Intercept")
+    assert {row[0]: row[2] for row in model.term_table().rows} == pytest.approx(wanted.to_dict(), rel=1e-6)
+    assert model.wald_test("age").degrees_of_freedom == 4
+    with pytest.warns(AdadmmWarning, match="lacks 'age'"):
+        found = model.likelihood_ratio_test(fitted("poisson", "claims", "age"))
+    assert found.statistic == pytest.approx(2 * (peer.llf - peer_of("poisson", "age").llf), rel=1e-6)
+
+
 def test_a_multinomial_term_is_tested_in_all_the_classes():
     model = fitted("multinomial", "region", "age fuel", standard_errors=True)
     peer = sm.MNLogit(POLICIES.region, np.column_stack([POLICIES.age, POLICIES.fuel == "petrol", np.ones(600)]))

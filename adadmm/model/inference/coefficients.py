@@ -76,8 +76,6 @@ class Coefficients:
 
 
 def terms_of(model: ModelFile) -> dict[str, Sequence[int]]:
-    """Each with its features."""
-    encoding = encoding_of(model)
-    numbers = encoding.features[: encoding.width - sum(encoding.level_counts)]
-    levels = zip(encoding.text_columns, encoding.level_spans, strict=True)
-    return {**{name: [j] for j, name in enumerate(numbers)}, **{column.name: span for column, span in levels}}
+    """Each with its features. Those of sparse data stand alone."""
+    terms: dict[str, Sequence[int]] = {term.name: term.features for term in encoding_of(model).terms}
+    return terms or {name: [j] for j, name in enumerate(model["features"])}

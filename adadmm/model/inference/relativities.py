@@ -7,6 +7,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.errors import InputError
+from adadmm.language.tree import Call
 from adadmm.model.file import ModelFile, as_list, by_class, encoding_of, listed_features, spec_of
 from adadmm.model.inference.coefficients import Coefficients
 from adadmm.model.tables import INTERCEPT
@@ -18,7 +19,10 @@ _NAMES = {LinkKind.LOG: "relativity", LinkKind.LOGIT: "odds_ratio", LinkKind.CLO
 
 def ratio_name(model: ModelFile) -> str | None:
     """What the exponential of a coefficient is, if it is anything."""
-    traits = spec_of(model).traits
+    traits, encoding = spec_of(model).traits, encoding_of(model)
+    target = encoding.formula and encoding.formula.trees.get(encoding.target or "")
+    if traits.link is LinkKind.IDENTITY and isinstance(target, Call) and target.function == "log":
+        return _NAMES[LinkKind.LOG]  # of the geometric mean
     return "hazard_ratio" if traits.has_risk_sets else _NAMES.get(traits.link)
 
 

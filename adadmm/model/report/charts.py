@@ -74,7 +74,7 @@ def _bars(model: ModelFile, axes: Axes) -> None:
     places = range(len(largest))
     axes.barh(places, values[largest], color=[BLUE if values[at] > 0 else ORANGE for at in largest], height=0.7)
     if inference := model.get("inference"):
-        ends = zip(_drawable(inference["low"]), _drawable(inference["high"]), strict=True)
+        ends = zip(drawable(inference["low"]), drawable(inference["high"]), strict=True)
         intervals = dict(zip(inference["names"], ends, strict=True))
         for place, at in enumerate(largest):
             axes.plot(intervals.get(_name(model, at), (np.nan, np.nan)), (place, place), color="black", linewidth=1)
@@ -88,7 +88,7 @@ def _path(model: ModelFile, axes: Axes) -> None:
     alphas = model["path"]["alphas"]
     curves: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(len(alphas)))
     for step, vector in enumerate(model["path"]["coefficients"]):
-        for at, value in zip(vector["indices"], np.nan_to_num(_drawable(vector["values"])), strict=True):
+        for at, value in zip(vector["indices"], np.nan_to_num(drawable(vector["values"])), strict=True):
             curves[at][step] = value
     is_listed = _is_listed(model)
     largest = sorted((at for at in curves if is_listed[at]), key=lambda at: -np.abs(curves[at]).max())[:_MOST_PATHS]
@@ -102,7 +102,7 @@ def _path(model: ModelFile, axes: Axes) -> None:
 
 def _validation(model: ModelFile, axes: Axes) -> None:
     cv, alphas = model["cv"], model["path"]["alphas"]
-    mean, error = _drawable(cv["mean"]), _drawable(cv["standard_error"])
+    mean, error = drawable(cv["mean"]), drawable(cv["standard_error"])
     axes.fill_between(alphas, mean - error, mean + error, color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(alphas, mean, "o-", color=BLUE)
     axes.axvline(cv["alpha_min"], color=ORANGE, label=f"best: {cv['alpha_min']:.3g}")
@@ -134,9 +134,9 @@ def _convergence(model: ModelFile, axes: Axes) -> None:
         (checks["seconds"], checks["optimality"], measure, ORANGE, "o"),
     )
     for seconds, figures, name, colour, marks in series:
-        values = _drawable(figures)
+        values = drawable(figures)
         if (shown := values > 1 / _LARGEST_DRAWN).any():
-            axes.semilogy(_drawable(seconds)[shown], values[shown], marks, color=colour, label=name)
+            axes.semilogy(drawable(seconds)[shown], values[shown], marks, color=colour, label=name)
     if axes.lines:
         axes.legend(**_ABOVE)
     axes.set_xlabel("seconds")
@@ -159,8 +159,8 @@ def _timeline(model: ModelFile, axes: Axes) -> None:
     workers = sorted(spans, key=natural_order)[:_MOST_LANES]
     for lane, worker in enumerate(workers):
         axes.broken_barh(spans[worker], (lane - 0.35, 0.7), facecolors=(BLUE, "#7aa7d9"))
-    waits = _drawable(trace["wait_seconds"])
-    began = _drawable(trace["seconds"]) - _drawable(trace["compute_seconds"]) - waits
+    waits = drawable(trace["wait_seconds"])
+    began = drawable(trace["seconds"]) - drawable(trace["compute_seconds"]) - waits
     shown = np.column_stack([began, waits])[began < max(visits["end"])]
     axes.broken_barh(shown.tolist(), (len(workers) - 0.35, 0.7), facecolors=(ORANGE, "#f0b37a"))
     axes.set_yticks(range(len(workers) + 1), [*map(label, workers), "master waits"])
@@ -172,7 +172,7 @@ def _timeline(model: ModelFile, axes: Axes) -> None:
 
 def _coefficients(model: ModelFile) -> Floats:
     """Class by class, as a path's indices count them. An absorbed effect counts as 0."""
-    values = np.nan_to_num(_drawable([value for values in by_class(model["coefficients"]) for value in values]))
+    values = np.nan_to_num(drawable([value for values in by_class(model["coefficients"]) for value in values]))
     return values * _is_listed(model)
 
 
@@ -187,6 +187,6 @@ def _name(model: ModelFile, index: int) -> str:
     return of_class + model["features"][feature]
 
 
-def _drawable(values: Sequence[Number]) -> Floats:
+def drawable(values: Sequence[Number]) -> Floats:
     numbers = np.array(values, dtype=np.float64)
     return np.where(np.abs(numbers) < _LARGEST_DRAWN, numbers, np.nan)

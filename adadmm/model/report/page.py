@@ -16,6 +16,7 @@ from adadmm.text.table import Table
 try:
     from adadmm.model.report.canvas import image_url
     from adadmm.model.report.charts import Chart, model_charts, run_charts
+    from adadmm.model.report.effects import effect_charts
     from adadmm.model.report.rate import rate_charts
 except ModuleNotFoundError as missing:
     raise AdadmmError(f"a report needs {missing.name}: pip install matplotlib") from None
@@ -58,7 +59,7 @@ def _sections(model: ModelFile) -> Iterator[str]:
     yield from (f'<p class="warning">{for_html(warning)}</p>' for warning in model["warnings"])
 
     yield "<h2>The model</h2>"
-    yield grid([*map(figure, model_charts(model)), *_model_tables(model)])
+    yield grid([*map(figure, [*model_charts(model), *effect_charts(model)]), *_model_tables(model)])
 
     yield "<h2>The run</h2>"
     yield grid(
