@@ -6,16 +6,13 @@ A new kind is one row here, one function in `master_service.job.analyses`, and o
 from dataclasses import dataclass, fields
 
 from adadmm.spec.data_options import DataOptions, FileOptions
+from adadmm.spec.keys import KEY_ROLES, KeyUse
 from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.prediction_options import PredictionOptions
 
 FIT, PREDICT = "fit", "predict"
-GIVEN_ROLES = (
-    "target",
-    "weights",
-    "offset",
-    "exposure",
-)  # that rows to predict may have under other names than the fit's
+GIVEN_ROLES = ("target", "weights", "offset", "exposure")  # that other rows may have under other names than the fit's
+_SCORED_KEYS = tuple(name for name, role in KEY_ROLES.items() if role.use is not KeyUse.FITTING)
 _OF_PREDICTIONS = ("out", *(each.name for each in fields(PredictionOptions) if each.name != "where"))
 _OF_ANY_JOB = {
     "job",
@@ -44,13 +41,13 @@ OTHER_JOBS = {
     ),
     "evaluate": JobKind(
         "adadmm.model.evaluation:ModelEvaluation",
-        frozenset({"model", "by", "target", "weights", "offset", "exposure", "event", "strata"}),
+        frozenset({"model", "by", "rows", *GIVEN_ROLES, *_SCORED_KEYS}),
     ),
     PREDICT: JobKind(
         "adadmm.model.prediction_result:PredictionResult", frozenset({"model", *GIVEN_ROLES, *_OF_PREDICTIONS})
     ),
 }
-OF_OTHER_JOBS = (*_OF_PREDICTIONS, "model", "by")  # the options that a fit does not take
+OF_OTHER_JOBS = (*_OF_PREDICTIONS, "model", "by", "rows")  # the options that a fit does not take
 
 
 def takes(job: str, option: str) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from adadmm.errors import OptionError
 from adadmm.language.formula import parse_formula
 from adadmm.spec.data_options import DataOptions
+from adadmm.spec.evaluation_options import EvaluationOptions
 from adadmm.spec.inference_options import InferenceOptions
 from adadmm.spec.jobs import FIT, takes
 from adadmm.spec.locations import plain_location
@@ -23,6 +24,7 @@ MEMORY, LOADED = "memory://", "loaded://"  # rows from a client's memory, and da
 
 @dataclass(frozen=True, kw_only=True)
 class Options(
+    EvaluationOptions,
     PredictionOptions,
     InferenceOptions,
     SelectionOptions,

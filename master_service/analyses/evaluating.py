@@ -16,6 +16,7 @@ from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.travel import model_in
 from adadmm.queries.scoring import Ranking, Scoring
 from adadmm.shard.layers import LocalProblem
+from adadmm.spec.evaluation_options import HELD_OUT, TRAINING
 from adadmm.spec.keys import BY
 from adadmm.status import FitStatus
 from adadmm.text.names import counted
@@ -51,6 +52,11 @@ def evaluate(setting: Setting) -> Script[Json]:
     warnings, notes = remarks(dataset.profiles, dataset.encoding)
     if model["status"] != FitStatus.CONVERGED:
         warnings.insert(0, f"the model has not converged; its status is {model['status']}")
+    counts = {TRAINING: model["rows"], HELD_OUT: model["holdout"]["rows"] if "holdout" in model else None}
+    if (count := counts.get(spec.rows)) not in (None, found.scores["rows"], dataset.rows) and not fitted.absorb:
+        warnings.insert(
+            0, f"the fit had {counted(count or 0, f'{spec.rows} row')}, so this is not the data that it had"
+        )
     result = {
         "loss": model["loss"],
         "target": dataset.encoding.target,

@@ -6,9 +6,14 @@ from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
 
+import pytest
+
 from adadmm import Spec, __version__
 from adadmm.cli.app import flag_of
 from adadmm.maths.design.kernel import library
+from adadmm.spec.jobs import FIT, takes
+
+UNFLAGGED = {"job", "model", "l1_ratios"}  # the command, an argument, and a repeated flag
 
 
 def test_help_imports_nothing_heavy():
@@ -19,9 +24,10 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "scipy", "pyarrow", "grpc", "rich", "cryptography", "matplotlib"}
 
 
-def test_every_option_of_the_spec_is_in_the_help(adadmm):
-    words = adadmm("fit --help").out.split()
-    assert [field.name for field in fields(Spec) if flag_of(field.name) not in words] == ["job", "model"]
+@pytest.mark.parametrize("job", [FIT, "describe", "evaluate"])
+def test_every_option_of_a_job_is_in_its_help(adadmm, job):
+    words, names = adadmm(f"{job} --help").out.split(), {field.name for field in fields(Spec) if takes(job, field.name)}
+    assert {name for name in names if flag_of(name) not in words} <= UNFLAGGED
 
 
 def test_the_version_is_the_packages(adadmm):

@@ -22,6 +22,8 @@ def input_options(encoding: Encoding, *, keeps_target: bool) -> dict[str, Any]:
     derived = encoding.formula.trees if encoding.formula else {}
     text = tuple(column.name for column in encoding.inputs.text_columns if column.name not in derived)
     if (formula := encoding.formula) is None:
+        if not (encoding.columns or encoding.sparse):
+            return {"formula": "~ 1"}  # since selecting no column takes them all
         return {"select": tuple(column.name for column in encoding.columns), "categorical": text}
     target = encoding.target if keeps_target else None
     left, *terms = (
