@@ -14,7 +14,7 @@ def crowded(rows: Rows, weights: Floats | None, has_classes: bool, chosen: Mask)
     if rows.least_summed <= 1:
         return chosen
     columns = [*rows.codes, *([rows.target.astype(int)] if has_classes and rows.target is not None else [])]
-    columns += _rare_numbers(rows)
+    columns += [*rows.cells.values(), *_rare_numbers(rows)]
     return in_crowds(chosen, np.ones(len(rows), bool) if weights is None else weights > 0, columns, rows.least_summed)
 
 

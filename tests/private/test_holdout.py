@@ -43,8 +43,16 @@ def test_small_groups_are_never_listed(study, patients):
     assert [each.keys for each in study.sent if isinstance(each, GroupKeys)] == [()]
 
 
-@pytest.mark.parametrize("share", [0.02, 0.07, 0.98])
+@pytest.mark.parametrize("share", [0.02, 0.93, 0.98])
 def test_a_side_with_few_rows_or_a_rare_level_is_refused_before_the_fit(study, patients, share):
     with pytest.raises(InputError, match="owner"):
         study(patients(), holdout=share)
     assert not [each for each in study.sent if not isinstance(each, Profile) and not hasattr(each, "message")]
+
+
+def test_a_level_may_be_rare_in_the_holdout_since_no_figure_rests_on_it(study, patients):
+    assert study(patients(), holdout=0.07)["holdout"]["rows"] < 20
+    small = [each for each in study.sent if isinstance(each, Profile) and each.rows < 20]
+    assert small and not [column.levels for each in small for column in each.columns if column.levels]
+    with pytest.raises(InputError, match=r"within the holdout, column 'sex'.*--private-min-difference"):
+        study(patients(), holdout=0.07, rules={"min_difference": 10})

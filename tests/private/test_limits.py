@@ -22,7 +22,14 @@ CONSTANT = "is constant, or nearly so, on all but fewer than 10 rows"
 @pytest.mark.parametrize(
     ("columns", "options", "cause", "flag"),
     [
-        ({}, {"cv": 100}, "a fold, or what it leaves, has fewer than 10 rows", LEVEL),
+        ({}, {"cv": 25}, "a fold, or what it leaves, has fewer than 10 rows", LEVEL),
+        ({}, {"loss": "quantile", "quantile": 0.99}, "--quantile leaves fewer than 10 rows", LEVEL),
+        (
+            {"x": ROWS / 25 + LONE * 20},
+            {"loss": "gamma", "lower": {"x": -1.5}, "upper": {"x": -1}},
+            "outweighs",
+            DIFFERENCE,
+        ),
         ({"x": LONE}, {}, f"'x' {CONSTANT}", LEVEL),
         ({"x": 5 - LONE * 2.5}, {}, f"'x' {CONSTANT}", LEVEL),
         ({"x": np.where(ROWS < 9, ROWS + 1, 0)}, {}, f"'x' {CONSTANT}", LEVEL),

@@ -1,6 +1,6 @@
 """Sums of columns that single out a row, as two columns do that differ in that row alone.
 
-A set of rows has such a sum just if its block of the hat matrix has the eigenvalue 1. For one row, that is its leverage.
+A set of rows has such a sum just if its block of the hat matrix has the eigenvalue 1. One row's is its leverage.
 """
 
 import numpy as np

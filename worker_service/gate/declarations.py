@@ -28,7 +28,7 @@ from adadmm.queries.shape import Reshape
 from adadmm.queries.slopes import Search
 from adadmm.queries.values import ValueEach
 from adadmm.shard.visit import Visit
-from worker_service.gate import clusters, settling
+from worker_service.gate import clusters, settling, steepness
 from worker_service.gate.predicting import only_the_count, stays
 from worker_service.gate.risks import of_cells
 
@@ -39,6 +39,7 @@ class Declaration:
 
     rests_on: str
     check: Callable[[Any, Any, PrivacyRules], Iterable[Cause]] | None = None  # is given the task, before it is done
+    review: Callable[[Any, Any, Any, PrivacyRules], Iterable[Cause]] | None = None  # and its answer, afterwards
     coarsen: Callable[[Any, PrivacyRules], Any] | None = None  # is given the answer, and returns what leaves
 
 
@@ -55,16 +56,19 @@ def _whether_any_resist(answer: Resistance, rules: PrivacyRules) -> Resistance:
 
 
 SUMS = Declaration("all the rows that are fitted, or all that are held out")
+AT_X = replace(SUMS, review=steepness.at_x)
+SCORES = Declaration("groups, of which `discreet_groups` pools the small", check=steepness.of_model)
+STAND_IN = "the rows that are fitted, or a stand-in's, which `crowded` widens"
 CELLS = Declaration("the events and the censored rows of each interval of the grid, in each stratum", check=of_cells)
 DECLARATIONS: dict[type, Declaration] = {
-    Bound: SUMS,
+    Bound: AT_X,
     BoundEach: SUMS,
     Cross: SUMS,
-    Describe: Declaration("all the rows; an extreme leaves as a power of two", coarsen=_bounds),
-    Evaluate: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
+    Describe: Declaration("all the rows; an extreme leaves as a power of two", steepness.of_offset, coarsen=_bounds),
+    Evaluate: Declaration(STAND_IN, review=steepness.at_x),
     EvaluateEach: SUMS,
     Expose: CELLS,
-    Inform: SUMS,
+    Inform: AT_X,
     ListTimes: CELLS,
     MoveEvents: CELLS,
     Outrun: replace(CELLS, coarsen=_whether_any),
@@ -78,16 +82,17 @@ DECLARATIONS: dict[type, Declaration] = {
     Predict: Declaration("all the rows, whose predictions stay", check=stays, coarsen=only_the_count),
     Probe: Declaration("the rows that are fitted; a count leaves as whether there is any", coarsen=_whether_any),
     Pull: Declaration("each absorbed level; a count leaves as whether there is any", coarsen=_whether_any_resist),
-    Rank: Declaration("runs of ranked rows, which `discreet_cells` merges up to the minimum"),
-    Reshape: SUMS,
+    Rank: replace(SCORES, rests_on="runs of ranked rows, which `discreet_cells` merges up to the minimum"),
+    Reshape: AT_X,
     Score: SUMS,
     Search: SUMS,
     SumClusters: Declaration("each cluster, and each level and feature within one", check=clusters.of_sums),
     Tabulate: Declaration("groups, levels and bins, of which `DiscreetCensus` withholds the small"),
-    SumRisks: CELLS,
+    SumRisks: replace(CELLS, review=steepness.of_risks),
     Tilt: CELLS,
-    Total: Declaration("groups, of which `discreet_groups` pools the small"),
-    TryConstant: SUMS,
+    Total: SCORES,
+    TryConstant: replace(SUMS, check=steepness.of_offset),
     ValueEach: SUMS,
-    Visit: Declaration("the rows that are fitted, or a stand-in's, which `crowded` widens"),
+    Visit: Declaration(STAND_IN, review=steepness.after_visit),
 }
+OF_A_HOLDOUT = {Pair, Rank, Total, TryConstant}  # they have no figure for a feature, which may so be rare there

@@ -9,11 +9,12 @@ from adadmm.maths.design.survey import Summary
 # Shares that the other rows must hold. With a share s of a feature's scatter, they blur a row's target by √s of its
 # standard deviation. A file's own columns may have long tails, so only the most extreme of those are refused.
 OF_SCATTER = 1e-6
+OF_CHOSEN = 1e-3  # of a feature that a formula makes
 OF_WEIGHT = 1e-2
 SAMPLE_ROWS = 2048
 
 
-def lopsided(matrix: Floats, weights: Floats | None, least: int, share: float = OF_SCATTER) -> Ints:
+def lopsided(matrix: Floats, weights: Floats | None, least: int, share: Floats | float = OF_SCATTER) -> Ints:
     """The columns that are constant, or all but, on all but fewer than `least` rows. Gaps and weightless rows aside."""
     counted = None if weights is None else np.flatnonzero(weights)
     rows = len(matrix) if counted is None else len(counted)
@@ -25,7 +26,8 @@ def lopsided(matrix: Floats, weights: Floats | None, least: int, share: float = 
     scatter = Summary.of(Rows(matrix, weights=weights)).scatter
     rest = _beside_farthest(matrix[sample], None if weights is None else weights[sample], few)[0]
     doubtful = np.flatnonzero(~(rest > share * scatter) & (scatter != 0))
-    return np.array([j for j in doubtful if _is_lopsided(matrix[:, j], weights, least, share)], int)
+    shares = np.broadcast_to(share, scatter.shape)
+    return np.array([j for j in doubtful if _is_lopsided(matrix[:, j], weights, least, shares[j])], int)
 
 
 def _is_lopsided(values: Floats, weights: Floats | None, least: int, share: float) -> bool:

@@ -21,7 +21,7 @@ from adadmm.shard.shard import Shard
 from adadmm.shard.task import Task
 from adadmm.text.names import ContentError
 from worker_service.gate import fitting, reading, settling
-from worker_service.gate.declarations import DECLARATIONS
+from worker_service.gate.declarations import DECLARATIONS, OF_A_HOLDOUT
 from worker_service.gate.describing import DiscreetCensus
 
 T = TypeVar("T")
@@ -34,23 +34,28 @@ class Gate:
         """`log` is for what only the site may know."""
         self._rules, self._log = rules, log
         self._passed: set[Holdout] = set()
+        self._is_held_out = False  # whether the part that was read last is a holdout's
 
     def check_part(self, source: Source, profile: Profile, gathered: Gathered | None) -> None:
         for place in reading.places(profile):
             self._log(place)
         if source.parts != 1:
             raise InputError("private data is read whole, not in parts")
-        rules = self._rules
-        refuse(reading.causes(gathered, profile, rules) if gathered else rules.too_few_rows(profile.rows))
+        rules, self._is_held_out = self._rules, source.side is not None and source.side.is_held_out
+        refuse(
+            reading.causes(gathered, profile, rules, self._is_held_out)
+            if gathered
+            else rules.too_few_rows(profile.rows)
+        )
 
     def profile(self, profile: Profile) -> Profile:
-        return reading.discreet(profile)
+        return reading.discreet(reading.without_features(profile) if self._is_held_out else profile)
 
     def shard(self, rows: Rows, wanted: ShardRows) -> Shard:
         if (wanted.start, wanted.stop) != (0, len(rows)):
             raise InputError("private data is one shard, and cannot be cut")
         shard = Shard(replace(rows, least_summed=max(self._rules.min_rows, self._rules.min_level_count)), wanted)
-        refuse(fitting.of_rows(shard, self._rules))
+        refuse((fitting.of_holdout if self._is_held_out else fitting.of_rows)(shard, self._rules))
         self._passed.clear()
         return shard
 
@@ -73,9 +78,14 @@ class Gate:
     ) -> T:
         if (declared := DECLARATIONS.get(type(task))) is None:
             raise InputError(f"the task {type(task).__name__} is not for private data")
+        if self._is_held_out and type(task) not in OF_A_HOLDOUT:
+            raise InputError(f"the task {type(task).__name__} is not for the rows of a private holdout")
         if declared.check:
             refuse(declared.check(task, shard, self._rules))
-        return cast(T, declared.coarsen(work(), self._rules)) if declared.coarsen else work()
+        answer = work()
+        if declared.review:
+            refuse(declared.review(task, answer, shard, self._rules))
+        return cast(T, declared.coarsen(answer, self._rules)) if declared.coarsen else answer
 
 
 class WithheldError(AdadmmError):

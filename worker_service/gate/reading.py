@@ -8,7 +8,7 @@ import numpy as np
 
 from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.profile import ColumnProfile, Profile
-from adadmm.data.sources.privacy import Cause, PrivacyRules
+from adadmm.data.sources.privacy import DIFFERENCE, Cause, PrivacyRules
 from adadmm.errors import InputError
 from adadmm.spec.keys import role_of
 from adadmm.text.names import shown
@@ -72,7 +72,13 @@ def discreet_column(column: ColumnProfile) -> ColumnProfile:
     return replace(column, first_word="", first_word_at=first_word_at, infinite_at=infinite_at)
 
 
-def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules) -> Iterator[Cause]:
+def without_features(profile: Profile) -> Profile:
+    """A holdout's rows are only scored, so nothing need be told of their levels, which may be rare."""
+    columns = (replace(each, levels=(), spellings=(), total=0.0, weight=0.0) for each in profile.columns)
+    return replace(profile, columns=tuple(columns), labels=(), label_spellings=(), label_order=())
+
+
+def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules, is_held_out: bool) -> Iterator[Cause]:
     yield from _masking(gathered, profile, rules)
     if rules.are_few(gathered.set_aside):
         yield Cause(f"one side of the holdout has {rules.few}")
@@ -84,8 +90,25 @@ def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules) -> Iterato
     if too_few := rules.too_few_rows(len(gathered.columns)):
         yield from too_few  # and so is every level
         return
+    if is_held_out:
+        gathered, causes = _within_holdout(gathered, rules)
+        yield from causes
     yield from _levels(gathered, rules)
     yield from _numbers(gathered, profile, rules)
+
+
+def _within_holdout(gathered: Gathered, rules: PrivacyRules) -> tuple[Gathered, list[Cause]]:
+    """Its features and classes are held to what a fold's are. It returns all the rest, to be judged as ever."""
+    columns, least = gathered.columns, rules.least_difference
+    coded = {**columns.text, **({gathered.names["target"] or "": columns.labels} if columns.labels else {})}
+    names = [name for name, levels in coded.items() if np.bincount(levels.codes).min(initial=least) < least]
+    names += (columns.numeric_names[j] for j in lopsided(columns.numeric, columns.weights, least))
+    rest = replace(columns, numeric=columns.numeric[:, :0], gaps={}, text={}, labels=None)
+    return replace(gathered, columns=rest), [lone_in_holdout(f"column {shown(name)}", rules) for name in names]
+
+
+def lone_in_holdout(what: str, rules: PrivacyRules) -> Cause:
+    return Cause(f"within the holdout, {what} sets apart fewer than {rules.least_difference:,} rows", DIFFERENCE)
 
 
 def _levels(gathered: Gathered, rules: PrivacyRules) -> Iterator[Cause]:

@@ -12,10 +12,8 @@ from adadmm.data.terms.cells import cells_of
 from adadmm.data.terms.enquiries import Ask, Enquiry, Replies, Reply, Want, operand_of
 from adadmm.data.terms.inputs import Inputs
 from adadmm.text.names import shown
-from worker_service.gate.figures import lopsided
+from worker_service.gate.figures import OF_CHOSEN, lopsided
 from worker_service.gate.reading import nearly_constant
-
-_OF_SCATTER = 1e-3  # that all but the few farthest rows must hold, since these sums are the rows' own values
 
 
 def causes(task: Enquiry, inputs: Inputs, rules: PrivacyRules) -> Iterator[Cause]:
@@ -30,7 +28,7 @@ def causes(task: Enquiry, inputs: Inputs, rules: PrivacyRules) -> Iterator[Cause
         if ask.want is Want.SUMS:
             yield from rules.small_cells(f"a piece of {what}", cells_of(ask.factors, inputs))
             columns = x[:, None] if call is None else np.column_stack([x, basis(call, x)])
-            if len(lopsided(columns, None, rules.min_level_count, _OF_SCATTER)):
+            if len(lopsided(columns, None, rules.min_level_count, OF_CHOSEN)):
                 yield nearly_constant(what, rules)
 
 
