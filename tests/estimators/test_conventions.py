@@ -3,9 +3,9 @@
 import pytest
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, estimator_checks_generator
 
-from adadmm.estimators import GLMClassifier, GLMRegressor, QuantileRegressor, SparsePCA
+from adadmm.estimators import GLMClassifier, GLMRegressor, OrdinalClassifier, QuantileRegressor, SparsePCA
 
-ESTIMATORS = [GLMRegressor(), GLMClassifier(), QuantileRegressor(), SparsePCA()]
+ESTIMATORS = [GLMRegressor(), GLMClassifier(), OrdinalClassifier(), QuantileRegressor(), SparsePCA()]
 CHECKS = [
     pytest.param(estimator, check, id=f"{type(estimator).__name__}-{check.func.__name__}")
     for prototype in ESTIMATORS
