@@ -34,7 +34,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.matching import kept_columns, match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
-from adadmm.spec.keys import TRIALS, KeyKind, KeyUse, role_of
+from adadmm.spec.keys import STRATA, TRIALS, KeyKind, KeyUse, role_of
 from adadmm.text.names import shown
 
 
@@ -177,6 +177,8 @@ class _Batcher:
         unseen = {name: usable & where for name, where in strange.items()}
         if columns.labels is not None and rows.target is not None:
             unseen[encoding.target or roles.target or ""] = np.isnan(rows.target) & ~columns.labels.missing
+        strata = {each.column: keys[STRATA] for each in encoding.key_columns if each.key == STRATA}
+        unseen |= dict.fromkeys(strata, usable & (rows.keys[STRATA] < 0))
         lacks_key = any(
             each.key not in keys and role_of(each.key).use is KeyUse.SCORING for each in encoding.key_columns
         )
@@ -190,8 +192,10 @@ class _Batcher:
                 scored &= ~np.isnan(vector)
         rows = replace(rows, target=_zeroed(rows.target), weights=_zeroed(rows.weights), offset=_zeroed(offset))
         counts = _counts(unseen)
-        text = {**columns.text, encoding.target or "": columns.labels}
-        new = {name: _first_levels(levels, unseen[name]) for name in counts if (levels := text.get(name))}
+        text = {**columns.text, **strata, encoding.target or "": columns.labels}
+        new = {
+            name: _first_levels(levels, unseen[name]) for name in counts if isinstance(levels := text.get(name), Levels)
+        }
         said = tuple(self._reader.notes), tuple(self._reader.warnings)
         account = replace(
             Account(len(rows), int(np.count_nonzero(~usable)), counts, new, *said),

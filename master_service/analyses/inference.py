@@ -118,7 +118,7 @@ def _aic(shards: Dispatcher, subspace: Subspace, found: Estimates, wanted: Error
 
 def _withheld(plan: Plan, found: Estimates) -> Mask:
     unknowns = plan.unknowns
-    withheld = np.append(found.aliased, not unknowns.intercept)
+    withheld = np.append(found.aliased, not unknowns.intercept or plan.loss.traits.has_risk_sets)
     if found.outcome.runaway is not None:
         withheld |= separated(plan, found.outcome.runaway)[np.append(~unknowns.is_absorbed, True)]
     return withheld.repeat(unknowns.outputs) | found.unsuited

@@ -9,6 +9,7 @@ from adadmm.estimators.default_cluster import on_default_cluster
 from tests.fits.test_cox import FEATURES, concordance, lifetimes, peer_of
 from tests.fits.test_ordinal import GRADES, ratings
 
+pytestmark = pytest.mark.slow
 close = np.testing.assert_allclose
 
 

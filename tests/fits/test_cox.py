@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from adadmm import InputError, Model, OptionError, Spec
+from adadmm import AdadmmWarning, InputError, Model, OptionError, Spec
 from adadmm.model.travel import packed
 from adadmm_simulator import Cluster, Machine, files
 from master_service.analyses.entries import foundation
@@ -95,6 +95,7 @@ def test_robust_and_clustered_errors_come_from_score_residuals(fit, step):
     table = lifetimes(250, step).assign(ward=np.arange(250) % 40)
     model, peer = fit(table, 7, standard_errors=True, cluster_by=("ward",)), peer_of(table).fit()
     scores = influences(table, peer.params) @ peer.cov_params()
+    assert not model.warnings
     by_ward = pd.DataFrame(scores).groupby(table.ward).sum().to_numpy()
     close(model.standard_errors**2, (by_ward**2).sum(axis=0) * 40 / 39 * 249 / 247, rtol=1e-7)
     robust = fit(table, 7, standard_errors=True, robust=True).standard_errors
@@ -140,6 +141,22 @@ def test_the_baseline_and_survival_are_those_of_statsmodels(fit, strata):
             close(found.columns[f"survival_{time}"][rows.index], np.exp(-hazard * found.values[rows.index]), rtol=1e-6)
     pairs = sum(concordance(rows, found.values[rows.index]) for _, rows in groups)
     assert found.scores == {"concordance": pytest.approx(pairs[0] / pairs[1])}
+
+
+def test_a_new_stratum_has_a_hazard_ratio_but_no_survival(fit):
+    model = fit(table := lifetimes(100), strata="site")
+    with pytest.warns(AdadmmWarning, match="1 row in a stratum that the fit never saw.*'w'"):
+        found = model.predict(table[:2].assign(site=["x", "w"]), times=1)
+    assert np.isfinite(found.values).all() and np.isnan(found.columns["survival_1"]).tolist() == [False, True]
+
+
+def test_a_likelihood_ratio_needs_the_same_risk_sets(fit):
+    table = lifetimes(100)
+    large, small = fit(table), fit(table, select=("a", "b"))
+    expected = 2 * (peer_of(table).fit().llf - peer_of(table, ["a", "b"]).fit().llf)
+    assert large.likelihood_ratio_test(small).statistic == pytest.approx(expected)
+    with pytest.raises(InputError, match="--strata"):
+        small.likelihood_ratio_test(fit(table, strata="site"))
 
 
 def test_a_long_baseline_is_thinned_within_its_stated_error(fit, monkeypatch):
@@ -192,6 +209,7 @@ def test_a_fold_scores_what_it_adds_to_the_partial_likelihood(fit):
         model.at_alpha(0.2).predict(table, times=[1])
 
 
+@pytest.mark.slow
 def test_a_wide_lasso_goes_by_a_working_set():
     rng = np.random.default_rng(0)
     features, events = rng.normal(size=(60, 1_600)), (rng.random(60) < 0.8).astype(float)
@@ -233,6 +251,7 @@ def test_a_grid_rounds_times_up_and_censors_beyond_its_end(fit, grid):
     )
 
 
+@pytest.mark.slow
 def test_faults_change_nothing():
     case = case_of(lifetimes(160), standard_errors=True, robust=True)
     calm = case.cluster([SLOW] * 2, shards=4)

@@ -136,6 +136,7 @@ def test_a_path_keeps_each_alphas_thresholds_and_folds_score_the_likelihood(fit)
 
 
 @pytest.mark.parametrize("options", [{}, {"tau": 1}])
+@pytest.mark.slow
 def test_a_wide_sparse_lasso_meets_its_conditions(options):
     rng = np.random.default_rng(0)
     features = sparse.random_array((150, 1_700), density=0.05, rng=rng, format="csr") * 4
@@ -171,6 +172,7 @@ def test_evaluate_and_a_holdout_score_each_class(fit):
     close([each["expected"] for each in found["classes"]], own.probabilities.sum(axis=0))
 
 
+@pytest.mark.slow
 def test_faults_change_nothing_and_a_model_starts_another_fit():
     case = case_of(ratings(160))
     calm = case.cluster([SLOW] * 2, shards=4)

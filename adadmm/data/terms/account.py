@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from adadmm.data.terms.encoding import Encoding
+from adadmm.spec.keys import STRATA
 from adadmm.text.names import counted, shown
 
 NAMED_LEVELS = 5  # of a column's new levels, in a warning
@@ -70,6 +71,8 @@ class Account:
             rows = counted(count, "row")
             if name == encoding.target:
                 yield f"{rows} with a class that the fit never saw went unscored{self._named(name)}"
+            elif any((each.key, each.column) == (STRATA, name) for each in encoding.key_columns):
+                yield f"{rows} in a stratum that the fit never saw got no survival or score{self._named(name)}"
             elif encoding.sparse:
                 yield f"in {rows}, features that the fit never saw were ignored"
             else:

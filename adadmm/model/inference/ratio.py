@@ -72,6 +72,13 @@ def _differences(first: ModelFile, second: ModelFile) -> Iterator[str]:
     for role in ("target", "weights", "offset", "exposure"):
         if first["encoding"][role] != second["encoding"][role]:
             yield f"they differ in their {role}"
+    for option in ("event", "strata", "time_grid"):
+        if getattr(one, option) != getattr(other, option):
+            yield f"they differ in their --{option.replace('_', '-')}"
+    if not _agree(first.get("events"), second.get("events"), 0.0):
+        yield "their events add up differently"
+    if one.traits.has_thresholds and first["classes"] != second["classes"]:
+        yield "their classes differ, or are in another order"
     if one.weight_kind != other.weight_kind:
         yield "they differ in their --weight-kind"
     samples = first["sample"], second["sample"]
