@@ -151,7 +151,8 @@ class Case:
                 return np.inf
             found = basis @ unknowns.value
             x, b = np.clip(found[: len(lower)].T, lower, upper), found[len(lower) :].sum(axis=0)
-            if any(row @ x[0] - limit > 1e-9 * (np.abs(row) @ np.abs(x[0]) + unit) for row, limit in self.limits):
+            least = unit if loss in ("squared", "huber") else 1.0
+            if any(row @ x[0] - limit > 1e-9 * (np.abs(row) @ np.abs(x[0]) + least) for row, limit in self.limits):
                 return np.inf
             value = self.objective(x, b) if loss == "multinomial" else self.objective(x[0], b[0])
         return value if np.isfinite(value) else np.inf

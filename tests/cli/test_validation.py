@@ -24,6 +24,7 @@ def test_repeated_ratios_are_searched_with_folds_and_otherwise_warned_of(adadmm,
 
 
 @pytest.mark.filterwarnings("ignore:the smallest alpha")
+@pytest.mark.slow
 def test_an_estimator_takes_ratios_groups_and_constraints(cluster):
     rows = pd.read_csv("train.csv")
     options = {"cv": 2, "path": 2, "cv_group": np.arange(400) % 7, "holdout": 0.3, "constraints": "age <= 0.01"}

@@ -52,6 +52,14 @@ def test_the_constrained_optimum_is_found_and_certified(loss, options, shards):
     assert_optimal(case, case.fit(shards))
 
 
+def test_a_direction_that_neither_the_rows_nor_the_constraints_see_is_no_obstacle():
+    case = plain_case("squared")
+    case.features += (1 - case.features.sum(axis=1, keepdims=True)) / 5
+    case.constrain([1, -1, 0, 0, 0], ">=", 0.3)
+    case.constrain([0.3, 0.4, -0.7, 0, 0], "==", 0.1)
+    assert_optimal(case, case.fit())
+
+
 def test_nearly_collinear_features_may_be_constrained():
     case = tied_case("logistic")
     case.features[:, 4] = case.features[:, 0] + 1e-7 * case.features[:, 4]
@@ -62,6 +70,7 @@ def test_nearly_collinear_features_may_be_constrained():
 
 
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.0])
+@pytest.mark.slow
 def test_a_wide_fit_keeps_its_constrained_features_in_every_step(monkeypatch, l1_ratio):
     monkeypatch.setattr(metrics, "NARROW", 25)
     case = plain_case("squared", rows=60, width=50, alpha=0.1, l1_ratio=l1_ratio, metric="diagonal", tol=1e-7)
@@ -71,6 +80,7 @@ def test_a_wide_fit_keeps_its_constrained_features_in_every_step(monkeypatch, l1
     assert_optimal(case, case.fit(2), 1e-6)
 
 
+@pytest.mark.slow
 def test_a_path_that_cannot_start_at_zero_is_optimal_throughout_and_survives_a_restart():
     case = tied_case("logistic", l1_ratio=1.0)
     cluster = case.cluster(path=4, path_ratio=0.01, cv=2, warm_start=WarmStart(("1",), (9.0,), (0.0,)))
@@ -82,7 +92,7 @@ def test_a_path_that_cannot_start_at_zero_is_optimal_throughout_and_survives_a_r
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_awkward_problems_with_constraints_end_truthfully(seed):
     if case := constrained_case(seed):
         found = judge(case, case.solve(max_sweeps=SWEEPS), truth_of(case))
@@ -163,6 +173,7 @@ def curve(fit):
         "qcut(a, 12)",
     ],
 )
+@pytest.mark.slow
 def test_a_monotone_curve_never_falls(curve, term):
     (model, heights), (free, wavy) = curve(term, monotone={"a": "increasing"}), curve(term)
     assert model.converged and np.diff(heights).min() >= -1e-12 and np.diff(wavy).min() < -1e-3

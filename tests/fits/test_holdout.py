@@ -98,6 +98,7 @@ def test_a_group_is_on_one_side(rows, cluster, spelt):
 
 @pytest.mark.parametrize("share_of_time", [0.1, 0.5, 0.8, 0.95])
 @pytest.mark.parametrize("fault", ["master", "worker"])
+@pytest.mark.slow
 def test_a_fault_at_any_stage_changes_nothing(rows, cluster, fault, share_of_time):
     calm, faulty = cluster(rows, holdout=0.25), cluster(rows, holdout=0.25)
     model = calm.run()

@@ -62,6 +62,7 @@ def test_several_ratios_agree_with_scikit_learn_through_a_restart(restart_at):
     assert "L1 ratios" in Model(model).summary()
 
 
+@pytest.mark.slow
 def test_ridge_may_be_among_the_ratios_of_a_screened_lasso():
     case = plain_case("squared", rows=90, width=110)
     model = case.fit(1, l1_ratio=(0.0, 1.0), alpha=0.3, cv=3, **TIGHT)
@@ -82,6 +83,7 @@ def test_auc_is_pooled_over_the_shards_and_the_highest_wins(shards):
 
 
 @pytest.mark.parametrize(("count", "shards"), [(3, 1), (3, 7), (10, 7), (60, 1), (60, 7)])
+@pytest.mark.slow
 def test_a_group_stays_in_one_fold(monkeypatch, count, shards):
     monkeypatch.setattr(listing, "MOST_DEALT", 40)
     case, groups = plain_case("squared"), np.random.default_rng(0).integers(0, count, 300)

@@ -12,6 +12,7 @@ from adadmm_simulator import Cluster, files
 
 
 @pytest.mark.parametrize(("groups", "are_listed"), [(8, True), (3_000, False)])
+@pytest.mark.slow
 def test_the_result_is_that_of_the_pooled_rows(study, patients, tmp_path, monkeypatch, groups, are_listed):
     monkeypatch.setattr("adadmm.queries.groups.MOST_DEALT", 100)
     sites = [patients(500, seed).assign(ward=np.random.default_rng(seed).integers(0, groups, 500)) for seed in (0, 1)]

@@ -9,14 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from adadmm.arrays import Floats
-from adadmm.maths.metric import plus_diagonal
+from adadmm.maths.metric import plus_diagonal, squared_norm
 from adadmm.maths.penalties.active_set import Minimum
 
 STIFFNESS = 1e4  # of a spring, over the curvature that it works against; each round gains about as many digits
 SLOW, STIFFENING = 0.05, 30.0  # a spring whose stretch keeps this share for a round is made so much stiffer
 LOST = 1e-15  # of the springs' diagonal: what rounding may take from the curvature beside them
 EXACT, NEAR = 1e-15, 1e-12  # stretches, relative to their terms: one that ends the rounds, and one that will do
-SETTLED = 1e-6  # of the whole move; a round that adds less has not been held back by the rounding's allowance
+FLATTEST = 1e-13  # of its diagonal: the least curvature that a metric has in any direction
+SETTLED, NOISE = 1e-12, 1e-17  # what a round may leave to gain: of the move's squared length, and of the entries' own
 ROUNDS = 60  # five are usual
 
 Step = Callable[[Floats, Floats, Floats], Minimum]  # `Penalty.step` on x and then s, with the limits as bounds on s
@@ -46,7 +47,9 @@ def constrained_step(
         sizes = np.maximum(sizes, np.abs(x))
         terms = magnitudes @ sizes + np.abs(forces) / springs
         stretch, was_near = np.abs(stretch), is_exact
-        is_still = curvature @ moved**2 <= curvature @ ((SETTLED * (x - start)) ** 2 + (NEAR * sizes) ** 2)
+        # The allowance for rounding holds the move back, with a force that is worth this much at most.
+        withheld = (LOST * stiff.diagonal() * moved) ** 2 @ (1 / curvature) / FLATTEST
+        is_still = withheld <= SETTLED * squared_norm(metric, x - start) + NOISE * curvature @ sizes**2
         is_exact = bool(is_solved and is_still and (stretch <= NEAR * terms).all())
         if not np.isfinite(both).all() or (is_exact and (was_near or (stretch <= EXACT * terms).all())):
             break
