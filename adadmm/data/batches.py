@@ -178,7 +178,8 @@ class _Batcher:
         if columns.labels is not None and rows.target is not None:
             unseen[encoding.target or roles.target or ""] = np.isnan(rows.target) & ~columns.labels.missing
         strata = {each.column: keys[STRATA] for each in encoding.key_columns if each.key == STRATA}
-        unseen |= dict.fromkeys(strata, usable & (rows.keys[STRATA] < 0))
+        for name in strata:
+            unseen[name] = usable & (rows.keys[STRATA] < 0)
         lacks_key = any(
             each.key not in keys and role_of(each.key).use is KeyUse.SCORING for each in encoding.key_columns
         )
