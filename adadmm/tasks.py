@@ -6,6 +6,7 @@ from adadmm.data.columns.profile import Profile
 from adadmm.data.terms.enquiries import Enquiry, Replies
 from adadmm.maths.scores.totals import Totals
 from adadmm.queries.census import Inventory, ListColumns, Locate, Locations, Tables, Tabulate
+from adadmm.queries.class_totals import ClassTotals, Weigh
 from adadmm.queries.clusters import ClusterList, ClusterSums, ListClusters, SumClusters
 from adadmm.queries.concordance import Concord, Pair
 from adadmm.queries.evaluation import Evaluate, Evaluation
@@ -78,6 +79,7 @@ AnyTask = (
     | Outrun
     | Pair
     | Predict
+    | Weigh
 )
 Result = (
     Profile
@@ -112,6 +114,7 @@ Result = (
     | EventMoves
     | Concord
     | Headway
+    | ClassTotals
 )
 
 

@@ -20,6 +20,7 @@ from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import checked_offset, checked_weights
 from adadmm.estimators.explained import explained
+from adadmm.estimators.labels import with_class_weight
 from adadmm.estimators.linear import LinearEstimator
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.scores.scored import chosen_class
@@ -116,8 +117,10 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
 
     With over two classes, logistic means multinomial. The parameters are those of `GLMRegressor` but `power`,
     `theta` and `scoring`. `model_` knows each class by its position in `classes_`, and the file that `save` writes by
-    its label.
+    its label. `class_weight` is "balanced", or a weight for each label, which multiplies any `sample_weight`.
     """
+
+    class_weight: str | Mapping[Any, float] | None = None  # for a pickle from before it was a parameter
 
     def __init__(
         self,
@@ -126,6 +129,7 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         alpha: float = Spec.alpha,
         l1_ratio: float | None = Spec.l1_ratio,
         link: str | None = Spec.link,
+        class_weight: str | Mapping[Any, float] | None = None,
         fit_intercept: bool = Spec.intercept,
         standardize: bool = Spec.standardize,
         tol: float | None = Spec.tol,
@@ -137,6 +141,7 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         super().__init__(alpha, l1_ratio, fit_intercept, standardize, tol, max_sweeps, options, client, formula)
         self.loss = loss
         self.link = link
+        self.class_weight = class_weight
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -152,6 +157,7 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         X = self._training_features(X)
         y, weights = self._target(y, X, None), checked_weights(sample_weight, X)
         check_classification_targets(y)
+        problem, weights = with_class_weight(problem, self.class_weight, y, weights, self.options)
         classes = np.unique(y if weights is None else y[weights > 0])
         if len(classes) < 2:
             raise InputError(f"y holds one class only, in {counted(len(y), 'sample')}, and a classifier needs two")

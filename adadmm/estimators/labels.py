@@ -1,13 +1,18 @@
 """A classifier's job knows each class by its position. A model that is saved must know it by its label."""
 
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from sklearn.utils.class_weight import compute_sample_weight
+
+from adadmm.arrays import Floats
 from adadmm.data.readers.spelling import number_text, plain_level
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.spellings import has_missing_word
+from adadmm.errors import OptionError
 from adadmm.model.file import ModelFile
 from adadmm.model.model import Model
 from adadmm.model.versions import stamped
@@ -25,6 +30,20 @@ def labelled(model: Model, classes: Sequence[Any] | None, target: str | None) ->
         encoding, content["spec"]["target"] = replace(encoding, target=target), target
     unstamped = {key: value for key, value in content.items() if key not in ("format_version", "needs")}
     return Model(cast(ModelFile, stamped({**unstamped, "encoding": encoding.to_json()})))
+
+
+def with_class_weight(
+    problem: dict[str, Any], class_weight: Any, y: Any, weights: Floats | None, options: Mapping[str, Any] | None
+) -> tuple[dict[str, Any], Floats | None]:
+    """The job balances the classes, since it knows which rows are dropped. Weights by label join the rows' own."""
+    if "positive" in (options or {}):
+        raise OptionError("options", "cannot name the positive class, which is the second of `classes_`")
+    if not isinstance(class_weight, Mapping):
+        return problem if class_weight is None else {**problem, "class_weight": class_weight}, weights
+    if not all(0 <= weight < math.inf for weight in class_weight.values()):
+        raise OptionError("class_weight", "needs weights that are finite and not negative")
+    factors: Floats = compute_sample_weight(dict(class_weight), y)
+    return problem, factors if weights is None else factors * weights
 
 
 def _with_classes(encoding: Encoding, classes: Sequence[Any]) -> Encoding:

@@ -13,6 +13,7 @@ from adadmm.arrays import Floats
 from adadmm.client.client import Client
 from adadmm.errors import InputError, OptionError
 from adadmm.estimators.base import checked_offset, checked_weights
+from adadmm.estimators.labels import with_class_weight
 from adadmm.estimators.linear import LinearEstimator
 from adadmm.spec import Spec
 from adadmm.text.names import counted, listed
@@ -22,7 +23,7 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     """Proportional odds: P(y ≤ classes_[k]) = expit(thresholds_[k] − X·coef_).
 
     The classes are in the order of `class_order`, or else of `y` if it is an ordered category, or else sorted, as in
-    any classifier. The other parameters are those of `GLMRegressor`.
+    any classifier. `class_weight` is that of `GLMClassifier`, and the other parameters are those of `GLMRegressor`.
     """
 
     loss = "ordinal"
@@ -31,6 +32,7 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         self,
         *,
         class_order: Sequence[Any] | None = None,
+        class_weight: str | Mapping[Any, float] | None = None,
         alpha: float = Spec.alpha,
         l1_ratio: float | None = Spec.l1_ratio,
         standardize: bool = Spec.standardize,
@@ -42,6 +44,7 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     ) -> None:
         super().__init__(alpha, l1_ratio, False, standardize, tol, max_sweeps, options, client, formula)
         self.class_order = class_order
+        self.class_weight = class_weight
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -56,13 +59,14 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         X = self._training_features(X)
         y, weights = self._target(y, X, None), checked_weights(sample_weight, X)
         check_classification_targets(y)
+        problem, weights = with_class_weight(self._problem([self.loss]), self.class_weight, y, weights, self.options)
         classes = np.unique(y if weights is None else y[weights > 0])
         if len(classes) < 2:
             raise InputError(f"y holds one class only, in {counted(len(y), 'sample')}, and a classifier needs two")
         ranks = _ranks(classes.tolist(), order)
         # A label that is not among the classes has weight zero, so any position serves for it.
         places = ranks[np.searchsorted(classes, y).clip(max=len(classes) - 1)]
-        self._run(X, places, weights, checked_offset(offset, X), **self._problem([self.loss]))
+        self._run(X, places, weights, checked_offset(offset, X), **problem)
         self._has_offset = offset is not None
         self.classes_ = classes[np.argsort(ranks)][np.array(self.model_.classes)]
         self.coef_, self.thresholds_ = self.model_.coefficients, self.model_.thresholds

@@ -154,6 +154,12 @@ class Sample(TypedDict):
     exposures: NotRequired[list[Number]]
 
 
+class Components(TypedDict):
+    variance: list[Number]
+    total_variance: Number
+    status: list[str]
+
+
 class ModelFile(TypedDict):
     """docs/model-file.md explains each key. Keys that are not listed here are kept and ignored."""
 
@@ -192,6 +198,7 @@ class ModelFile(TypedDict):
     visits: Visits
     simulated: NotRequired[bool]
     theory: NotRequired[Constants]
+    components: NotRequired[Components]
     sample: NotRequired[Sample]
     path: NotRequired[PathFits]
     cv: NotRequired[CrossValidation]
@@ -272,6 +279,13 @@ def by_class(values: PerFeature) -> list[list[Number]]:
     return cast(list[list[Number]], values if values and isinstance(values[0], list) else [values])
 
 
+def output_names(model: ModelFile) -> list[str]:
+    """What each list of coefficients is for, if there are several: a class, or a principal component from 1."""
+    if "components" in model:
+        return [str(k + 1) for k in range(len(model["components"]["variance"]))]
+    return [*map(str, model["classes"] or ())]
+
+
 def as_list(value: PerClass) -> list[Number]:
     return value if isinstance(value, list) else [value]
 
@@ -312,7 +326,7 @@ def _length_fault(model: ModelFile) -> str | None:
     rows, outputs = by_class(model["coefficients"]), len(as_list(model["intercept"]))
     if any(len(row) != len(model["features"]) for row in rows):
         return "the coefficients do not match the features"
-    if len(rows) != outputs or (isinstance(model["intercept"], list) and outputs != len(model["classes"] or ())):
+    if len(rows) != outputs or (isinstance(model["intercept"], list) and outputs != len(output_names(model))):
         return "the coefficients do not match the intercept and the classes"
     tables: dict[str, list[Any]] = {
         "trace": list(model["trace"].values()),

@@ -14,7 +14,8 @@ from numpy.typing import DTypeLike, NDArray
 from adadmm.arrays import Floats, Ints
 from adadmm.data.readers import arrow
 
-PREDICTION, PROBABILITY, LINK = "prediction", "probability_", "link_"  # the last two come before a class
+PREDICTION = "prediction"
+PROBABILITY, LINK, COMPONENT = "probability_", "link_", "component_"  # each comes before a class or a number
 LOW, HIGH = "low", "high"  # the ends of an interval
 
 
@@ -67,7 +68,7 @@ class PredictedRows:
 class Predictions:
     """One prediction for each row, in order. A row that cannot be predicted has NaN, or None in place of a class."""
 
-    values: NDArray[Any]  # numbers or classes; rows × classes for a multinomial model's link
+    values: NDArray[Any]  # numbers or classes; a matrix for a multinomial model's link, or several components
     probabilities: Floats | None = None  # rows × classes, for the response of a logistic or multinomial model
     scores: dict[str, float] = field(default_factory=dict)  # if the rows have their target
     rows_missing: int = 0  # how many cannot be predicted, for a missing value
@@ -81,11 +82,11 @@ class Predictions:
         kept = {name: _joined([_kept(each.kept[name]) for each in runs]) for name in runs[0].kept}
         own = {name: _joined([_numpy(each.predicted[name]) for each in runs]) for name in runs[0].predicted}
 
-        def by_class(prefix: str) -> Any:
+        def by_class(prefix: str | tuple[str, ...]) -> Any:
             found = [column for name, column in own.items() if name.startswith(prefix)]
             return np.column_stack(found) if found else None
 
-        values = own[PREDICTION] if PREDICTION in own else by_class(LINK)
+        values = own[PREDICTION] if PREDICTION in own else by_class((LINK, COMPONENT))
         said = tuple(found["warnings"]), tuple(found["notes"])
         return cls(values, by_class(PROBABILITY), found["scores"], found["rows_missing"], *said, kept | own)
 

@@ -22,6 +22,7 @@ from adadmm.maths.scores.running import Scores
 from adadmm.maths.scores.scored import chosen_class
 from adadmm.model.file import ModelFile, spec_of
 from adadmm.model.predictions import (
+    COMPONENT,
     HIGH,
     LINK,
     LOW,
@@ -146,6 +147,8 @@ class Predictor:
 
     def _columns(self, z: Floats, rows: Rows) -> Predicted:
         """The one place that decides which columns a prediction has. z is NaN for a row that gets none."""
+        if z.ndim == 2 and not self._classes:
+            return {f"{COMPONENT}{k}": column for k, column in enumerate(z.T, 1)}
         columns = self._estimates(z)
         if self._intervals is not None:
             columns[LOW], columns[HIGH] = self._intervals.of(rows, z, self._bounded)

@@ -76,6 +76,10 @@ def facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     if (classes := model["classes"]) and "thresholds" not in model:
         binary = not isinstance(model["intercept"], list)
         yield "Classes", ", ".join(map(str, classes)) + (" (the positive one)" if binary else "")
+    if (components := model.get("components")) and (total := components["total_variance"]):
+        shares = [(each or 0) / total for each in components["variance"]]
+        first = ", ".join(f"{share:.1%}" for share in shares[:_LARGEST]) + ", ..." * (len(shares) > _LARGEST)
+        yield "Explained", f"{sum(shares):.1%} of the variance, by {len(shares):,} components: {first}"
     yield "Rows", _row_counts(model["rows"], model["rows_dropped"])
     if held := model.get("holdout"):
         yield "", f"held out: {_row_counts(held['rows'], held['rows_dropped'])}"

@@ -6,7 +6,16 @@ from itertools import chain
 from typing import cast
 
 from adadmm.errors import InputError
-from adadmm.model.file import Inference, ModelFile, Number, as_list, by_class, listed_features, text_columns
+from adadmm.model.file import (
+    Inference,
+    ModelFile,
+    Number,
+    as_list,
+    by_class,
+    listed_features,
+    output_names,
+    text_columns,
+)
 from adadmm.model.foundation import threshold_names
 from adadmm.text.table import Cell, Table
 
@@ -100,7 +109,8 @@ def _inference_table(model: ModelFile, inference: Inference, rows: list[tuple[Ce
 
 
 def _columns(model: ModelFile) -> tuple[str, ...]:
-    return ("class", "feature", "coefficient") if isinstance(model["intercept"], list) else ("feature", "coefficient")
+    output = "component" if "components" in model else "class"
+    return (output, "feature", "coefficient") if isinstance(model["intercept"], list) else ("feature", "coefficient")
 
 
 def _intercept_rows(model: ModelFile) -> Iterator[tuple[Cell, ...]]:
@@ -115,7 +125,7 @@ def _feature_rows(model: ModelFile, features: list[int]) -> Iterator[tuple[Cell,
 
 
 def _rows(model: ModelFile, names: list[str], values: list[list[Number]]) -> Iterator[tuple[Cell, ...]]:
-    labels = [(str(label),) for label in model["classes"] or ()] if isinstance(model["intercept"], list) else [()]
+    labels = [(name,) for name in output_names(model)] if isinstance(model["intercept"], list) else [()]
     for label, of_class in zip(labels, values, strict=True):
         for name, value in zip(names, of_class, strict=True):
             yield (*label, name, value)

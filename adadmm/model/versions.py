@@ -30,6 +30,8 @@ HARMLESS = frozenset(
         "cv_metric",
         "cv_group",
         "holdout",
+        "positive",
+        "class_weight",
         "constraints",
         "monotone",
         "smooth",

@@ -50,6 +50,7 @@ class ShardRows:
     stop: int
     first: int  # the number of the shard's first row among all the job's rows
     left_out: Ints | None = None  # absorbed levels, whose rows have no weight
+    class_weights: tuple[float, ...] = ()  # a factor on the weights of each class's rows
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ class LocalProblem:
     shape: float = 0.0  # of the loss, if the master estimates it
     margin: float = 0.0  # if set, f_i measures only how far the rows are from lying so far inside the loss's domain
     baseline: Baseline | None = None  # of a partial likelihood, at the x whose rows' scores are wanted
+    deflation: Floats | None = None  # orthonormal rows that span the earlier principal components
 
 
 @dataclass(frozen=True, eq=False)

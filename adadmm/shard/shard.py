@@ -38,6 +38,9 @@ class Shard:
     iterate: Iterate
 
     def __init__(self, rows: Rows, description: ShardRows) -> None:
+        if description.class_weights and rows.target is not None:
+            factors = np.take(description.class_weights, rows.target.astype(np.intp))
+            rows = replace(rows, weights=factors if rows.weights is None else factors * rows.weights)
         if description.left_out is not None:
             counts = ~rows_with(rows, description.left_out)
             rows = replace(rows, weights=np.where(counts, 1.0 if rows.weights is None else rows.weights, 0.0))
@@ -171,7 +174,7 @@ class Shard:
             return kind(loss, whole(), rows.target, rows.offset, weights, self.meter, design_on, crossed)
         if isinstance(loss, PluggedLoss):
             return CustomObjective(loss.plugin, shard_data(replace(rows, weights=weights)), self.meter)
-        return NegativeVariance(rows, weights, problem.shift, self.meter)
+        return NegativeVariance(rows, weights, problem.shift, self.meter, problem.deflation)
 
 
 def rows_with(rows: Rows, levels: Ints) -> Mask:
@@ -186,6 +189,7 @@ def is_same_objective(first: LocalProblem, second: LocalProblem) -> bool:
         and (first.holdout, first.border, first.rounding) == (second.holdout, second.border, second.rounding)
         and (first.shape, first.margin) == (second.shape, second.margin)
         and np.array_equal(first.shift, second.shift)
+        and np.array_equal(first.deflation, second.deflation)  # type: ignore[arg-type]
         and _are_same(first.basis, second.basis)
     )
 

@@ -13,6 +13,7 @@ from adadmm.spec.jobs import FIT, takes
 from adadmm.spec.locations import plain_location
 from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.losses import Dispersion
+from adadmm.spec.output_options import OutputOptions
 from adadmm.spec.penalty_options import PenaltyOptions
 from adadmm.spec.prediction_options import OUTPUT, PredictionOptions
 from adadmm.spec.selection_options import SelectionOptions
@@ -31,6 +32,7 @@ class Options(
     SolverOptions,
     WorkerOptions,
     PenaltyOptions,
+    OutputOptions,
     LossOptions,
     DataOptions,
 ):

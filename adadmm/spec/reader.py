@@ -68,6 +68,8 @@ def _convert(name: str, value: Any, kind: Any) -> Any:
         return _sequence(name, value, get_args(kind))
     if name == "time_grid" and kind is str and not isinstance(value, str):
         return ",".join(repr(time).removesuffix(".0") for time in _sequence(name, value, (float, ...)))
+    if name == "positive" and not isinstance(value, str | bytes):  # a class may be any number, or true or false
+        return str(value)
     description, convert = _SCALARS[kind]
     try:
         return convert(value.item() if hasattr(value, "item") else value)  # NumPy's scalars have `item`

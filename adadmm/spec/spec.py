@@ -12,6 +12,7 @@ from adadmm.spec.rules.inference import inference_rules
 from adadmm.spec.rules.job import job_rules
 from adadmm.spec.rules.loss import loss_rules
 from adadmm.spec.rules.numbers import number_rules
+from adadmm.spec.rules.output import output_rules
 from adadmm.spec.rules.penalty import penalty_rules
 from adadmm.spec.rules.prediction import prediction_rules
 from adadmm.spec.rules.rule import Rules
@@ -50,7 +51,7 @@ class Spec(Options):
         if self.is_fit or self.loss:
             self._check(loss_rules)
         if self.is_fit:
-            self._check(penalty_rules, solver_rules, selection_rules, inference_rules)
+            self._check(output_rules, penalty_rules, solver_rules, selection_rules, inference_rules)
 
     def validate_for_loading(self) -> None:
         """The same for a spec that states no problem, but only what to read and where."""

@@ -49,6 +49,7 @@ class FitKey:
     alpha: float = 0.0
     fold: int | None = None
     l1_ratio: float | None = None  # if the job has several
+    component: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,7 @@ class Fits:
         runtime.shards.pooler = RiskSets(runtime.shards) if plan.loss.traits.has_risk_sets else None
         self._saved = saved
         self._l1_ratio: float | None = None
+        self._component = 0
         self._start: Position | None = None
         self._solver: AnySolver | None = None
 
@@ -111,6 +113,11 @@ class Fits:
         """One of the job's several. The fits with each start as the job does."""
         self.plan, self._l1_ratio = self.plan.with_l1_ratio(l1_ratio), l1_ratio
         self.subspace = Subspace(self.plan, self.plan.metric, may_rebase=self.plan.may_rebase)
+        self._start = self._solver = None
+
+    def turn_to_component(self, number: int, earlier: Floats | None) -> None:
+        """`earlier` are orthonormal rows that span those before it."""
+        self.subspace, self._component = replace(self.subspace, deflation=earlier), number
         self._start = self._solver = None
 
     def go_back_to(self, outcome: Outcome) -> None:
@@ -138,7 +145,9 @@ class Fits:
         `ahead` are the penalties of the fits that will follow.
         """
         budget, holdout = self.runtime.budget, self.subspace.holdout
-        if (key := FitKey(purpose, alpha, None if holdout is None else holdout.fold, self._l1_ratio)) not in self.done:
+        if (
+            key := FitKey(purpose, alpha, None if holdout is None else holdout.fold, self._l1_ratio, self._component)
+        ) not in self.done:
             if self.plan.loss.estimates_shape and purpose is not Purpose.NULL_DEVIANCE:
                 (status, verdict), shape = yield from self._fit_with_shape(penalty)
             else:

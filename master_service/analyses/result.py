@@ -5,6 +5,7 @@ from itertools import compress
 from typing import Any
 
 from adadmm.model.versions import stamped
+from master_service.analyses.entries.components import with_components
 from master_service.analyses.entries.errors import inference_entries
 from master_service.analyses.entries.foundation import with_foundation
 from master_service.analyses.entries.history import history_entries
@@ -57,6 +58,7 @@ def model_of(fits: Fits, dataset: Dataset, selection: Selection, inference: Cova
         model["cv"] = validation_entry(selection, spec.cv_rule)
     if isinstance(inference, Covariances):
         model |= inference_entries(plan, inference)
+    model = with_components(model, plan, selection.components)
     return stamped(with_foundation(with_shape(model, plan, chosen, selection.path), plan))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from adadmm.shard.layers import Holdout
 from adadmm.status import FitStatus
+from master_service.analyses.components import find_components
 from master_service.analyses.fits import Amendment, Fits, Outcome, Purpose
 from master_service.analyses.validation import FoldScores, cross_validate, folds_of
 from master_service.plan.path import PathPlan
@@ -24,11 +25,15 @@ class Selection:
     path: tuple[Outcome, ...] = ()  # each is compact
     validation: FoldScores | None = None
     by_l1_ratio: tuple[tuple[float, "Selection"], ...] = ()  # if there were several to choose from
+    components: tuple[Outcome, ...] = ()  # if there are several, of which the first is `chosen`
 
 
 def select(fits: Fits) -> Script[Selection]:
     """It leaves `fits` with the plan of the L1 ratio that it chose."""
     plan, wanted = fits.plan, fits.plan.path
+    if plan.components > 1:
+        components = yield from find_components(fits)
+        return Selection(components[0], components=components)
     if wanted is None:
         return Selection((yield from _path(fits, [plan.alpha], plan.moments.weight))[0].whole())
     folds = yield from folds_of(fits, wanted)

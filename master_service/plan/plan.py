@@ -115,7 +115,11 @@ class Plan:
 
     @property
     def fits(self) -> int:
-        return 1 if self.path is None else self.path.fits
+        return self.components if self.path is None else self.path.fits
+
+    @property
+    def components(self) -> int:
+        return self.recorded.components
 
     @cached_property
     def sensitivity(self) -> Floats:

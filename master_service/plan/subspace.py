@@ -28,6 +28,7 @@ class Subspace:
     rounding: float = 0.0  # of a kink, or of the edges of a domain
     basis: Basis | None = None  # the unknowns are its coordinates
     shape: float = 0.0  # of the loss, if it is being estimated
+    deflation: Floats | None = None  # orthonormal rows that span the earlier principal components
     may_rebase: bool = False  # whether a check may end the solver's work, to have it go on in a basis
     # What the columns were found to have in common, by fold and features. All copies of a subspace share it.
     dependences: dict[tuple[Holdout | None, bytes], Dependence] = field(default_factory=dict)
@@ -134,4 +135,5 @@ class Subspace:
                 self.rounding,
                 self.basis,
                 self.shape,
+                deflation=self.deflation,
             )

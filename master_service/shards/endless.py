@@ -3,7 +3,7 @@
 Their rows are fitted exactly in the limit, and say nothing of the other coefficients, so they are left out.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from adadmm.errors import InputError
 from adadmm.queries.resistance import Pull
 from adadmm.shard.support import Support
 from master_service.shards.dispatch import Dispatcher, Script
-from master_service.shards.slot import Slot
 
 FAR = 30.0  # an effect that stands for an infinite one: its prediction is within 1e-13 of the limit
 
@@ -37,11 +36,5 @@ def leave_out_endless(shards: Dispatcher, encoding: Encoding, rows: int) -> Scri
         raise InputError("the absorbed levels predict every row exactly, so nothing is left to fit")
     if not found.rows_left_out:
         return None
-    shards.lay_out([_without(slot, effects) for slot in shards.slots])
+    shards.lay_out([slot.with_rows(left_out=np.flatnonzero(effects)) for slot in shards.slots])
     return Endless(effects, found.rows_left_out)
-
-
-def _without(slot: Slot, effects: Floats) -> Slot:
-    assert slot.rows is not None
-    rows = replace(slot.rows, left_out=np.flatnonzero(effects))
-    return Slot(slot.number, slot.source, rows, owner=slot.owner, worker=slot.worker, epoch=slot.epoch)

@@ -18,6 +18,7 @@ from adadmm.shard.layers import LoadedPart, ShardRows, Source
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.spec import MAX_SHARDS, LossOptions, Spec
 from adadmm.tasks import Load
+from master_service.shards.classes import balance_classes, with_positive
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.endless import Endless, leave_out_endless
 from master_service.shards.shares import as_read, holds_shares, read_as_shares
@@ -58,6 +59,7 @@ class Dataset:
     layout: Layout
     seconds: float  # that reading it took
     endless: Endless | None = None
+    class_weights: tuple[float, ...] = ()
     held_out: tuple[Side, ...] = ()  # of each part; all the rest here is about the other rows
 
     @property
@@ -74,7 +76,10 @@ def load(
     held_out = yield from leave_out_holdout(spec, shards, slots)
     agreed, profiles = yield from agree_on_encoding(spec, loss.target, shards, slots)
     spec = as_read(spec, agreed)
+    agreed = with_positive(agreed, spec.positive)
     dataset = replace(cut_into_shards(spec, shards, slots, profiles, agreed, saved, clock() - began), held_out=held_out)
+    if spec.class_weight is not None:
+        dataset = replace(dataset, class_weights=(yield from balance_classes(shards, agreed)))
     if spec.absorb and isinstance(loss, RowLoss) and not loss.reaches_zero:
         return replace(dataset, endless=(yield from leave_out_endless(shards, agreed, dataset.rows)))
     return dataset

@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from adadmm.data.columns.profile import Profile
 from adadmm.data.terms.enquiries import Enquiry
@@ -76,6 +76,12 @@ class Slot:
     def is_loaded(self) -> bool:
         """Whether its worker has answered for it since it was placed."""
         return self._held.get("source") is self.source
+
+    def with_rows(self, **changes: Any) -> "Slot":
+        """Another shard in its place, on the same worker."""
+        assert self.rows is not None
+        rows = replace(self.rows, **changes)
+        return Slot(self.number, self.source, rows, owner=self.owner, worker=self.worker, epoch=self.epoch)
 
     def place(self, worker: str | None) -> None:
         """The new epoch makes a leftover of whatever the last worker still sends."""

@@ -26,7 +26,12 @@ DIAGONAL_DAMPING = 0.1  # and of the pooled curvature
 LEAST_ROW_CURVATURE = 1e-3  # a start far out in a loss's tail says little about the curvature to come
 CONCAVE_MARGIN = 3.0  # ρ_i over the size of a shard's largest curvature; ADMM needs more than 2
 LEAST_CONCAVITY = 1e-3  # of the largest shard's, so that a shard with no variance still has a metric
+NO_VARIANCE = 1e-16  # of all the variance; what a deflation leaves below this is rounding
 LANCZOS_STEPS, LANCZOS_CELLS = 60, 30_000_000  # the basis is held whole
+
+
+class NoVarianceLeft(Exception):
+    """The earlier components span the rows."""
 
 
 def first_iterates(
@@ -107,5 +112,7 @@ def leading_component(runtime: Runtime, subspace: Subspace) -> Script[Floats]:
         lanczos.add(-(yield from shards.ask(Evaluate(lanczos.probe), subspace.supports)).gradient)
         budget.charge_sweep()
         if lanczos.is_done(most_steps, budget.limits.tol / 10) or budget.limit(len(shards)):
-            component = lanczos.leading()[1]
+            variance, component = lanczos.leading()
+            if subspace.deflation is not None and variance <= NO_VARIANCE * subspace.plan.moments.scatter.sum():
+                raise NoVarianceLeft
             return np.asarray(component * np.sign(component[np.abs(component).argmax()]) / np.linalg.norm(component))

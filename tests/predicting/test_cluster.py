@@ -66,6 +66,16 @@ def test_a_matrix_is_predicted_with_its_values_for_each_row(client, layout):
     assert found.scores == pytest.approx(model.predict(features, y=counts, exposure=2 * exposure).scores)
 
 
+def test_a_formulas_model_predicts_the_raw_rows_that_a_filter_keeps(cluster, rows):
+    model = cluster.fit("shared://rows.csv", formula="claims ~ log(income) + bs(age, df=4) * renews", loss="poisson")
+    found = cluster.predict(model, "shared://rows.csv", keep=["id", "age"], where='age > 40 and region != "west"')
+    wanted = rows.query('age > 40 and region != "west"')
+    assert list(found.columns["id"]) == list(wanted["id"]) and found.values == pytest.approx(
+        model.predict(wanted).values
+    )
+    assert not len(cluster.predict(model, rows, keep=["id"], where="age > 400"))
+
+
 def test_the_workers_findings_are_pooled(cluster, model, rows):
     rows = rows.copy()
     rows.loc[0, "region"], rows.loc[len(rows) - 1, "region"] = "south", "centre"

@@ -200,6 +200,8 @@ def test_private_predictions_stay_and_only_their_number_leaves(study, rows, tmp_
     ("options", "message"),
     [
         ({"out": None}, "never leave their site"),
+        ({"where": "id != 7"}, "--where removes fewer than 10 rows"),
+        ({"where": "id == 7"}, "--private-min-rows"),
         ({"writes": False}, "without --output-root"),
         ({"rules": PrivacyRules(min_rows=61)}, "--private-min-rows"),
         ({"rules": PrivacyRules(columns=("age", "income", "region"))}, "has no column 'id'"),

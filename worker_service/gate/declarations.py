@@ -10,6 +10,7 @@ from adadmm.data.sources.coarse import power_above
 from adadmm.data.sources.privacy import Cause, PrivacyRules
 from adadmm.data.terms.enquiries import Enquiry
 from adadmm.queries.census import ListColumns, Locate, Tabulate
+from adadmm.queries.class_totals import Weigh
 from adadmm.queries.clusters import ListClusters, SumClusters
 from adadmm.queries.concordance import Pair
 from adadmm.queries.evaluation import Evaluate
@@ -93,6 +94,7 @@ DECLARATIONS: dict[type, Declaration] = {
     Total: SCORES,
     TryConstant: replace(SUMS, check=steepness.of_offset),
     ValueEach: SUMS,
+    Weigh: Declaration("each class"),
     Visit: Declaration(STAND_IN, review=steepness.after_visit),
 }
 OF_A_HOLDOUT = {Pair, Rank, Total, TryConstant}  # they have no figure for a feature, which may so be rare there

@@ -24,6 +24,6 @@ def only_the_count(headway: Headway, rules: PrivacyRules) -> Headway:
     """A model may name any level or spelling, so what it met among the rows is for the site's log alone."""
     if headway.summary is None:
         return Headway(root=headway.root, is_lost=headway.is_lost)
-    rows = headway.summary.account.rows
-    refuse(rules.too_few_rows(rows))
+    rows, removed = headway.summary.account.rows, headway.summary.account.rows_unwanted
+    refuse([*rules.too_few_rows(rows), *[Cause(f"--where removes {rules.few}")] * bool(rules.are_few(removed))])
     return Headway(rows, summary=PartSummary(Account(rows), ScoreSums()))

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from adadmm.arrays import Floats
 from adadmm.data.sources.files import natural_order
-from adadmm.model.file import ModelFile, Number, as_list, by_class, listed_features
+from adadmm.model.file import ModelFile, Number, as_list, by_class, listed_features, output_names
 from adadmm.model.report.canvas import BLUE, GREY, ORANGE, label
 from adadmm.model.report.survival import draw_survival
 
@@ -183,7 +183,7 @@ def _is_listed(model: ModelFile) -> Floats:
 
 def _name(model: ModelFile, index: int) -> str:
     output, feature = divmod(index, len(model["features"]))
-    of_class = f"{(model['classes'] or [])[output]}: " if len(as_list(model["intercept"])) > 1 else ""
+    of_class = f"{output_names(model)[output]}: " if len(as_list(model["intercept"])) > 1 else ""
     return of_class + model["features"][feature]
 
 

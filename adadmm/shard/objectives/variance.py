@@ -17,25 +17,34 @@ LANCZOS_STEPS = 20  # the estimate only sets ρ, which has a wide margin
 
 
 class NegativeVariance(Objective):
-    def __init__(self, rows: Rows, weights: Floats | None, centre: Floats, meter: Meter) -> None:
-        """Dense columns are centred outright, which loses no digits, and the others implicitly, to stay sparse."""
+    def __init__(
+        self, rows: Rows, weights: Floats | None, centre: Floats, meter: Meter, deflation: Floats | None = None
+    ) -> None:
+        """Dense columns are centred outright, which loses no digits, and the others implicitly, to stay sparse.
+
+        The rows are projected off the orthonormal rows of `deflation`.
+        """
         shift, self.centre = np.zeros(rows.numeric.shape[1]), centre.copy()
         if isinstance(rows.numeric, np.ndarray):
             shift, self.centre[: len(shift)] = centre[: len(shift)], 0
         self.design = Design(rows, intercept=False, shift=shift)
         self.weights = np.ones(len(rows)) if weights is None else weights
-        self._meter = meter
+        self._meter, self._deflation = meter, deflation
 
     def scatter_times(self, v: Floats) -> Floats:
         self._meter.rows += 2 * self.design.rows
+        v = self._projected(v)
         scores = self.weights * (self.design.times(v) - self.centre @ v)
-        return np.asarray(self.design.transposed_times(scores) - self.centre * scores.sum())
+        return self._projected(self.design.transposed_times(scores) - self.centre * scores.sum())
 
     @cached_property
     def scatter(self) -> Floats:
         self._meter.rows += 2 * self.design.rows
         cross = np.outer(self.design.transposed_times(self.weights) - self.centre * self.weights.sum() / 2, self.centre)
-        return self.design.gram(self.weights) - (cross + cross.T)
+        return self._projected(self._projected(self.design.gram(self.weights) - (cross + cross.T)).T)
+
+    def _projected(self, v: Floats) -> Floats:
+        return v if self._deflation is None else v - self._deflation.T @ (self._deflation @ v)
 
     def at(self, x: Floats, *, curved: bool = False) -> Point:
         return VariancePoint(self, x)

@@ -25,6 +25,11 @@ def remarks(
     if collinearity := selection.chosen.collinearity:
         warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
     warnings += family_warnings(plan, selection.chosen)
+    if dataset.class_weights:
+        factors = [
+            f"{label}: {each:.4g}" for label, each in zip(dataset.encoding.labels, dataset.class_weights, strict=True)
+        ]
+        notes.append(f"balanced the classes with the weights {listed(factors)}, so predictions favour the rare ones")
     if dataset.endless:
         warnings.append(_endless(dataset.encoding, dataset.endless))
     warnings += _warnings(plan, selection, runaways)
