@@ -25,7 +25,7 @@ CONSTANT = "is constant, or nearly so, on all but fewer than 10 rows"
         ({}, {"cv": 25}, "a fold, or what it leaves, has fewer than 10 rows", LEVEL),
         ({}, {"loss": "quantile", "quantile": 0.99}, "--quantile leaves fewer than 10 rows", LEVEL),
         (
-            {"x": ROWS / 25 + LONE * 20},
+            {"x": ROWS / 25 + LONE * 30},
             {"loss": "gamma", "lower": {"x": -1.5}, "upper": {"x": -1}},
             "outweighs",
             DIFFERENCE,
