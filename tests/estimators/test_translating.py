@@ -6,6 +6,7 @@ from pathlib import Path
 import glum
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from sklearn import linear_model, svm
 
 from adadmm import estimators
@@ -41,8 +42,8 @@ def rows_of(library):
     return rows
 
 
-def fit(call, y, **tight):
-    estimator = eval(call, {**vars(linear_model), **vars(svm), **vars(glum), **vars(estimators), **SYMBOLS})
+def fit(call, y, names=None, **tight):
+    estimator = eval(call, {**(names or vars(estimators)), **SYMBOLS})
     estimator.set_params(**{name: value for name, value in tight.items() if name in estimator.get_params()})
     estimator.fit(X, y)
     return np.append(estimator.intercept_, estimator.coef_)
@@ -54,9 +55,18 @@ def target_of(ours):
 
 @pytest.mark.parametrize(("theirs", "ours"), rows_of("scikit-learn") + rows_of("glum"))
 def test_a_python_call(theirs, ours):
-    expected = fit(theirs, target_of(ours), tol=1e-10, gradient_tol=1e-8, max_iter=100_000, random_state=0)
+    peers = vars(linear_model) | vars(svm) | vars(glum)
+    expected = fit(theirs, target_of(ours), peers, tol=1e-10, gradient_tol=1e-8, max_iter=100_000, random_state=0)
     tol, error = (1e-6, 5e-3) if '"hinge"' in ours else (1e-12, 1e-4)
     assert fit(ours, target_of(ours), tol=tol) == pytest.approx(expected, abs=error)
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [row for row in rows_of("statsmodels") if "(y, X" in row[0]])
+def test_a_statsmodels_call(theirs, ours):
+    names = vars(sm.families.links) | vars(sm.families) | vars(sm) | SYMBOLS
+    model = eval(theirs, names | {"y": target_of(ours), "X": sm.add_constant(X)})
+    expected = model.fit(start_params=model.fit().params, method="newton") if theirs[0] == "N" else model.fit()
+    assert fit(ours, target_of(ours)) == pytest.approx(expected.params[:5], abs=1e-4)
 
 
 @pytest.mark.parametrize(("theirs", "ours"), rows_of("glmnet"))
