@@ -155,7 +155,7 @@ def test_a_likelihood_ratio_needs_the_same_risk_sets(fit):
     large, small = fit(table), fit(table, select=("a", "b"))
     expected = 2 * (peer_of(table).fit().llf - peer_of(table, ["a", "b"]).fit().llf)
     assert large.likelihood_ratio_test(small).statistic == pytest.approx(expected)
-    with pytest.raises(InputError, match="--strata"):
+    with pytest.raises(InputError, match="their strata"):
         small.likelihood_ratio_test(fit(table, strata="site"))
 
 
