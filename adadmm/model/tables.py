@@ -103,7 +103,7 @@ def _inference_table(model: ModelFile, inference: Inference, rows: list[tuple[Ce
     each = len(figures) // len(as_list(model["intercept"]))
     of_intercepts = figures[each - 1 :: each] if model["spec"].get("intercept", True) else []
     of_intercepts += figures[len(figures) - len(model.get("thresholds", ())) :]
-    of_features = [row for start in range(0, len(figures), each) for row in figures[start : start + width]]
+    of_features = [row for start in range(0, len(figures), each or 1) for row in figures[start : start + width]]
     rows = [(*row, *more) for row, more in zip(rows, of_intercepts + of_features, strict=True)]
     return Table((*_columns(model), "standard_error", "statistic", "p_value", "low_95", "high_95"), rows)
 

@@ -53,6 +53,7 @@ class Options(
                 isinstance(self.formula, str)
                 and not parse_formula(self.formula).intercept
                 and takes(self.job, "intercept")
+                and self.traits.has_intercept
             ):
                 object.__setattr__(self, "intercept", False)
         if isinstance(several := vars(self)["l1_ratio"], list | tuple):

@@ -143,6 +143,15 @@ def test_the_baseline_and_survival_are_those_of_statsmodels(fit, strata):
     assert found.scores == {"concordance": pytest.approx(pairs[0] / pairs[1])}
 
 
+def test_no_features_give_nelson_and_aalens_estimate_and_no_intercept_is_no_change(fit):
+    table = lifetimes(100)
+    model = fit(table, select=(), formula="1", standard_errors=True)
+    hazards = np.cumsum(table.died / np.arange(100, 0, -1))[table.died == 1]
+    close(model.baseline_table().to_dict()["cumulative_hazard"], hazards)
+    assert "AIC" in model.summary()
+    close(*(fit(table, select=(), formula=each).coefficients for each in ("0 + site + a", "site + a")))
+
+
 def test_a_new_stratum_has_a_hazard_ratio_but_no_survival(fit):
     model = fit(table := lifetimes(100), strata="site")
     with pytest.warns(AdadmmWarning, match="1 row in a stratum that the fit never saw.*'w'"):
