@@ -159,7 +159,7 @@ def _loss(model: ModelFile) -> str:
     spec = spec_of(model)
     names = [name for name in spec.traits.parameters if f"{name}_standard_error" not in model]
     given = [f"{name.replace('_', ' ')} {spec.parameters[name]:g}" for name in names]
-    given += [f"{spec.link} link"] * bool(spec.link)
+    given += [f"{spec.link} link"] * bool(spec.link) + ["of proportions"] * spec.proportions
     return f"{model['loss']} loss" + (f" ({', '.join(given)})" if given else "")
 
 

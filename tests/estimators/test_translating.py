@@ -65,7 +65,11 @@ def test_a_python_call(theirs, ours):
 def test_a_statsmodels_call(theirs, ours):
     names = vars(sm.families.links) | vars(sm.families) | vars(sm) | SYMBOLS
     model = eval(theirs, names | {"y": target_of(ours), "X": sm.add_constant(X)})
-    expected = model.fit(start_params=model.fit().params, method="newton") if theirs[0] == "N" else model.fit()
+    tight = {
+        sm.NegativeBinomial: {"start_params": model.fit().params, "method": "newton"},
+        sm.QuantReg: {"p_tol": 1e-12, "max_iter": 100_000},
+    }
+    expected = model.fit(**tight.get(type(model), {}))
     assert fit(ours, target_of(ours)) == pytest.approx(expected.params[:5], abs=1e-4)
 
 
