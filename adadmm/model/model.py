@@ -57,8 +57,9 @@ class Model(Figures, Inferences):
         """One prediction for each row of files or of a table in memory, with scores if the target is there.
 
         `type` is response (the mean, or the class), rate (the mean at an exposure of 1) or link (the linear
-        predictor). The options are `keep`, `threshold` and `times`; `y`, `weights`, `offset` and `exposure` as values, for data
-        in memory; and the file options of `Spec`, such as `separator`. Its warnings are raised as `AdadmmWarning` too.
+        predictor). The options are `keep`, `interval`, `level`, `threshold` and `times`; `y`, `weights`, `offset` and
+        `exposure` as values, for data in memory; and the file options of `Spec`, such as `separator`. Its warnings are
+        raised as `AdadmmWarning` too.
         """
         return self._predict(data, type, options, stacklevel=3)
 

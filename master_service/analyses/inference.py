@@ -121,7 +121,7 @@ def _withheld(plan: Plan, found: Estimates) -> Mask:
     withheld = np.append(found.aliased, not unknowns.intercept or plan.loss.traits.has_risk_sets)
     if found.outcome.runaway is not None:
         withheld |= separated(plan, found.outcome.runaway)[np.append(~unknowns.is_absorbed, True)]
-    return withheld.repeat(unknowns.outputs) | found.unsuited
+    return np.asarray(withheld.repeat(unknowns.outputs) | found.unsuited)
 
 
 def _null_loss(fits: Fits) -> Script[float]:

@@ -50,6 +50,7 @@ def test_show_gives_relativities_and_the_alpha_of_a_rule(adadmm):
     assert "must be a number, min or 1se" in adadmm("show path.json --alpha best").err
 
 
+@pytest.mark.slow
 def test_clustered_intervals_on_a_cluster(adadmm, remote):
     POLICIES.to_csv("policies.csv", index=False)
     fit = adadmm("fit policies.csv --target size --loss squared --select age --cluster-by agent --out model.json")

@@ -109,6 +109,7 @@ def test_near_twins_are_clustered_in_their_own_basis():
     assert case.fit()["standard_errors"][1:] == pytest.approx(peer.bse[1:3] * [1e7, 1], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loss", "firms", "by"), [("squared", 150, ("firm",)), ("poisson", 40, ("town", "firm"))])
 def test_beside_absorbed_effects_they_are_those_of_the_levels_as_features(loss, firms, by, tmp_path):
     rng = np.random.default_rng(0)

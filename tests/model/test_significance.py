@@ -98,6 +98,7 @@ def test_the_likelihood_ratio_agrees_with_statsmodels(loss):
     assert (found.term, found) == ("region, fuel", large.likelihood_ratio_test(small))
 
 
+@pytest.mark.slow
 def test_with_an_estimated_shape_the_ratio_is_of_whole_likelihoods():
     models = (fitted("negative_binomial", "visits", terms, standard_errors=True) for terms in ("age", "age region"))
     few, many = (smf.negativebinomial(f"visits ~ {terms}", POLICIES) for terms in ("age", "age + region"))

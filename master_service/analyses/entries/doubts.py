@@ -23,8 +23,8 @@ def doubts_of_errors(plan: Plan, rows: int, chosen: Outcome, inference: Covarian
     elif inference is None:
         yield from _of_deviance(plan, rows, chosen)
     elif inference.degrees_of_freedom <= 0:
-        rows = "rows, as the frequency weights count them," if plan.recorded.weight_kind == "frequency" else "rows"
-        yield f"no degrees of freedom are left, since the {rows} do not outnumber the coefficients"
+        which = "rows, as the frequency weights count them," if plan.recorded.weight_kind == "frequency" else "rows"
+        yield f"no degrees of freedom are left, since the {which} do not outnumber the coefficients"
     elif inference.clusters:
         yield from _of_clusters(inference)
     elif not plan.recorded.robust and _is_overdispersed(plan, inference.pearson, inference.degrees_of_freedom):

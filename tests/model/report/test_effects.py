@@ -23,6 +23,7 @@ def test_a_spline_and_its_band_are_as_against_its_mean():
     np.testing.assert_allclose(np.vstack([values - margins, values + margins]).T, wanted.conf_int(), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "target", "options", "axis"),
     [
