@@ -36,7 +36,7 @@ from adadmm.model.predictions import (
 from adadmm.model.survival import Survival
 from adadmm.queries.predicting import findings
 from adadmm.spec.data_options import FileOptions
-from adadmm.spec.keys import EVENT, STRATA
+from adadmm.spec.keys import EVENT, STRATA, TRIALS
 from adadmm.spec.locations import plain_location
 from adadmm.spec.losses import Form, LinkKind
 from adadmm.spec.prediction_options import PredictionOptions
@@ -47,7 +47,7 @@ from adadmm.text.output import StrPath
 if TYPE_CHECKING:
     from adadmm.model.inference.intervals import Intervals
 
-_PER_ROW = ("y", "weights", "offset", "exposure", EVENT, STRATA)
+_PER_ROW = ("y", "weights", "offset", "exposure", EVENT, STRATA, TRIALS)
 
 
 class Predictor:
@@ -82,7 +82,7 @@ class Predictor:
         """All the predictions for files or for rows in memory."""
         values = {name: value for name, value in options.items() if name in _PER_ROW and value is not None}
         reading = FileOptions(**typed_options({k: v for k, v in options.items() if k not in _PER_ROW}, FileOptions))
-        if unknown := values.keys() & {EVENT, STRATA} - {each.key for each in self.encoding.key_columns}:
+        if unknown := values.keys() & {EVENT, STRATA, TRIALS} - {each.key for each in self.encoding.key_columns}:
             raise OptionError(min(unknown), "is not for this model, which was fitted without it")
         if not names_files(data):
             asked = {**self._reading, **values}

@@ -53,6 +53,8 @@ def test_the_table_and_the_predictions_are_those_of_statsmodels(fit, table, opti
     np.testing.assert_allclose(predicted.values, peer.fittedvalues, rtol=1e-6)
     assert predicted.scores["mean_deviance"] == pytest.approx(peer.deviance / table.n.sum())
     np.testing.assert_array_equal(model.predict(table[[*FEATURES]]).values, predicted.values)
+    if "trials" in options:
+        assert model.predict(table[[*FEATURES]], y=table.wins, trials=table.n).scores == predicted.scores
 
 
 def test_more_proportions_than_there_may_be_classes_are_recognised(fit):
