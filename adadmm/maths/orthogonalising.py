@@ -16,6 +16,8 @@ ALIASED = 1e-13  # of the terms of a column's regression on the others, as they 
 ARITHMETIC = 1e-15  # of those terms when centred: a remainder that our own rounding explains
 STRAY = 1e-15  # of those terms: a smaller one is left out, so that an exact relation holds only its own columns
 DROPPED_LENGTH = 1e-6  # of its terms: what a dropped combination counts as, so that it holds no penalty back
+# Near twins make those terms far longer than its own column. It then counts as this much of that, but no less of them.
+OWN_LENGTH, LEAST_LENGTH = 1e-4, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,8 @@ class Orthogonaliser:
         aliased, twins = self._aliased, self._changed & ~self._aliased
         terms, left = self._terms(self._lengths), self._remainders()
         scales = np.ones(len(terms))
-        scales[twins], scales[aliased] = self._lengths[twins] / left[twins], 1 / (DROPPED_LENGTH * terms[aliased])
+        dropped = np.clip(OWN_LENGTH * self._lengths, LEAST_LENGTH * terms, DROPPED_LENGTH * terms)
+        scales[twins], scales[aliased] = self._lengths[twins] / left[twins], 1 / dropped[aliased]
         scales = np.ldexp(1.0, np.frexp(scales)[1] - 1)  # powers of two, which round nothing
         used = self._matrix[:, self._changed].any(axis=1)
         matrix, inverted = (self._matrix * scales)[np.ix_(used, used)], (self._inverse.T / scales).T[np.ix_(used, used)]

@@ -55,3 +55,9 @@ def test_awkward_times_and_ordered_classes_end_truthfully(loss):
 def test_a_gradient_whose_square_overflows_does_not_break_a_group():
     case = awkward_case(3906)
     assert judge(case, case.solve(max_sweeps=SWEEPS), truth_of(case))[:2] == (True, "")
+
+
+@pytest.mark.slow
+def test_near_twins_do_not_stiffen_the_columns_that_they_explain():
+    case = founded_case(378, "cox")
+    assert case.solve(max_sweeps=60)["objective"] < 1e-4
