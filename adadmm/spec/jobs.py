@@ -11,8 +11,9 @@ from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.prediction_options import PredictionOptions
 
 FIT, PREDICT = "fit", "predict"
-GIVEN_ROLES = ("target", "weights", "offset", "exposure")  # that other rows may have under other names than the fit's
 _SCORED_KEYS = tuple(name for name, role in KEY_ROLES.items() if role.use is not KeyUse.FITTING)
+# That other rows may have under other names than the fit's.
+GIVEN_ROLES = ("target", "weights", "offset", "exposure", *_SCORED_KEYS)
 _OF_PREDICTIONS = ("out", *(each.name for each in fields(PredictionOptions) if each.name != "where"))
 _OF_ANY_JOB = {
     "job",
@@ -41,7 +42,7 @@ OTHER_JOBS = {
     ),
     "evaluate": JobKind(
         "adadmm.model.evaluation:ModelEvaluation",
-        frozenset({"model", "by", "rows", *GIVEN_ROLES, *_SCORED_KEYS}),
+        frozenset({"model", "by", "rows", *GIVEN_ROLES}),
     ),
     PREDICT: JobKind(
         "adadmm.model.prediction_result:PredictionResult", frozenset({"model", *GIVEN_ROLES, *_OF_PREDICTIONS})

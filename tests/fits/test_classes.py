@@ -10,6 +10,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from adadmm import InputError, Model
 from adadmm.spec.reader import spec_from
 from adadmm_simulator import Cluster, files
+from adadmm_simulator.sites import site
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +72,30 @@ def test_standard_errors_are_those_of_the_sandwich_with_those_weights(fit, rows)
     expected = fit(data=weighted, weights="w", weight_kind="precision", standard_errors=True, robust=True)
     model = fit(2, class_weight="balanced", standard_errors=True, robust=True)
     assert model["inference"]["kind"] == "robust" and model.standard_errors == pytest.approx(expected.standard_errors)
+
+
+def test_balanced_models_have_no_likelihood_ratio(fit):
+    small, large = fit(class_weight="balanced", select=["a"]), fit(class_weight="balanced")
+    with pytest.raises(InputError, match="its classes are weighted"):
+        large.likelihood_ratio_test(small)
+
+
+def test_private_classes_are_balanced_over_all_the_members(fit, rows, tmp_path):
+    for k in range(2):
+        (tmp_path / str(k)).mkdir()
+        rows[k::2][100 * k :].to_csv(tmp_path / str(k) / "rows.csv", index=False)
+    problem = {
+        "target": "y",
+        "loss": "logistic",
+        "select": ["a", "b"],
+        "class_weight": "balanced",
+        "positive": "default",
+    }
+    spec = spec_from({**problem, "data": "private://rows.csv", "members": ["w0", "w1"]})
+    model = Model(Cluster(spec, files(), [site(tmp_path / str(k)) for k in range(2)]).run())
+    pooled = pd.concat([rows[::2], rows[1::2][100:]])
+    expected = peer(class_weight="balanced").fit(pooled[["a", "b"]], pooled["y"] == "default")
+    assert model.coefficients == pytest.approx(expected.coef_[0], rel=1e-6)
 
 
 @pytest.mark.parametrize(

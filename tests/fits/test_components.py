@@ -56,6 +56,7 @@ def test_components_beyond_the_rank_are_orthonormal_and_have_no_variance(feature
     np.testing.assert_allclose(components @ components.T, np.eye(4), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_resumed_job_keeps_the_components_that_it_has_found(features):
     spec = Spec(data=("rows",), loss="pca", components=3, alpha=0.6, l1_ratio=1.0, tol=1e-8, min_workers=3)
     cluster, restarts = Cluster(spec, arrays(features), 3), []

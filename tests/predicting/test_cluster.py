@@ -66,6 +66,7 @@ def test_a_matrix_is_predicted_with_its_values_for_each_row(client, layout):
     assert found.scores == pytest.approx(model.predict(features, y=counts, exposure=2 * exposure).scores)
 
 
+@pytest.mark.filterwarnings("ignore:the counts are overdispersed")
 def test_a_formulas_model_predicts_the_raw_rows_that_a_filter_keeps(cluster, rows):
     model = cluster.fit("shared://rows.csv", formula="claims ~ log(income) + bs(age, df=4) * renews", loss="poisson")
     found = cluster.predict(model, "shared://rows.csv", keep=["id", "age"], where='age > 40 and region != "west"')
@@ -74,6 +75,19 @@ def test_a_formulas_model_predicts_the_raw_rows_that_a_filter_keeps(cluster, row
         model.predict(wanted).values
     )
     assert not len(cluster.predict(model, rows, keep=["id"], where="age > 400"))
+
+
+def test_survival_and_ordered_classes_are_those_of_this_process(cluster, rows):
+    features, given = rows[["age", "income"]], {"event": rows["claims"] > 1, "strata": rows["region"]}
+    cox = cluster.fit(features, rows["years"], loss="cox", **given)
+    found, expected = (
+        cluster.predict(cox, features, times=[1, 2], **given),
+        cox.predict(features, times=[1, 2], **given),
+    )
+    pd.testing.assert_frame_equal(pd.DataFrame(found.columns), pd.DataFrame(expected.columns))
+    ordinal = cluster.fit(features, rows["grade"], loss="ordinal")
+    found, expected = cluster.predict(ordinal, features), ordinal.predict(features)
+    pd.testing.assert_frame_equal(pd.DataFrame(found.columns), pd.DataFrame(expected.columns))
 
 
 def test_the_workers_findings_are_pooled(cluster, model, rows):

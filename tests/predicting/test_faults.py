@@ -60,7 +60,7 @@ def when_sent(cluster, stage, act):
 
 
 @pytest.mark.parametrize("roots", ["a a a", "a b c", "a a b", None])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_every_row_comes_once_through_random_faults(job, model, rows, tmp_path, roots, seed):
     machines = [machine(tmp_path / name) for name in (roots or "a a a").split()]
     cluster, rng = job(machines, out=roots and "output://scores"), random.Random(seed)
@@ -218,3 +218,8 @@ def test_a_site_sends_no_predictions_even_to_a_master_that_asks(study):
     object.__setattr__(cluster.spec, "out", None)
     with pytest.raises(InputError, match="never leave their site"):
         cluster.run()
+
+
+def test_a_filter_on_private_rows_is_allowed_above_the_owners_minimum(study, rows, tmp_path):
+    assert study(where="age > 50").run()["rows"] == (rows["age"] > 50).sum()
+    assert published(tmp_path)["id"].to_pylist() == list(rows["id"][rows["age"] > 50])

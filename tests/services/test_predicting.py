@@ -1,4 +1,4 @@
-"""Predictions through faults, on real processes. A throttle holds each part between its two steps."""
+"""Predictions on real processes: through faults, from S3, and at a private site."""
 
 import signal
 from pathlib import Path
@@ -13,6 +13,7 @@ from pyarrow import parquet
 
 from adadmm import Model
 from tests.services.deployment import PATIENCE, eventually
+from tests.services.test_oversight import Site
 
 pytestmark = pytest.mark.slow
 
@@ -83,3 +84,20 @@ def test_predictions_of_s3_data_are_fetched_from_the_next_master(deployment, mod
         server.stop()
     assert table["id"].to_pylist() == list(map(str, rows["id"]))
     assert table.column(3).to_pylist() == pytest.approx(model.predict(rows).probabilities[:, 1])
+
+
+def test_a_site_keeps_its_predictions_once_its_owner_has_approved(deployment, model, rows, tmp_path, capsys):
+    deployment.start_master()
+    (tmp_path / "out").mkdir()
+    site = Site(deployment, capsys)
+    site.start(private_only=True, output_root=tmp_path / "out")
+    with deployment.client() as client:
+        order = {"job": "predict", "model": model, "keep": ["id"], "out": "output://scores", "members": ["north"]}
+        job = client.submit("private://policies.parquet", **order)
+        code = site.code()
+        shown = site.run("approvals")
+        assert "output://scores" in shown and not [*(tmp_path / "out").iterdir()]
+        site.run("approve", code)
+        assert job.result(PATIENCE).files[0]["worker"] == "north"
+    assert parquet.read_table(tmp_path / "out" / "scores")["id"].to_pylist() == list(rows["id"])
+    assert list(site.records(1)[0]["sent"]) == ["Headway"]

@@ -56,6 +56,8 @@ def _objections(model: ModelFile) -> Iterator[str]:
         yield "its file does not describe its rows, as those of wide sparse data and of 0.2.0 do not; fit it again"
     if spec.weights is not None and spec.weight_kind is None:
         yield "it does not say what its weights are; fit it with --weight-kind"
+    if spec.class_weight is not None:
+        yield "its classes are weighted, so its objective is no likelihood"
 
 
 def _differences(first: ModelFile, second: ModelFile) -> Iterator[str]:

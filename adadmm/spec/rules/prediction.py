@@ -11,8 +11,6 @@ def prediction_rules(spec: Options) -> Rules:
         return
     spec.validate_for_predicting()
     yield "out", spec.out is not None or not spec.is_private, STAYS_PRIVATE
-    is_told = spec.where is None or not spec.is_private
-    yield "where", is_told, "is not for predicting on private data, since the count of the rows written leaves the site"
     if spec.out is not None:
         yield "out", spec.out.startswith(OUTPUT), f"must be of the form {OUTPUT}FOLDER"
         fault = folder_fault(spec.output_folder)
