@@ -9,6 +9,7 @@ class Phase(StrEnum):
     LOADING = "loading"
     SOLVING = "solving"
     CHECKING = "checking"
+    PREDICTING = "predicting"
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from adadmm.maths.catalogue import loss_of
 from adadmm.maths.scores.running import Scores
 from adadmm.model.file import spec_of
 from adadmm.model.travel import model_in
+from adadmm.progress import Phase
 from adadmm.queries.predicting import Headway, PartSummary, Predict, Stage, findings
 from adadmm.spec.prediction_options import part_name
 from adadmm.text.names import shown
@@ -62,6 +63,7 @@ def predict(setting: Setting) -> Script[dict[str, Any]]:
     memo = _Memo.of(setting.memo) if setting.memo else _Memo()
     if spec.out is not None and not setting.memo:
         setting.emit(memo.remembered())
+    setting.phase = Phase.PREDICTING
     setting.may_move = False  # which would lose the rows that are done
     layout = Layout(tuple(tie.listing for tie in memo.ties), ()) if memo.ties else None
     slots = yield from lay_out_parts(spec, loss.target, setting.shards, setting.clock, layout, setting.residence)

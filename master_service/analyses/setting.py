@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adadmm.data.columns.draws import Side
+from adadmm.progress import Phase
 from adadmm.spec import Spec
 from master_service.events import Instruction
 from master_service.shards.dispatch import Dispatcher, Script
@@ -20,6 +21,7 @@ class Setting:
     emit: Callable[[Instruction], None]
     memo: bytes | None = None  # what an earlier run last said to `Remember`
     may_move: bool = True  # whether shards may go to faster workers
+    phase: Phase = Phase.LOADING
     rows: int = 0  # for the job's progress, once the analysis knows them
     sides: tuple[Side, ...] = ()  # of each part, if the rows are those that a fit held out
 

@@ -87,7 +87,7 @@ class RunningJob:
 
     def progress(self) -> Progress:
         history, shards, fits = self._history, self._shards, self._fits
-        phase = fits.runtime.journal.phase if fits else Phase.SOLVING if self._dataset else Phase.LOADING
+        phase = fits.runtime.journal.phase if fits else Phase.SOLVING if self._dataset else self._setting.phase
         progress = Progress(
             phase=Phase.WAITING if shards.waiting_for or not shards.slots else phase,
             waiting_for=shards.waiting_for,

@@ -94,6 +94,7 @@ def test_nothing_is_published_before_the_master_has_recorded_where(job, tmp_path
     cluster, seen = job([machine(tmp_path / "a"), machine(tmp_path / "b")], out="output://scores"), []
     cluster.observers.append(lambda _, instructions: seen.extend(instructions))
     cluster.run()
+    assert cluster.job.progress().phase == "predicting"
     stages = ["memo" if isinstance(each, Remember) else each.message.task.stage for each in seen[:-1]]
     assert stages[0] == "memo" and stages[-5:] == ["claim", "claim", "memo", "publish", "publish"]
 
