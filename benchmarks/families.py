@@ -3,6 +3,8 @@
 python -m benchmarks.families [--rows 1000000] [--columns 20] [--workers 2] [--case NAME]
 
 A case is a row of `CASES`. Each contender returns the features' coefficients, and the last column compares them.
+lifelines and scikit-survival race only if they are there: `pip install --no-deps lifelines autograd autograd-gamma
+scikit-survival ecos`, since lifelines would otherwise hold pandas back.
 """
 
 import time

@@ -8,7 +8,7 @@ from adadmm.errors import InputError
 from adadmm.model.file import Baselines, ModelFile, encoding_of, spec_of
 from adadmm.spec.keys import STRATA
 from adadmm.text.names import counted
-from adadmm.text.table import Table
+from adadmm.text.table import Cell, Table
 
 _LARGEST_LOG = 709.0  # whose exponential is finite
 
@@ -33,8 +33,8 @@ def baseline_table(model: ModelFile) -> Table:
     """Of a row whose linear predictor is 0, after each time at which there was an event."""
     baseline, strata = baseline_of(model), strata_of(model)
     hazards = [math.exp(each) if each < _LARGEST_LOG else math.inf for each in baseline["log_cumulative_hazard"]]
-    rows = [
-        (*strata[stratum : stratum + 1], time, hazard, math.exp(-hazard))
+    rows: list[list[Cell]] = [
+        [*strata[stratum : stratum + 1], time, hazard, math.exp(-hazard)]
         for stratum, time, hazard in zip(baseline["strata"], baseline["times"], hazards, strict=True)
     ]
     return Table((*["stratum"] * bool(strata), "time", "cumulative_hazard", "survival"), rows)

@@ -130,4 +130,4 @@ def _changes(*columns: NDArray[Any]) -> NDArray[np.bool_]:
 
 def _ends(changes: NDArray[np.bool_]) -> Ints:
     """Where each row's run ends."""
-    return np.append(np.flatnonzero(changes)[1:], len(changes))[np.cumsum(changes) - 1]
+    return np.append(np.flatnonzero(changes)[1:], len(changes)).take(np.cumsum(changes) - 1)
