@@ -9,6 +9,8 @@ from adadmm import InputError
 from adadmm.estimators import GLMClassifier, GLMRegressor, QuantileRegressor
 from tests.families import family_case, statsmodels_glm
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_classifier_takes_a_link():
     case = family_case("cloglog")

@@ -96,8 +96,9 @@ def test_counts_that_are_all_zero_have_no_finite_optimum(case):
     assert case.fit()["status"] == "no_finite_optimum"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"standard_errors": True}, {"path": 3, "cv": 2, "l1_ratio": 1.0}], ids=str)
-@pytest.mark.parametrize("share", [0.6, *(pytest.param(each, marks=pytest.mark.slow) for each in (0.2, 0.97))])
+@pytest.mark.parametrize("share", [0.2, 0.6, 0.97])
 def test_a_restarted_master_ends_at_the_same_theta(case, options, share):
     whole = case.cluster(**options)
     expected, cluster = whole.run(), case.cluster(**options)

@@ -112,6 +112,7 @@ def test_a_level_with_one_class_has_no_finite_optimum(link):
     assert (model := case.fit())["status"] == "no_finite_optimum" and model["separated"] == ["3"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("power", "link"), [(0.0, None), (0.0, "log"), (2.5, None), (3.0, None), (1.5, "identity")])
 def test_tweedie_powers_are_taken_as_glum_takes_them(power, link):
     glum = pytest.importorskip("glum")
@@ -124,6 +125,7 @@ def test_tweedie_powers_are_taken_as_glum_takes_them(power, link):
     assert needs_of(Spec(loss="tweedie", power=power, link=link))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["probit", "gamma inverse", "power 3", "theta estimated"])
 def test_absorbed_effects_are_those_of_listed_levels(family, tmp_path):
     case = family_case(family)

@@ -40,7 +40,7 @@ def peer_of(table, link=None):
     return sm.GLM(counts, table[[*FEATURES]].assign(one=1), sm.families.Binomial(link)).fit(tol=1e-14)
 
 
-@pytest.mark.parametrize("shards", [1, 7])
+@pytest.mark.parametrize("shards", [1, pytest.param(7, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("options", "link"), [(COUNTS, None), (SHARES, None), (SHARES, "cloglog")], ids=str)
 def test_the_table_and_the_predictions_are_those_of_statsmodels(fit, table, options, link, shards):
     model = fit(table, shards, standard_errors=True, link=link, **options)
