@@ -86,6 +86,17 @@ def test_what_only_the_whole_fit_meets_is_listed_too(run, policies, options, mes
     assert message in refusal["message"]
 
 
+def test_a_filter_and_a_formula_choose_what_is_described(run, policies):
+    rows = awkward(policies())
+    found = run(rows, 3, job="describe", where='region == "east" and cost > 1', select=["cost", "plan"], by="lapsed")
+    check_against_pandas(found["columns"], rows.query("region == 'east' and cost > 1")[["plan", "cost"]])
+    found = run(rows, 3, job="describe", formula="cost ~ log(cost + 1):region + age + day", loss="gamma")
+    assert list(found["columns"]) == ["age", "region", "cost", "day"]
+    assert [each["column"] for each in found["refusals"]] == ["age", "day"]
+    found = run(rows, 3, job="describe", formula="cost ~ year(day) + lump(id, n=2) + plan * region", loss="gamma")
+    assert (found["refusals"], found["fit"]) == ([], {"rows": 900, "features": 11})
+
+
 def test_no_rows_huge_values_and_sparse_data(run):
     found = run("a,b\n", 2, job="describe", header=True)
     assert found["rows"] == 0 and "no usable rows" in found["refusals"][0]["message"]

@@ -2,16 +2,19 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import mean_poisson_deviance
+from sklearn.metrics import auc, mean_poisson_deviance
 
 from adadmm import Model
 from adadmm.cli.app import app
+from adadmm.data.columns.draws import Side
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -55,12 +58,50 @@ def test_the_python_page():
 
 
 @pytest.mark.slow
-def test_the_tutorial(real_data):
-    Path("freMTPL2freq.csv.gz").symlink_to(real_data / "freMTPL2freq.csv.gz")
-    young, older = map(int, re.findall(r"cost (\d+) euros", run_page("tutorial.md")))
-    assert young > 2 * older > 0
+def test_the_page_on_evaluating():
+    assert "A fit would use 400 rows" in run_page("evaluating.md")
+    assert "ROC curve" in Path("evaluation.html").read_text()
 
-    first, claims = Model.load("first.json"), pd.read_csv("test.csv")["ClaimNb"]
-    assert first.coefficients[first.features.index("BonusMalus")] == pytest.approx(0.023, abs=5e-4)
-    deviances = [mean_poisson_deviance(claims, pd.read_csv(name)["prediction"]) for name in ("tariff.csv", "first.csv")]
-    assert deviances[0] < deviances[1]
+
+@pytest.mark.slow
+def test_the_tutorial_has_glums_figures(real_data):
+    from glum import GeneralizedLinearRegressor
+
+    Path("data").mkdir()
+    shutil.copy(real_data / "freMTPL2freq.csv.gz", "data/policies.csv.gz")
+    run_page("tutorial.md")
+    page = " ".join((DOCS / "tutorial.md").read_text().split())
+
+    rows = pd.concat([pd.read_csv("data/policies.csv.gz"), pd.read_csv("quotes.csv")], ignore_index=True)
+    rows = rows.assign(
+        drivers=np.digitize(rows["DrivAge"], [21, 26, 31, 41, 51, 71]),
+        cars=np.digitize(rows["VehAge"].replace(10, 9), [1, 10]),
+        power=np.minimum(rows["VehPower"], 9),
+        capped=np.minimum(rows["BonusMalus"], 150),
+    ).astype(dict.fromkeys(["drivers", "cars", "power", "Area", "VehGas", "VehBrand", "Region"], "category"))
+    years, claims = rows["Exposure"].clip(upper=1).to_numpy(), rows["ClaimNb"].clip(upper=4).to_numpy()
+    is_policy = ~np.isnan(claims)
+    test = Side(0.1, 0, 0, is_held_out=True).wanted(len(rows), None) & is_policy
+    train = is_policy & ~test
+    formulas = {
+        "first.json": "DrivAge + VehAge + BonusMalus + np.log(Density) + VehGas",
+        "tariff.json": "drivers + cars + power + bs(capped, knots=[60, 80, 100]) + np.log(Density) + Area * VehGas"
+        " + VehBrand + Region",
+    }
+    for file, formula in formulas.items():
+        glm = GeneralizedLinearRegressor(family="poisson", formula=formula, drop_first=True, gradient_tol=1e-9)
+        rates = glm.fit(rows[train], (claims / years)[train], sample_weight=years[train]).predict(rows)
+        steps = np.unique(rates[test].round(12), return_inverse=True)[1]
+        x, y = (np.append(0, np.bincount(steps, each[test]).cumsum()) / each[test].sum() for each in (years, claims))
+        deviance, gini = mean_poisson_deviance(claims[test], (rates * years)[test]), 1 - 2 * auc(x, y)
+        ours = Model.load(file)["holdout"]
+        assert (ours["mean_deviance"], ours["gini"]) == pytest.approx((deviance, gini), abs=1e-6)
+        assert f"| `{file}` | {deviance:.4f} | {gini:.4f} |" in page
+
+    scored = pd.read_parquet("results/claims")
+    assert scored["prediction"].to_numpy() == pytest.approx((rates * years)[is_policy], rel=1e-5)
+    young, older = pd.read_csv("claims.csv")["prediction"]
+    assert (young, older) == pytest.approx(rates[~is_policy], rel=1e-5)
+    assert f"about {young:.2f} times a year, which costs {2000 * young:.0f} euros" in page
+    assert f"the driver of 45 about {older:.2f} times" in page
+    assert "Lorenz curve" in Path("evaluation.html").read_text()

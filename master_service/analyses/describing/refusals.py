@@ -11,6 +11,8 @@ from adadmm.data.columns.profile import ColumnProfile, TargetRule
 from adadmm.data.limits import MAX_LEVELS
 from adadmm.data.terms.schema import check_finite, warnings_and_notes
 from adadmm.errors import InputError
+from adadmm.language.formula import parse_formula
+from adadmm.language.tree import Name, names_in
 from adadmm.queries.census import Inventory, Tables
 from adadmm.spec import Spec
 from adadmm.text.names import Names, counted, listed, shown
@@ -34,20 +36,29 @@ def of_columns(
     """One for each column and role, whichever part finds it. Each member's are its own."""
     found: dict[tuple[str, str, str], Objection] = {}
     features = {name for inventory in inventories for name in inventory.features}
+    wrapped = _wrapped(spec)
     for name in filter(features.__contains__, columns):
         if lacking := [m for m, each in zip(spec.members, inventories, strict=False) if name not in each.features]:
             found[name, "", ""] = Objection(f"member {listed(lacking)} offers no column {shown(name)}", name)
-        for check in _checks(spec, name, columns[name]):
+        is_converted = name in wrapped and columns[name].figures[-1]["kind"] == "text"
+        for check in () if is_converted else _checks(spec, name, columns[name]):
             try:
                 check()
             except InputError as error:
                 found.setdefault((name, "", ""), Objection(str(error), name))
     for member, own in zip(spec.members or [""] * len(tables), tables, strict=True):
-        for each in own.refusals:
+        for each in (each for each in own.refusals if each.option or each.column not in wrapped):
             told = replace(each, message=f"at member {member}, {each.message}") if member else each
             found.setdefault((each.column, each.option, member), told)
     places = {name: place for place, name in enumerate(columns)}
     yield from sorted(found.values(), key=lambda refusal: places.get(refusal.column, -1))
+
+
+def _wrapped(spec: Spec) -> set[str]:
+    """The columns that a formula takes only through a function, which may well make features of dates or rare levels."""
+    factors = parse_formula(spec.formula).factors if spec.formula else ()
+    bare = {factor.name for factor in factors if isinstance(factor, Name)}
+    return {name for factor in factors for name in names_in(factor)} - bare
 
 
 def _checks(spec: Spec, name: str, column: Described) -> Iterator[Callable[[], object]]:
@@ -76,8 +87,10 @@ def rehearse(
     """Read the data as a fit would without the refused columns. `remarks` stand if it refuses them too."""
     spec, shards, fit = _without(setting.spec, refusals), setting.shards, {}
     rule = TargetRule("none") if any(each.option == "target" for each in refusals) else rule
+    # A formula cannot do without a column, and an empty selection would take them all.
+    is_possible = (spec.select or not setting.spec.select) and not (spec.formula and spec.drop != setting.spec.drop)
     try:
-        if spec.select or not setting.spec.select:
+        if is_possible:
             for slot in shards.slots:
                 slot.source = replace(slot.source, options=data_options(spec), rule=rule)
             encoding, profiles = yield from agree_on_encoding(spec, rule, shards, shards.slots)
