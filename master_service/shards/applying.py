@@ -1,7 +1,7 @@
 """Have the workers read rows as a model's fit read its own, and encode them as it did."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile
@@ -30,14 +30,15 @@ def reading_of(spec: Spec, fitted: Spec, encoding: Encoding) -> Spec:
     unset = Spec()
     if spec.rows == HELD_OUT and fitted.holdout is None:
         raise OptionError("rows", "the model was fitted without --holdout")
-    inherited = {"cv_group": spec.cv_group}  # of the holdout that a fit is scoring
-    inherited |= {name: getattr(fitted, name) for name in _inherited(of_same_rows=spec.rows != ALL_ROWS)}
+    inherited = {name: getattr(fitted, name) for name in _inherited(of_same_rows=spec.rows != ALL_ROWS)}
     given = {each.name: getattr(spec, each.name) for each in fields(spec) if takes(spec.job, each.name)}
     options = inherited | {name: value for name, value in given.items() if value != getattr(unset, name)}
     options |= {
         **input_options(encoding, keeps_target=spec.target is None),
         "missing_values": tuple(dict.fromkeys((*encoding.missing_values, *spec.missing_values))),
     }
+    if spec.holdout is not None:  # a fit is scoring its own, with the options that an owner may have approved
+        options |= vars(data_options(spec))
     return Spec(**options)
 
 
@@ -61,6 +62,9 @@ def load_for_model(
     if residence is not None:
         _check_spellings(options, residence.options)
     slots = yield from lay_out_parts(reading, loss_of(reading).target, shards, clock, None, residence, sides)
+    if sides:  # a fit's options leave open which columns are text
+        for slot in slots:
+            slot.source = replace(slot.source, as_text=tuple(each.name for each in encoding.columns if each.text))
     began = clock()
     try:
         held_out = yield from leave_out_holdout(reading, shards, slots)

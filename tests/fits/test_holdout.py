@@ -51,6 +51,7 @@ def cluster(tmp_path):
         (1, {"standard_errors": True, "weight_kind": "frequency"}),
         (7, {"standard_errors": True, "weight_kind": "frequency", "missing": "mean"}),
         (3, {"l1_ratio": 0.5, "standardize": True, "path": 3, "cv": 3, "shards": 7}),
+        (2, {"class_weight": "balanced", "positive": "0"}),
     ],
 )
 def test_the_held_out_rows_have_no_part_in_the_fit(rows, cluster, machines, options):

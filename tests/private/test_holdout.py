@@ -1,5 +1,7 @@
 """Holdouts, groups and the folds' AUC behind the gate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from adadmm.errors import InputError
 from adadmm.queries.groups import GroupKeys
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, files
+from worker_service.shell.docket import is_within
 
 
 @pytest.mark.parametrize(("groups", "are_listed"), [(8, True), (3_000, False)])
@@ -57,3 +60,13 @@ def test_a_level_may_be_rare_in_the_holdout_since_no_figure_rests_on_it(study, p
     assert small and not [column.levels for each in small for column in each.columns if column.levels]
     with pytest.raises(InputError, match=r"within the holdout, column 'sex'.*--private-min-difference"):
         study(patients(), holdout=0.07, rules={"min_difference": 10})
+
+
+@pytest.mark.parametrize("options", [{}, {"formula": "cost ~ bs(age, df=4) + sex", "target": None}])
+def test_every_reading_is_one_that_the_owner_approved(patients, tmp_path, options):
+    patients().to_csv(path := tmp_path / "all.csv", index=False)
+    spec = Spec(**{"data": (str(path),), "target": "cost", "loss": "squared", "holdout": 0.3, **options})
+    read, sources = files(), []
+    Cluster(spec, lambda source: sources.append(source) or read(source), 2).run()
+    assert sources[-1].side.is_held_out and all(is_within(source, spec) for source in sources)
+    assert not is_within(sources[-1], replace(spec, seed=1))

@@ -165,6 +165,8 @@ class Docket:
 def is_within(source: Source, spec: Spec) -> bool:
     """Whether it reads what the spec says. Only a fit's options are all the spec's own, and not its model's."""
     names = (each.name for each in fields(source.options) if spec.job == "fit" and hasattr(spec, each.name))
+    if spec.job == "fit" and source.side and (source.side.share, source.side.seed) != (spec.holdout, spec.seed):
+        return False
     return source.data == spec.data and all(getattr(source.options, name) == getattr(spec, name) for name in names)
 
 
