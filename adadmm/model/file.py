@@ -341,7 +341,9 @@ def _length_fault(model: ModelFile) -> str | None:
             if not fits or not all(0 <= index < size for index in vector["indices"]):
                 return "the path does not match the features"
     if model["loss"] in LOSSES and LOSSES[model["loss"]].has_thresholds:
-        of_path: list[list[Number]] = path.get("thresholds", [[]]) if path else []
+        if path and "thresholds" not in path:
+            return "the path lacks its thresholds"
+        of_path = path["thresholds"] if path else []
         tables["thresholds"] = [model.get("thresholds", []), (model["classes"] or [])[1:], *of_path]
     if baseline := model.get("baseline"):
         tables["baseline"] = [baseline["strata"], baseline["times"], baseline["log_cumulative_hazard"]]
