@@ -155,3 +155,16 @@ def test_members_may_differ_in_their_columns_and_withhold_some(run, policies):
     assert [each["message"] for each in found["refusals"]] == ["member 'w1' offers no column 'age'"]
     with pytest.raises(InputError, match="fewer than 10 usable rows"):
         run([policies(9)], job="describe")
+
+
+@pytest.mark.parametrize("job", ["describe", "evaluate"])
+def test_a_filter_may_not_set_a_few_private_rows_apart(run, policies, job):
+    rows = policies(300)
+    options = {
+        "job": job,
+        "model": run(rows[["age", "cost"]], target="cost", loss="gamma") if job == "evaluate" else None,
+    }
+    assert run([rows], where="age > 50", **options)["rows"] == (rows["age"] > 50).sum()
+    for where in (f"cost < {rows['cost'].max()}", f"cost >= {rows['cost'].max()}"):
+        with pytest.raises(InputError, match="fewer than 10"):
+            run([rows], where=where, **options)

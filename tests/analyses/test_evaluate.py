@@ -111,6 +111,7 @@ def test_a_loss_has_only_the_scores_that_it_defines(run, fit, policies):
     assert found["expected"] is None and found["auc"] > 0.5 and "mean_deviance" not in found
 
 
+@pytest.mark.slow
 def test_many_rows_are_ranked_within_the_stated_error_under_any_sharding(run, fit, policies):
     model, rows = fit("lapsed", "logistic"), policies(80_000, 2)[[*FEATURES, "lapsed"]]
     one, many = (run(each, n, job="evaluate", model=model) for each, n in ((rows, 1), (rows.sort_values("age"), 3)))
@@ -201,6 +202,7 @@ def test_a_model_without_features_or_without_a_target(run, policies):
         run(rows, job="evaluate", model=run(rows[["age", "cost"]], loss="pca"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["kill", "restart"])
 @pytest.mark.parametrize("job", ["evaluate", "describe"])
 def test_a_fault_at_any_answer_changes_nothing(cluster_for, fit, policies, job, fault):
@@ -254,6 +256,7 @@ def test_no_private_group_or_cell_is_small(cluster_for, fit, policies, target, l
     assert len(tables) == 6 and counts[counts > 0].min() >= 10
 
 
+@pytest.mark.slow
 def test_the_report_shows_names_as_text(run, fit, policies):
     rows = policies().assign(plan=lambda rows: rows["plan"].replace({"a": "<script>$x$"}))
     page = result_of(run(rows, job="evaluate", model=fit("claims", "poisson"), by="plan")).report()

@@ -29,6 +29,7 @@ def test_describe_prints_tables_or_json(adadmm, remote):
     assert "not a model file" in adadmm("show d.json").err
 
 
+@pytest.mark.slow
 def test_a_detached_evaluation_is_listed_watched_and_fetched(adadmm, model):
     assert adadmm("evaluate model.json test.csv --by region --detach --job-id scoring").out == "scoring\n"
     assert "By region" in adadmm("watch scoring").out
@@ -64,6 +65,7 @@ def test_rows_in_memory_and_loaded_rows(remote, model):
         assert [(each.location, each.rows) for each in remote.datasets()] == [(loaded.location, 100)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_matrices_and_a_model_that_is_uploaded(remote, monkeypatch, form):
     monkeypatch.setattr("adadmm.client.client.LONGEST_INLINE", 10)

@@ -62,7 +62,7 @@ def _rates(records: Records, names: Sequence[str], axes: "Axes") -> None:
     axes.bar(places, _column(records, "actual") / exposure, color=BLUE, label="actual")
     if np.isfinite(expected := _column(records, "expected") / exposure).any():
         axes.plot(places, expected, "o", color=ORANGE, label="expected")
-    is_crowded = sum(map(len, names)) > 50
+    is_crowded = len(names) * (max(map(len, names)) + 1) > 55
     axes.set_xticks(places, [label(name) for name in names], rotation=90 if is_crowded else 0)
     axes.legend()
 

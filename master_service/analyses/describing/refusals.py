@@ -55,7 +55,7 @@ def of_columns(
 
 
 def _wrapped(spec: Spec) -> set[str]:
-    """The columns that a formula takes only through a function, which may well make features of dates or rare levels."""
+    """The columns that a formula takes only through a function, which may make features of dates or rare levels."""
     factors = parse_formula(spec.formula).factors if spec.formula else ()
     bare = {factor.name for factor in factors if isinstance(factor, Name)}
     return {name for factor in factors for name in names_in(factor)} - bare
