@@ -119,5 +119,5 @@ def test_the_scores_are_shown_and_belong_to_one_alpha(rows, cluster, tmp_path):
 
 @pytest.mark.parametrize("share", [1e-9, 1 - 1e-9])
 def test_an_empty_side_is_named(rows, cluster, share):
-    with pytest.raises(InputError, match="holdout: .*the rows"):
+    with pytest.raises(InputError, match=r"holdout: .*the rows"):
         cluster(rows, holdout=share).run()
