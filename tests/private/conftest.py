@@ -8,7 +8,8 @@ from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster
 from adadmm_simulator.sites import site
-from master_service.events import Answered
+from master_service.events import Answered, Send
+from worker_service.shell.docket import is_within
 
 
 def _patients(rows=200, seed=0):
@@ -17,6 +18,12 @@ def _patients(rows=200, seed=0):
     bmi, smokes = rng.normal(26, 4, rows).round(1), rng.integers(0, 2, rows)
     cost = (900 + 20 * age + 300 * smokes + rng.normal(0, 200, rows)).round(2)
     return pd.DataFrame({"age": age, "sex": sex, "bmi": bmi, "smokes": smokes, "cost": cost})
+
+
+def _check_approvable(spec, instructions):
+    """An owner who has approved the spec refuses a request that reads anything else."""
+    sources = (getattr(each.message, "source", None) for each in instructions if isinstance(each, Send))
+    assert all(is_within(source, spec) for source in sources if source)
 
 
 @pytest.fixture(scope="session")
@@ -42,6 +49,7 @@ def study(tmp_path):
         cluster, sent = Cluster(spec, None, machines), []
         study.sent = sent
         cluster.observers.append(lambda events, _: sent.extend(e.answer.result for e in events if type(e) is Answered))
+        cluster.observers.append(lambda _, instructions: _check_approvable(spec, instructions))
         return cluster.run()
 
     return study

@@ -83,3 +83,15 @@ def test_the_grids():
         (2011, 2020),
     ]
     assert power_above(np.array([0, 1, 0.3, 103, 128])).tolist() == [0, 1, 0.5, 128, 128]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"drop": ("bmi",), "missing": "mean", "weights": "age"},
+        {"select": ("age", "sex"), "absorb": ("smokes",)},
+        {"formula": "log(cost) ~ age + C(smokes)", "target": None, "where": "bmi > 22"},
+    ],
+)
+def test_a_holdout_is_read_as_its_approved_spec_says(study, patients, options):
+    assert study(patients(400), holdout=0.3, **options)["holdout"]["rows"] > 50

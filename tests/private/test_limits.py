@@ -8,6 +8,7 @@ from scipy.sparse import random_array
 from sklearn.datasets import dump_svmlight_file
 
 from adadmm.errors import InputError
+from adadmm.model.travel import packed
 from adadmm.queries.evidence import Recession
 from adadmm.queries.moments import Moments
 from adadmm.queries.resistance import Resistance
@@ -60,6 +61,16 @@ def test_what_rests_on_few_rows_is_refused_with_the_flag_that_allows_it(study, p
     with pytest.raises(InputError, match=f"{cause}.*who can allow it with .*{flag}"):
         study(table, **options)
     assert study(table, rules={flag.removeprefix("--private-").replace("-", "_"): 1}, **options)["rows"] >= 170
+
+
+def test_a_model_to_evaluate_cannot_put_all_its_weight_on_the_oldest(study, patients):
+    table = patients()
+    table.loc[7, "age"] = 103
+    model = study(table, loss="gamma", select=("age",))
+    options = {"job": "evaluate", "target": None, "loss": ""}
+    assert study(table, model=packed(model), **options)["rows"] == 200
+    with pytest.raises(InputError, match="the model's predictions are nearly constant"):
+        study(table, model=packed({**model, "coefficients": [2.0]}), **options)
 
 
 def test_ten_rows_can_be_fitted_but_not_cross_validated(study, patients):

@@ -90,6 +90,8 @@ def of_model(task: Any, shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
     scoring: Scoring = task.scoring
     scored, groups = scoring.rows_of(shard)
     expected: Floats = scored.expected.reshape(len(scored), -1)
+    if len(lopsided(expected, scored.weights, rules.min_level_count)):
+        yield Cause(f"the model's predictions are nearly constant on all but {rules.few}")
     order = np.argsort(groups, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         if len(lopsided(expected[rows], scored.weights[rows], rules.least_difference)):
