@@ -58,6 +58,17 @@ def test_the_python_page():
 
 
 @pytest.mark.slow
+def test_the_page_on_simulating():
+    synchronous, delayed = (list(map(float, line.split())) for line in run_page("simulating.md").splitlines())
+    assert delayed[1] > synchronous[1] and delayed[3] == pytest.approx(synchronous[3], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_page_on_the_paper():
+    assert run_page("paper.md").count("one_minus_rate") == 2
+
+
+@pytest.mark.slow
 def test_the_page_on_evaluating():
     assert "A fit would use 400 rows" in run_page("evaluating.md")
     assert "ROC curve" in Path("evaluation.html").read_text()

@@ -15,7 +15,7 @@ _IF_STOPPED: dict[str, str] = {
     FitStatus.SWEEP_LIMIT: "It ran out of sweeps. Raise --max-sweeps, and give this model as --warm-start to go on.",
     FitStatus.TIME_LIMIT: "It ran out of time. Raise --time-limit, and give this model as --warm-start to go on.",
     FitStatus.OBJECTIVE_REACHED: "It stopped at --stop-at-objective, so the coefficients are not shown to be optimal.",
-    FitStatus.STALLED: "It stopped making progress. Try a small --alpha, a looser --tol, or --tau 1.",
+    FitStatus.STALLED: "It stopped making progress. Try a small --alpha, or a looser --tol.",
     FitStatus.DIVERGED: "It diverged, so do not use these coefficients. Leave out --rho, or raise --rho and --gamma.",
 }
 
@@ -72,11 +72,19 @@ def _on_stragglers(model: ModelFile) -> Iterator[str]:
         others = sorted(seconds for other, seconds in pace.items() if other != name)
         typical, cost = others[len(others) // 2] if others else 0, workers[name]["held_up_seconds"]
         if typical and pace[name] > _SLOW * typical and _is_notable(cost, solve):
-            remedy = "Give it a faster machine" if model["members"] else "Replace it or take it out"
             yield (
                 f"{name} held the master up for {cost:.2f} s of the {solve:.2f} s solve, and its visits took "
-                f"{pace[name] / typical:.1f} times as long as the others'. {remedy}."
+                f"{pace[name] / typical:.1f} times as long as the others'. {_remedy(model, pace[name] / typical)}"
             )
+
+
+def _remedy(model: ModelFile, slowness: float) -> str:
+    """docs/paper.md has the runs that these rest on."""
+    if model["spec"].get("rho") and model["spec"]["tau"] < slowness:
+        return "On the paper's problem a larger --tau outran such a worker; `simulate` can replay this run with one."
+    if model["members"] and not model["spec"].get("rho"):
+        return "Its rows cannot move, and a larger --tau has not helped such fits, so give it a faster machine."
+    return "A faster machine could save some of that time."
 
 
 def _on_time(model: ModelFile) -> Iterator[str]:

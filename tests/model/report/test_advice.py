@@ -18,11 +18,16 @@ def test_equal_workers_are_not_blamed_for_the_waits(model):
 
 
 @pytest.mark.parametrize(
-    ("members", "remedy"),
-    [({}, "Replace it or take it out."), ({"slow": {"rows": 9, "rows_dropped": 0}}, "Give it a faster machine.")],
+    ("members", "options", "remedy"),
+    [
+        ({}, {}, "A faster machine could save"),
+        ({"slow": {"rows": 9, "rows_dropped": 0}}, {}, "Its rows cannot move"),
+        ({}, {"rho": 1.0, "tau": 1}, "On the paper's problem a larger --tau"),
+        ({}, {"rho": 1.0, "tau": 11}, "A faster machine could save"),
+    ],
 )
-def test_a_straggler_is_named_with_what_it_cost_and_a_remedy(model, members, remedy):
-    model["members"] = members
+def test_a_straggler_is_named_with_what_it_cost_and_a_remedy(model, members, options, remedy):
+    model["members"], model["spec"] = members, model["spec"] | options
     model["workers"] = {
         "a": worker(40, 2, 0.5),
         "b": worker(40, 2, 0.5),
@@ -31,7 +36,7 @@ def test_a_straggler_is_named_with_what_it_cost_and_a_remedy(model, members, rem
     }
     (line,) = advise(model)
     assert line.startswith("slow held the master up for 8.00 s of the 10.00 s solve, and its visits took 10.0 times")
-    assert line.endswith(f"as long as the others'. {remedy}")
+    assert f"as long as the others'. {remedy}" in line
 
 
 @pytest.mark.parametrize(
