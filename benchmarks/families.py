@@ -9,7 +9,8 @@ scikit-survival ecos`, since lifelines would otherwise hold pandas back.
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Case(NamedTuple):
     draw: Callable[[np.random.Generator, np.ndarray], Columns]  # from each row's linear predictor
     options: dict[str, Any]
     peers: dict[str, Callable[[np.ndarray, Columns], np.ndarray]]
-    most_rows: dict[str, int] = {}  # for a peer that would take many minutes on more
+    most_rows: Mapping[str, int] = MappingProxyType({})  # for a peer that would take many minutes on more
 
 
 def _counts(rng: np.random.Generator, z: np.ndarray) -> Columns:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 from adadmm.errors import AdadmmWarning
 from adadmm.model import summary, tables
 from adadmm.model.figures import Figures
-from adadmm.model.file import ModelFile, read_model_file
+from adadmm.model.file import ModelFile
 from adadmm.model.foundation import baseline_table
 from adadmm.model.inference.methods import Inferences
 from adadmm.model.path import at_alpha
+from adadmm.model.reading import read_model_file
 from adadmm.model.versions import check_not_newer
 from adadmm.model.wording import Wording
 from adadmm.spec.reader import names_files
