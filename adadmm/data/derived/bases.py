@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from adadmm.arrays import Floats
+from adadmm.data.derived.evaluation import bin_numbers
 from adadmm.language.checks import settings
 from adadmm.language.tree import Call
 
@@ -71,7 +72,7 @@ def _polynomials(x: Floats, degree: int, raw: bool, alpha: Sequence[float], norm
 def _b_splines(x: Floats, knots: Floats, degree: int) -> Floats:
     """De Boor's recurrence, on the degree + 1 that are not zero. The outer pieces go on beyond the bounds."""
     padded, wide = np.pad(knots, degree, mode="edge"), np.flatnonzero(np.diff(knots))
-    piece = np.clip(np.searchsorted(knots, x, "right") - 1, wide[0], wide[-1])
+    piece = np.clip(bin_numbers(knots, x, right=False) - 1, wide[0], wide[-1])
     left = [x - padded[degree - j :].take(piece) for j in range(degree)]
     right = [padded[degree + 1 + j :].take(piece) - x for j in range(degree)]
     values: list[Any] = [1.0]
@@ -104,7 +105,7 @@ def _cardinal(knots: Floats, means: Sequence[float] | None) -> tuple[Floats, Flo
 
 def _natural(x: Floats, knots: Floats, values: Floats, bends: Floats) -> Floats:
     """Straight beyond the bounds."""
-    piece = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
+    piece = np.clip(bin_numbers(knots, x, right=True) - 1, 0, len(knots) - 2)
     width, matrix = np.diff(knots)[piece], np.zeros((len(x), values.shape[1]))
     for knot, share in ((piece, (knots[piece + 1] - x) / width), (piece + 1, (x - knots[piece]) / width)):
         bend = (np.maximum(share, 0) ** 3 - share) * width**2 / 6

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from adadmm.arrays import Floats, Mask
+from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.readers.cells import Levels, distinct
 from adadmm.data.readers.spelling import MISSING_LEVEL, number_text, plain_level, tidy
 from adadmm.language.checks import compared_as, kind_of, operands, settings, time_of
@@ -18,6 +18,8 @@ from adadmm.language.tree import COMPARISONS, Call, Constant, Name, Node, Scalar
 
 _DAY = 86_400
 _LABEL_DIGITS = 6
+_FEW_EDGES = 32  # comparing with each of so few is quicker than a search
+_FEW_WHOLE = 4_096  # likewise, for counting whole numbers in so narrow a range
 
 
 class Operands(Protocol):
@@ -105,13 +107,13 @@ def levels_of(node: Node, columns: Operands) -> Levels:
     if isinstance(node, Constant):
         return Levels((level_text(node.value),), np.zeros(columns.rows, np.int32))
     if kind_of(node) is Kind.NUMBER:
-        values, codes = distinct(numbers_of(node, columns))
+        values, codes = _values(numbers_of(node, columns))
         text = (lambda value: str(bool(value))) if _is_condition(node) else number_text
         return _merged([text(each) if np.isfinite(each) else MISSING_LEVEL for each in values.tolist()], codes)
     operand, given = operands(node)[0][0], settings(node)
     if node.function == "cut":
         x, edges = numbers_of(operand, columns), _inner(given["bins"])
-        codes = np.searchsorted(edges, x, "left" if given["right"] else "right")
+        codes = bin_numbers(edges, x, right=given["right"])
         codes[np.isnan(x)] = len(edges) + 1
         return Levels((*bin_labels(given["bins"], right=given["right"]), MISSING_LEVEL), codes)
     levels = levels_of(operand, columns)
@@ -125,6 +127,16 @@ def missing_among(levels: Levels) -> Mask:
     if MISSING_LEVEL not in levels.values:
         return np.zeros(len(levels.codes), bool)
     return np.asarray(levels.codes == levels.values.index(MISSING_LEVEL))
+
+
+def bin_numbers(edges: Sequence[float] | Floats, x: Floats, *, right: bool) -> Ints:
+    """How many edges each number is beyond. One on an edge is beyond it unless bins are closed on the right."""
+    if len(edges) > _FEW_EDGES:
+        return np.searchsorted(edges, x, "left" if right else "right")
+    counts = np.zeros(len(x), np.int8)
+    for edge in edges:
+        counts += (x > edge if right else x >= edge).view(np.int8)
+    return counts.astype(np.intp)
 
 
 def bin_labels(bins: Sequence[float], *, right: bool) -> list[str]:
@@ -145,6 +157,18 @@ def level_text(value: Scalar | tuple[Scalar, ...]) -> str:
 
 def _inner(bins: Sequence[float]) -> list[float]:
     return [edge for edge in bins if np.isfinite(edge)]
+
+
+def _values(x: Floats) -> tuple[Floats, Ints]:
+    """As `distinct`, though some may not occur."""
+    if (
+        len(x) > _FEW_WHOLE
+        and (low := x.min()) + _FEW_WHOLE > (high := x.max())
+        and abs(low) < 2**50
+        and (np.floor(x) == x).all()
+    ):
+        return np.arange(low, high + 1), (x - low).astype(np.intp)
+    return distinct(x)
 
 
 def _merged(values: Sequence[str], codes: Any) -> Levels:

@@ -152,7 +152,12 @@ def _with_categories(table: pa.Table, names: frozenset[str]) -> pa.Table:
     """A category of numbers comes back from Parquet as plain numbers."""
     for j, field in enumerate(table.schema):
         if field.name in names and pa.types.is_primitive(field.type):
-            table = table.set_column(j, field.name, table.column(j).dictionary_encode())
+            from pyarrow import compute
+
+            values = (column := table.column(j).combine_chunks()).unique().drop_null().sort()  # the order of its levels
+            table = table.set_column(
+                j, field.name, pa.DictionaryArray.from_arrays(compute.index_in(column, values), values)
+            )
     return table
 
 
