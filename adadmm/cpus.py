@@ -4,7 +4,9 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+
+from adadmm.cgroups import groups
 
 # Arrow's thread pool follows the first of these too.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -28,18 +30,10 @@ def available_cpus(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In CPUs. A group's ancestors bind it too, and a container sees its own group as the topmost."""
-    try:
-        memberships = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
-    except OSError:
-        return
-    for _, controllers, path in memberships:
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        group = PurePosixPath(path.lstrip("/"))
-        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)  # versions 1 and 2
-        for folder in (root / "sys/fs/cgroup" / controllers / each for each in (group, *group.parents)):
-            with suppress(OSError, ValueError):  # no such group is mounted, or its quota is "max"
-                quota, period = (int(word) for name in files for word in (folder / name).read_text().split())
-                if quota > 0:
-                    yield quota / period
+    """In CPUs."""
+    for folder, version in groups("cpu", root):
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if version == 1 else ("cpu.max",)
+        with suppress(OSError, ValueError):  # no such group is mounted, or its quota is "max"
+            quota, period = (int(word) for name in files for word in (folder / name).read_text().split())
+            if quota > 0:
+                yield quota / period

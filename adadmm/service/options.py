@@ -41,6 +41,7 @@ class ServiceOptions:
 class ProcessOptions(ServiceOptions):
     health_listen: str = option("off", "Answer gRPC health probes here, with no TLS or token.", metavar="HOST:PORT")
     threads: int | None = option(None, "Threads for linear algebra. One for each CPU unless given.", metavar="N")
+    memory_limit: float | None = option(None, "Plan within this, if the system allows more.", metavar="GB")
     log_level: str = option("info", f"One of {', '.join(LOG_LEVELS)}.", metavar="LEVEL")
     log_format: str | None = option(None, "json or text. Text on a terminal unless given.", metavar="FORMAT")
 
@@ -48,6 +49,7 @@ class ProcessOptions(ServiceOptions):
         """Raise `InputError` for the first option that cannot be used."""
         self.address("health_listen")
         self.require("threads", least=1)
+        self.require("memory_limit", above=0)
         if self.log_level not in LOG_LEVELS:
             raise OptionError("log_level", f"must be one of {', '.join(LOG_LEVELS)}, not {self.log_level!r}")
         if self.log_format not in (None, *LOG_FORMATS):
