@@ -57,6 +57,7 @@ class JobInfo:
     model_status: str | None = None  # once a fit is done
     kind: str = "fit"  # the spec's `job`
     submitted_by: str = ""  # the client's address, after the name on its certificate under mutual TLS
+    owner: str = ""  # the name of that client, if its token has one
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class LoadedInfo:
     columns: tuple[str, ...]  # without the features of sparse data
     workers: tuple[str, ...]  # that each part was loaded on
     loaded_at: float  # in seconds since the Unix epoch
+    owner: str = ""  # as a job's
 
 
 @dataclass(frozen=True)

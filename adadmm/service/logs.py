@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from adadmm.text.inert import for_terminal
 
-_SUBJECTS = ("job", "worker")
+_SUBJECTS = ("job", "owner", "worker")
 
 
 def start_logging(level: str, style: str | None, **subjects: str) -> None:

@@ -31,6 +31,9 @@ class JobServiceStub:
     The details of a refusal are one line for the user. An unknown job is NOT_FOUND, and a state folder that is full
     or damaged is RESOURCE_EXHAUSTED or DATA_LOSS. Only UNAVAILABLE is worth retrying as it is.
     A request with a field that the master does not know is INVALID_ARGUMENT.
+
+    Jobs, uploads and loaded data belong to the name of the token that made them. To anyone else but an administrator
+    they are NOT_FOUND, and in no list. A call ends with UNAUTHENTICATED when its token is withdrawn.
     """
 
     def __init__(self, channel):
@@ -119,6 +122,11 @@ class JobServiceStub:
                 request_serializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsRequest.SerializeToString,
                 response_deserializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsResponse.FromString,
                 _registered_method=True)
+        self.Backup = channel.unary_stream(
+                '/adadmm.v1.JobService/Backup',
+                request_serializer=adadmm_dot_v1_dot_job__service__pb2.BackupRequest.SerializeToString,
+                response_deserializer=adadmm_dot_v1_dot_job__service__pb2.BackupResponse.FromString,
+                _registered_method=True)
 
 
 class JobServiceServicer:
@@ -127,6 +135,9 @@ class JobServiceServicer:
     The details of a refusal are one line for the user. An unknown job is NOT_FOUND, and a state folder that is full
     or damaged is RESOURCE_EXHAUSTED or DATA_LOSS. Only UNAVAILABLE is worth retrying as it is.
     A request with a field that the master does not know is INVALID_ARGUMENT.
+
+    Jobs, uploads and loaded data belong to the name of the token that made them. To anyone else but an administrator
+    they are NOT_FOUND, and in no list. A call ends with UNAUTHENTICATED when its token is withdrawn.
     """
 
     def SubmitJob(self, request, context):
@@ -247,6 +258,14 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Backup(self, request, context):
+        """The files of a state folder, as of one moment: for each `name`, any number of `data`, and `end`. It is
+        PERMISSION_DENIED but for an administrator, or where no client has a name. It needs the capability "backup".
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_JobServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -330,6 +349,11 @@ def add_JobServiceServicer_to_server(servicer, server):
                     request_deserializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsRequest.FromString,
                     response_serializer=adadmm_dot_v1_dot_job__service__pb2.ListDatasetsResponse.SerializeToString,
             ),
+            'Backup': grpc.unary_stream_rpc_method_handler(
+                    servicer.Backup,
+                    request_deserializer=adadmm_dot_v1_dot_job__service__pb2.BackupRequest.FromString,
+                    response_serializer=adadmm_dot_v1_dot_job__service__pb2.BackupResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'adadmm.v1.JobService', rpc_method_handlers)
@@ -344,6 +368,9 @@ class JobService:
     The details of a refusal are one line for the user. An unknown job is NOT_FOUND, and a state folder that is full
     or damaged is RESOURCE_EXHAUSTED or DATA_LOSS. Only UNAVAILABLE is worth retrying as it is.
     A request with a field that the master does not know is INVALID_ARGUMENT.
+
+    Jobs, uploads and loaded data belong to the name of the token that made them. To anyone else but an administrator
+    they are NOT_FOUND, and in no list. A call ends with UNAUTHENTICATED when its token is withdrawn.
     """
 
     @staticmethod
@@ -768,6 +795,33 @@ class JobService:
             '/adadmm.v1.JobService/ListDatasets',
             adadmm_dot_v1_dot_job__service__pb2.ListDatasetsRequest.SerializeToString,
             adadmm_dot_v1_dot_job__service__pb2.ListDatasetsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Backup(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/adadmm.v1.JobService/Backup',
+            adadmm_dot_v1_dot_job__service__pb2.BackupRequest.SerializeToString,
+            adadmm_dot_v1_dot_job__service__pb2.BackupResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -60,8 +60,8 @@ class WorkerServiceServicer:
 
     def Join(self, request_iterator, context):
         """A worker's one stream. It sends `hello`, and nothing more until `welcome`. A name that a live worker has is
-        ALREADY_EXISTS, and one that is not the certificate's is PERMISSION_DENIED. When the stream ends, the worker
-        forgets its shards and the master places them again.
+        ALREADY_EXISTS, and one that is not the certificate's or the token's is PERMISSION_DENIED. When the stream ends,
+        the worker forgets its shards and the master places them again.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
