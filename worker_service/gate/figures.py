@@ -8,7 +8,7 @@ from adadmm.maths.design.survey import Summary
 
 # Shares that the other rows must hold. With a share s of a feature's scatter, they blur a row's target by √s of its
 # standard deviation. A file's own columns may have long tails, so only the most extreme of those are refused.
-OF_SCATTER = 1e-6
+OF_SCATTER = 1e-9  # real measurements can leave 1e-7
 OF_CHOSEN = 1e-3  # of a feature that a formula makes
 OF_WEIGHT = 1e-2
 SAMPLE_ROWS = 2048
