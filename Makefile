@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The public data sets; docs/benchmarks.md says where they come from.
 DATA ?= data
+# Otherwise every process would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 KERNEL := $(wildcard adadmm/maths/design/kernel/*.[ch])
 
 .PHONY: help install kernel demo test test-all test-deploy check format stubs bench figures
