@@ -63,7 +63,7 @@ class History:
     def sweeps(self) -> float:
         return self.updates / max(1, self.shards)
 
-    def add_step(self, row: TraceRow, visits: list[VisitRow], most_rows: int = MOST_ROWS) -> None:
+    def add_step(self, row: TraceRow, visits: list[VisitRow], most_rows: int | None = None) -> None:
         self.iterations += 1
         self.updates += len(visits)
         self.max_staleness = max(self.max_staleness, row.staleness)
@@ -72,7 +72,7 @@ class History:
         self.visits += visits[: MOST_ROWS - len(self.visits)]
         if (row.iteration - 1) % self.stride == 0:
             self.trace.append(row)
-            if len(self.trace) > most_rows:
+            if len(self.trace) > (most_rows or MOST_ROWS):
                 self.trace, self.stride = self.trace[::2], 2 * self.stride
 
     def add_work(self, tasks: Iterable[tuple[str, float]], updates: int = 0) -> None:

@@ -8,7 +8,7 @@ from adadmm.arrays import Floats
 from adadmm.progress import Phase
 from master_service.admm.admm import Admm, Step
 from master_service.events import Instruction, Noted, NoteKind, Stepped
-from master_service.history import MOST_ROWS, CheckRow, TraceRow, VisitRow
+from master_service.history import CheckRow, TraceRow, VisitRow
 from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 from master_service.shards.slot import Ticket, hold_up
@@ -84,7 +84,7 @@ class Journal:
         ]
         counts = history.iterations + 1, seconds, len(arrived), max(step.staleness)
         row = TraceRow(*counts, *figures, step.wait_seconds, step.compute_seconds)
-        history.add_step(row, visits, trail.most_rows if trail else MOST_ROWS)
+        history.add_step(row, visits, trail.most_rows if trail else None)
         if trail:
             trail.follow(history.trace, row.iteration, step, within)
         self.emit(step)

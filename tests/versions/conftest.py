@@ -17,7 +17,7 @@ from tests.versions.programs import FIXTURES, run
 COMMITS = {"0.1.0": "ab6ea46", "0.2.0": "10b3bfb"}
 PACKAGES = ("adadmm", "master_service", "worker_service")
 NEXT_RELEASE = {  # what is added after each line that a pattern matches
-    r'^class (ColumnOptions|Encoding)\b.*\n    """.*"""\n': "    stretch: float = 1.0\n",
+    r'^class (ColumnOptions|Encoding)\b.*\n    """[^"](.|\n)*?"""\n': "    stretch: float = 1.0\n",
     r"^message (Spec|DataOptions|Encoding) \{\n": "  optional double stretch = 999;\n",
     r"^message (JobInfo|WorkerInfo|Answer) \{\n": "  string remark = 999;\n",
     r"^class (JobInfo|WorkerInfo|Answer):\n(    .*\n|\n(?=    ))*": '    remark: str = "new"\n',

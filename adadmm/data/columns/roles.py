@@ -85,8 +85,8 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
         raise OptionError("drop", f"sparse features cannot be mixed with the columns {listed(features or [*selected])}")
     if rule.kind == "none":
         special.pop("target", None)
-    named = (special.get(role) for role in ("target", "weights", "offset", "exposure"))
-    return Roles(tuple(features), frozenset(categorical), *named, keys=keys, indices=indices, absorbed=absorbed)
+    target, weights, offset, exposure = (special.get(role) for role in asked)
+    return Roles(tuple(features), frozenset(categorical), target, weights, offset, exposure, keys, indices, absorbed)
 
 
 def _hint(reader: Reader, names: Names, name: str) -> str:

@@ -81,7 +81,7 @@ class Expansion:
             run = slice(start, start := start + values.shape[1])
             entries[:, run] = np.where(codes < 0, 0.0, values)
             columns[:, run] = span.start + np.maximum(codes, 0) * values.shape[1] + np.arange(values.shape[1])
-        starts = np.arange(shape[0] + 1, dtype=kind) * shape[1]
+        starts = (np.arange(shape[0] + 1) * shape[1]).astype(kind)
         matrix = csr_array((entries.ravel(), columns.ravel(), starts), (shape[0], len(self._encoding.numeric_columns)))
         matrix.eliminate_zeros()
         return matrix
