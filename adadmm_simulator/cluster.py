@@ -167,15 +167,21 @@ class Cluster:
         if saved := self.job.checkpoint():
             self._saved = checkpoint.dumps(saved)
 
-    def restart_master(self) -> None:
-        """It knows only what was last saved. Answers meant for the old one may still reach it."""
+    def restart_master(self, *, apart: float = 0.0) -> None:
+        """It knows only what was last saved. Answers meant for the old one may still reach it.
+
+        The workers rejoin so many seconds `apart`.
+        """
         saved = None if self._saved is None else checkpoint.loads(self._saved)
-        self.job = RunningJob("job", self.spec, next(self._incarnations), lambda: self.now, saved, memo=self._memo)
+        connected, incarnation = [each for each in self.workers.values() if each.is_connected], next(self._incarnations)
+        self.job = RunningJob("job", self.spec, incarnation, lambda: self.now, saved, None, self._memo, len(connected))
         self._inbox = []
-        for name, worker in self.workers.items():
-            if worker.is_connected:
-                self.workers[name] = _Worker(name, worker.machine, self._holdings(worker.machine))
-                self._inbox.append(WorkerJoined(name))
+        for turn, worker in enumerate(connected):
+            rejoin = partial(self.join, worker.name, worker.machine)
+            if apart:
+                self.at(self.now + turn * apart, rejoin)
+            else:
+                rejoin()
 
     # The machines
 

@@ -24,6 +24,11 @@ from master_service.solver.trail import Waypoint
 FORMAT_VERSION = 2
 
 
+class DamagedError(AdadmmError):
+    def __init__(self, cause: object) -> None:
+        super().__init__(f"the job's checkpoint is damaged: {cause}")
+
+
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
     layout: Layout
@@ -61,7 +66,7 @@ def loads(stored: bytes) -> Checkpoint:
         history, waypoints = _history(message.record), tuple(decode(each, Waypoint) for each in message.waypoints)
         return Checkpoint(layout, fits, position, message.updates_before_fit, history, shift, message.metric, waypoints)
     except (DecodeError, ProtocolError, ValueError, TypeError, KeyError, AttributeError) as error:
-        raise AdadmmError(f"the job's checkpoint is damaged: {error}") from error
+        raise DamagedError(error) from error
 
 
 def _history(text: str) -> History:

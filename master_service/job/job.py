@@ -31,12 +31,15 @@ class RunningJob:
         checkpoint: Checkpoint | None = None,
         residence: Residence | None = None,
         memo: bytes | None = None,
+        expected_workers: int = 0,
     ) -> None:
-        """A fit goes on from its `checkpoint`, and any other job from its `memo`."""
+        """A fit goes on from its `checkpoint`, and any other job from its `memo`. The workers that it had before a
+        restart of the master are `expected` back."""
         self._spec, self._clock = spec, clock
         self._instructions: list[Instruction] = []
         self._history = checkpoint.history.copy() if checkpoint else History()
         self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
+        self._shards.expected = expected_workers
         self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo)
         self._fitting = Fitting(self._setting, self._history, checkpoint)
         self._script: Script[None] | None = self._live()

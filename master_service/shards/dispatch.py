@@ -53,6 +53,7 @@ class Dispatcher:
     ) -> None:
         self.slots: list[Slot] = []
         self.workers: dict[str, balance.Pace] = {}
+        self.expected = 0  # workers that the job had before its master restarted
         self.lagging = 0  # shards on stragglers, as of the last tick
         self.costs = Costs(0.0, math.inf)
         self.gathered: list[Ticket] = []  # by the last `gather`

@@ -27,7 +27,7 @@ from master_service.shards.slot import Slot
 
 Options = TypeVar("Options", DataOptions, LossOptions)
 
-REJOIN_SECONDS = 3.0  # that a resumed job gives its workers to come back, before it shares their rows among the rest
+REJOIN_SECONDS = 3.0  # after the first of a job's workers is back, before the others' rows are shared among the rest
 MOST_SHARDS_PER_PART = 4  # so that load moves in quarters
 ROWS_PER_UNKNOWN = 20  # in a shard; with fewer, its Hessian costs more to factorise and send than to form
 SMALLEST_SHARD = 1_000  # rows; a smaller one's messages cost more than its sums
@@ -98,12 +98,13 @@ def lay_out_parts(
 
     `sides` choose other rows of the parts that the shards have now.
     """
-    if saved is None and not sides:
-        yield from shards.await_workers(0 if spec.members else spec.min_workers)
-    deadline = clock() + REJOIN_SECONDS
-    while saved and len(shards.workers) < len(saved.digests) and clock() < deadline:
-        yield
-    parts = len(sides) or len(spec.members) or min(len(shards.workers), spec.shards or MAX_SHARDS)
+    expected = len(saved.digests) if saved else min(shards.expected, spec.shards or MAX_SHARDS)
+    if not (spec.members or sides):
+        yield from shards.await_workers(1 if saved else spec.min_workers)
+        deadline = clock() + REJOIN_SECONDS
+        while len(shards.workers) < expected and clock() < deadline:
+            yield
+    parts = len(sides) or len(spec.members) or max(expected, min(len(shards.workers), spec.shards or MAX_SHARDS))
     if cut := saved or residence:
         parts = len(cut.digests)
     if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):

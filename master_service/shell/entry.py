@@ -1,6 +1,7 @@
 """What the master knows of a job now, for those who ask and those who watch."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,15 @@ class Entry:
         self.residence = residence  # of its loaded data; after a restart it reads the files like any other job
         self._changed = asyncio.Event()
         self._is_closed = False
+        self._expected, self._expected_until = 0, 0.0
+
+    def expect(self, workers: int, seconds: float) -> None:
+        """It had so many under the last master, and they may take so long to find this one."""
+        self._expected, self._expected_until = workers, time.monotonic() + seconds
+
+    @property
+    def expected_workers(self) -> int:
+        return self._expected if time.monotonic() < self._expected_until else 0
 
     def publish(self, info: JobInfo) -> None:
         if info != self.info:

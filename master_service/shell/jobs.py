@@ -29,11 +29,13 @@ from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
 from master_service.shell.runner import Runner, Surroundings
 from master_service.shell.session import Demand
+from master_service.shell.slots import Claim, Slots
 from master_service.shell.uploads import upload_ids
 
 log = logging.getLogger(__name__)
 
 _HAND_OVER_SECONDS = 10.0
+_REJOIN_SECONDS = 60.0  # after a restart; a worker that is not back by then is no longer counted on
 _DAY_SECONDS = 86_400
 
 
@@ -45,8 +47,8 @@ class Jobs:
         self._admission, self._anonymous = admission, admission.anonymous
         self.loaded = LoadedRegistry(surroundings.store, surroundings.roster, admission)
         self._entries: dict[str, Entry] = {}  # oldest first
-        self._queue: dict[str, Entry] = {}  # next first
         self._runners: dict[str, Runner] = {}
+        self._slots = Slots(options.max_running)
         self._lock = asyncio.Lock()
         self._is_closed = False
 
@@ -57,6 +59,7 @@ class Jobs:
             entry = Entry(number, info if info.state.is_final else replace(info, state=JobState.QUEUED))
             self._entries[info.id] = entry
             if not info.state.is_final:
+                entry.expect(await self._store.workers(info.id), _REJOIN_SECONDS)
                 self._enqueue(entry)
 
     async def close(self) -> None:
@@ -154,7 +157,8 @@ class Jobs:
                 submitted_by=caller,
             )
             try:
-                self._entries[job_id] = Entry(await self._store.add(info, spec), info, residence)
+                number = await self._store.add(info, spec, self._surroundings.roster.readers_of(spec.data))
+                self._entries[job_id] = Entry(number, info, residence)
             except Refusal:
                 self._anonymous.release(job_id)
                 raise
@@ -166,12 +170,14 @@ class Jobs:
         async with self._lock:
             self._check_open()
             entry = self.entry(job_id)
-            if self._queue.pop(job_id, None):
+            if job_id in self._slots.queued:
+                self._slots.remove(job_id)
                 try:
                     await self._save(entry, entry.with_changes(state=JobState.CANCELLED, ended_at=time.time()))
                 except Refusal:
                     self._enqueue(entry)
                     raise
+                self._start_due()
             if runner := self._runners.get(job_id):
                 runner.cancel()
         if runner:
@@ -222,19 +228,22 @@ class Jobs:
 
     def _check_room(self) -> None:
         self._check_open()
-        if (count := len(self._runners) + len(self._queue)) >= self._options.max_running + self._options.max_queued:
+        if (count := len(self._slots)) >= self._options.max_running + self._options.max_queued:
             problem = f"the master's queue is full, with {count} jobs running or waiting; try again later"
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, problem)
 
     def _enqueue(self, entry: Entry) -> None:
-        self._queue[entry.info.id] = entry
+        self._slots.add(Claim(entry.info.id, entry.info.submitted_by))
         self._start_due()
-        if entry.info.id in self._queue:
+        if entry.info.id in self._slots.queued:
             self._anonymous.rest(entry.info.id)
 
     def _start_due(self) -> None:
-        while self._queue and len(self._runners) < self._options.max_running and not self._is_closed:
-            self._start(self._queue.pop(next(iter(self._queue))))
+        for job_id in () if self._is_closed else self._slots.grant():
+            if runner := self._runners.get(job_id):
+                runner.wake()
+            else:
+                self._start(self._entries[job_id])
 
     def _start(self, entry: Entry) -> None:
         def make_way(_: object) -> None:
@@ -243,9 +252,10 @@ class Jobs:
                 self._anonymous.release(entry.info.id)
             elif not self._is_closed:
                 self._anonymous.rest(entry.info.id)
+            self._slots.remove(entry.info.id)
             self._start_due()
 
-        runner = self._runners[entry.info.id] = Runner(entry, self._surroundings)
+        runner = self._runners[entry.info.id] = Runner(entry, self._surroundings, self._slots, self._start_due)
         runner.task.add_done_callback(make_way)
 
 

@@ -16,7 +16,7 @@ from adadmm.wire.codec import encode
 from adadmm.wire.link import Ending, Traffic
 from master_service.events import Answered, Event, Stepped, WorkerJoined, WorkerLeft
 from master_service.shell.refusals import Refusal, shutting_down
-from master_service.shell.session import Demand, Session
+from master_service.shell.session import Demand, Session, scheme_served
 
 log = logging.getLogger(__name__)
 
@@ -123,6 +123,9 @@ class Roster:
     def objection(self, demand: Demand) -> str | None:
         """About the first worker that is too old for a job, if there is one."""
         return next(filter(None, map(demand.objection, self.sessions())), None)
+
+    def readers_of(self, data: Sequence[str]) -> int:
+        return sum(session.may_serve(scheme_served(data)) for session in self.sessions())
 
     def undecided(self, job_id: str) -> list[str]:
         """The members whose owners have yet to approve or decline the job."""

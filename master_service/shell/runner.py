@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.progress import Phase, Progress
-from adadmm.spec.spec import MAX_SHARDS
+from adadmm.spec.spec import MAX_SHARDS, Spec
 from adadmm.status import JobFailure, JobState
 from adadmm.text.names import listed
 from adadmm.v1.worker_service_pb2 import JoinResponse
@@ -36,12 +36,14 @@ from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
 from master_service.shell.roster import Notice, Roster, envelope
 from master_service.shell.session import Demand
+from master_service.shell.slots import Slots
 from master_service.shell.store import Store
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 MAX_UNHANDLED = 10 * MAX_SHARDS  # far above the one or two answers that each shard can owe
+_IDLE_TICKS = 10  # times as far apart for a job with no slot, since the whole queue may be such jobs
 _CHECKPOINT_SHARE = 0.1  # of the time, at most, goes on writing a large checkpoint
 
 
@@ -74,8 +76,8 @@ class _Outcome:
 class Runner:
     """It starts when it is made, and `task` ends when its outcome is published. Only that task touches the job."""
 
-    def __init__(self, entry: Entry, surroundings: Surroundings) -> None:
-        self._entry = entry
+    def __init__(self, entry: Entry, surroundings: Surroundings, slots: Slots, start_due: Callable[[], None]) -> None:
+        self._entry, self._slots, self._start_due = entry, slots, start_due
         self._store, self._roster, self._metrics = surroundings.store, surroundings.roster, surroundings.metrics
         self._checkpoint_interval = surroundings.checkpoint_interval
         self._log = logging.LoggerAdapter(log, {"job": entry.info.id})
@@ -88,6 +90,10 @@ class Runner:
         self._save_after = time.monotonic() + self._checkpoint_interval
         self._saved_iterations = entry.info.progress.iterations
         self.task = asyncio.create_task(self._see_through())
+
+    def wake(self) -> None:
+        """It has its slot back."""
+        self._has_news.set()
 
     def cancel(self) -> None:
         self._end(_Outcome(JobState.CANCELLED))
@@ -130,9 +136,10 @@ class Runner:
     async def _work(self) -> tuple[RunningJob, _Outcome]:
         job_id = self._entry.info.id
         info = self._entry.with_changes(state=JobState.RUNNING, started_at=self._entry.info.started_at or time.time())
-        spec, saved, incarnation = await self._store.begin_run(info)
-        restored = await self._in_thread(checkpoint.loads, saved) if saved and spec.is_fit else None
-        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, self._entry.residence, saved)
+        expected = self._entry.expected_workers
+        spec, incarnation = await self._store.begin_run(info, max(expected, self._roster.readers_of(info.data)))
+        saved, restored = await self._restore(spec)
+        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, self._entry.residence, saved, expected)
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
         self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
@@ -152,6 +159,16 @@ class Runner:
         assert self._outcome is not None
         return job, self._outcome
 
+    async def _restore(self, spec: Spec) -> tuple[bytes | None, checkpoint.Checkpoint | None]:
+        """What the last run saved, and a fit's reading of it. Damage to that costs only the work that it held."""
+        try:
+            saved = await self._store.checkpoint(self._entry.info.id)
+            return saved, await self._in_thread(checkpoint.loads, saved) if saved and spec.is_fit else None
+        except checkpoint.DamagedError as damage:
+            self._log.warning("starts afresh, since %s", damage)
+            self._saved_iterations = 0
+            return None, None
+
     def _post(self, event: Event) -> None:
         if isinstance(event, Answered) and len(self._inbox) >= MAX_UNHANDLED:
             raise ProtocolError("it sends answers that were not asked for")
@@ -161,12 +178,42 @@ class Runner:
     async def _handle_inbox(self, job: RunningJob) -> None:
         events, self._inbox = self._inbox, []
         self._has_news.clear()
-        for instruction in _handle(job, events) if job.is_light else await self._in_thread(_handle, job, events):
-            await self._carry_out(instruction, job)
-        if any(isinstance(event, Tick) for event in events):
-            self._next_tick = asyncio.get_running_loop().call_later(TICK_SECONDS, self._post, Tick())
-            self._entry.publish(self._entry.with_changes(progress=self._with_waits(job.progress())))
-            self._save_if_due(job)
+        orders = _handle(job, events) if job.is_light else await self._in_thread(_handle, job, events)
+        is_over = any(isinstance(order, Finished | Failed) for order in orders)
+        is_back = not (self._has_slot or is_over or self._with_waits(job.progress()).waiting_for)
+        if is_back and not await self._await_slot(job):
+            return
+        for order in orders:
+            await self._carry_out(order, job)
+        if is_back or any(isinstance(event, Tick) for event in events):
+            self._take_stock(job)
+
+    @property
+    def _has_slot(self) -> bool:
+        return self._entry.info.id in self._slots.running
+
+    async def _await_slot(self, job: RunningJob) -> bool:
+        """False if the job is ended first."""
+        self._slots.come_back(self._entry.info.id)
+        self._start_due()
+        while not self._has_slot and self._outcome is None:
+            progress = replace(job.progress(), phase=Phase.WAITING, waiting_for="its turn in the queue")
+            self._entry.publish(self._entry.with_changes(progress=progress))
+            self._has_news.clear()
+            await self._has_news.wait()
+        return self._has_slot
+
+    def _take_stock(self, job: RunningJob) -> None:
+        progress = self._with_waits(job.progress())
+        if progress.waiting_for and self._has_slot and self._roster.sessions():  # with no worker, no job could use it
+            self._slots.step_aside(self._entry.info.id)
+            self._start_due()
+        if self._next_tick is not None:
+            self._next_tick.cancel()
+        pause = TICK_SECONDS * (1 if self._has_slot else _IDLE_TICKS)
+        self._next_tick = asyncio.get_running_loop().call_later(pause, self._post, Tick())
+        self._entry.publish(self._entry.with_changes(progress=progress))
+        self._save_if_due(job)
 
     async def _carry_out(self, instruction: _Order, job: RunningJob) -> None:
         match instruction:

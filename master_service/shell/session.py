@@ -1,6 +1,7 @@
 """A worker's connection, and whether it meets what a job asks."""
 
 from asyncio import Future
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from adadmm.spec.spec import Spec, scheme_of
@@ -33,12 +34,16 @@ class Session:
         return scheme == "private" or scheme in self.info.schemes
 
 
+def scheme_served(data: Sequence[str]) -> str:
+    scheme = scheme_of(data[0])
+    return "upload" if scheme == "memory" else scheme  # both come by way of the master
+
+
 class Demand:
     """What a job asks of its workers."""
 
     def __init__(self, spec: Spec, *, is_loaded: bool = False) -> None:
-        scheme = scheme_of(spec.data[0])
-        self.scheme = "upload" if scheme == "memory" else scheme  # both come by way of the master
+        self.scheme = scheme_served(spec.data)
         self.writes = spec.out is not None and not spec.members  # a member's own error says if it cannot
         self.members, self._needs = spec.members, needs_of(spec) | ({LOADED_DATA} if is_loaded else set())
 

@@ -5,9 +5,10 @@ import sqlite3
 import zlib
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from google.protobuf.message import DecodeError
@@ -20,8 +21,9 @@ from adadmm.v1 import spec_pb2, status_pb2
 from adadmm.versions.capabilities import PACKED_ROWS, needs_of, ourselves
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import ProtocolError
+from master_service.job.checkpoint import DamagedError
 from master_service.shell.folder import StateFolder
-from master_service.shell.refusals import Refusal, StorageError, storage_damaged, storage_full
+from master_service.shell.refusals import Refusal, StorageError, storage_damaged, storage_error, storage_full
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -29,9 +31,11 @@ T = TypeVar("T")
 # A folder has the second format only while it holds a job that release 1 would misread, since that refuses the folder.
 _PLAIN_FORMAT, _FORMAT_WITH_NEEDS = 1, 2
 _APPLICATION_ID = int.from_bytes(b"ADMM")
+_SMALLEST_PAGE = 512  # bytes; SQLite would take a shorter file for a new database, and overwrite it
 _PIECE_BYTES = 16 << 20  # SQLite limits a value to 1 GB, and copies each whole
 
 _SCHEMA = f"""
+PRAGMA auto_vacuum = FULL;  -- so that deleting jobs gives the disk back
 BEGIN;
 CREATE TABLE master (incarnation INTEGER NOT NULL);
 INSERT INTO master VALUES (0);
@@ -42,7 +46,7 @@ CREATE TABLE jobs (
 );
 CREATE TABLE documents (
     job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
-    kind TEXT NOT NULL,  -- spec, needs, checkpoint, model, or "predictions PART NUMBER"
+    kind TEXT NOT NULL,  -- spec, needs, workers, checkpoint, model, or "predictions PART NUMBER"
     piece INTEGER NOT NULL,
     crc32 INTEGER NOT NULL,
     content BLOB NOT NULL,
@@ -100,6 +104,8 @@ class Store:
         self.errors = 0
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
         with _explained():
+            if folder.is_durable:
+                _make_or_check(folder.database)
             self._database = sqlite3.connect(folder.database, check_same_thread=False)
             try:
                 self._prepare(folder)
@@ -118,23 +124,41 @@ class Store:
         return [(number, decode(status_pb2.JobInfo.FromString(info), JobInfo)) for number, info in rows]
 
     @_transaction
-    def add(self, info: JobInfo, spec: Spec) -> int:
+    def add(self, info: JobInfo, spec: Spec, workers: int = 0) -> int:
         """Returns the job's number, which is above that of every job before it."""
         insert = "INSERT INTO jobs (id, info) VALUES (?, ?)"
         number = self._database.execute(insert, (info.id, _serialised(info))).lastrowid
         self._write(info.id, "spec", encode(spec, spec_pb2.Spec).SerializeToString())
         self._write(info.id, "needs", " ".join(sorted(needs_of(spec))).encode())
+        self._note_workers(info.id, workers)
         self._mark_format()
         assert number is not None
         return number
 
     @_transaction
-    def begin_run(self, info: JobInfo) -> tuple[Spec, bytes | None, int]:
-        """Returns the job's spec and checkpoint, and an incarnation that no run has had."""
-        spec, checkpoint = self._spec(info.id), self._read(info.id, "checkpoint") or None
+    def begin_run(self, info: JobInfo, workers: int = 0) -> tuple[Spec, int]:
+        """Returns the job's spec, and an incarnation that no run has had."""
+        spec = self._spec(info.id)
         self._update(info)
+        self._note_workers(info.id, workers)
         self._database.execute("UPDATE master SET incarnation = incarnation + 1")
-        return spec, checkpoint, int(self._database.execute("SELECT incarnation FROM master").fetchone()[0])
+        return spec, int(self._database.execute("SELECT incarnation FROM master").fetchone()[0])
+
+    @_transaction
+    def checkpoint(self, job_id: str) -> bytes | None:
+        try:
+            return self._read(job_id, "checkpoint") or None
+        except StorageError:
+            self.errors += 1
+            raise DamagedError("it fails its checksum") from None
+
+    @_transaction
+    def workers(self, job_id: str) -> int:
+        """How many could read the job's data when it was last queued or begun, or 0 if that is not known."""
+        try:
+            return int(self._read(job_id, "workers") or 0)
+        except StorageError:
+            return 0
 
     @_transaction
     def save(self, info: JobInfo, *, checkpoint: bytes | None = None, model: bytes | None = None) -> None:
@@ -212,7 +236,6 @@ class Store:
             self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
         self._database.execute("PRAGMA foreign_keys = ON")
         if ask("schema_version") == 0:
-            self._database.execute("PRAGMA auto_vacuum = FULL")  # so that deleting jobs gives the disk back
             self._database.executescript(_SCHEMA)
         if ask("application_id") != _APPLICATION_ID:
             raise AdadmmError(f"{folder.database} is another program's database")
@@ -233,6 +256,10 @@ class Store:
     def _update(self, info: JobInfo) -> None:
         self._database.execute("UPDATE jobs SET info = ? WHERE id = ?", (_serialised(info), info.id))
 
+    def _note_workers(self, job_id: str, count: int) -> None:
+        self._database.execute("DELETE FROM documents WHERE job = ? AND kind = 'workers'", (job_id,))
+        self._write(job_id, "workers", str(count).encode())
+
     def _write(self, job_id: str, kind: str, content: bytes) -> None:
         for number, start in enumerate(range(0, len(content), _PIECE_BYTES)):
             piece = memoryview(content)[start : start + _PIECE_BYTES]
@@ -241,7 +268,7 @@ class Store:
 
     def _read(self, job_id: str, kind: str) -> bytes:
         """SQLite checks its own structure, but not what is stored in it."""
-        select = "SELECT crc32, content FROM documents WHERE job = ? AND kind = ? ORDER BY piece"
+        select = "SELECT crc32, CAST(content AS BLOB) FROM documents WHERE job = ? AND kind = ? ORDER BY piece"
         pieces = self._database.execute(select, (job_id, kind)).fetchall()
         if any(zlib.crc32(piece) != checksum for checksum, piece in pieces):
             raise storage_damaged(f"the {kind} of job {job_id} fails its checksum")
@@ -251,6 +278,22 @@ class Store:
         if content := self._read(job_id, kind):
             return content
         raise storage_damaged(f"the {kind} of job {job_id} is missing")
+
+
+def _make_or_check(database: Path) -> None:
+    """A database gets its name only once it is whole, so that an empty one is always damage."""
+    try:
+        if not database.exists():
+            draft = database.with_suffix(".new")
+            for leftover in (draft, Path(f"{draft}-journal"), Path(f"{database}-journal")):
+                leftover.unlink(missing_ok=True)
+            with closing(sqlite3.connect(draft)) as connection:
+                connection.executescript(_SCHEMA)
+            draft.rename(database)
+        elif (size := database.stat().st_size) < _SMALLEST_PAGE:
+            raise storage_damaged(f"{database} is cut to {size} bytes; restore it, or remove it to start with no jobs")
+    except OSError as error:
+        raise storage_error(error) from None
 
 
 def _serialised(info: JobInfo) -> bytes:

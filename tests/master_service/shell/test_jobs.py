@@ -6,13 +6,15 @@ from contextlib import asynccontextmanager, closing
 from dataclasses import replace
 from functools import wraps
 from typing import ClassVar
+from unittest.mock import Mock
 
 import pytest
 
 from adadmm.errors import OptionError
 from adadmm.progress import Progress
 from adadmm.spec import Spec
-from adadmm.status import JobState
+from adadmm.status import JobState, WorkerInfo
+from adadmm.versions.capabilities import ourselves
 from master_service.events import Finished
 from master_service.shell import runner as run_module
 from master_service.shell.admission import Admission
@@ -24,6 +26,7 @@ from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal
 from master_service.shell.roster import Roster
 from master_service.shell.runner import Surroundings
+from master_service.shell.session import Session
 from master_service.shell.store import Store
 from master_service.shell.uploads import Uploads
 
@@ -34,10 +37,11 @@ class CountingJob:
     """Takes an iteration at each call, and then does what `fates` holds for its id."""
 
     fates: ClassVar[dict] = {}
+    waits: ClassVar[dict] = {}
     is_light = False
 
-    def __init__(self, job_id, spec, incarnation, clock, checkpoint, residence):
-        self.id, self.incarnation = job_id, incarnation
+    def __init__(self, job_id, spec, incarnation, clock, checkpoint, residence, memo, expected_workers):
+        self.id, self.incarnation, self.expected = job_id, incarnation, expected_workers
         self.first = self.iterations = checkpoint or 0
 
     def handle(self, events):
@@ -49,7 +53,7 @@ class CountingJob:
         return [] if fate is None else [Finished(model)]
 
     def progress(self):
-        return Progress("solving", iterations=self.iterations)
+        return Progress("solving", self.waits.get(self.id, ""), shards=self.expected, iterations=self.iterations)
 
     def checkpoint(self):
         return self.iterations
@@ -62,7 +66,17 @@ def fates(monkeypatch):
     monkeypatch.setattr(run_module.checkpoint, "dumps", lambda count: str(count).encode())
     monkeypatch.setattr(run_module.checkpoint, "loads", int)
     monkeypatch.setattr(CountingJob, "fates", {})
+    monkeypatch.setattr(CountingJob, "waits", {})
     return CountingJob.fates
+
+
+@pytest.fixture
+def sessions(monkeypatch):
+    """Two workers that are connected."""
+    link, infos = Mock(), [WorkerInfo(name, "", "", 1, ("shared",), 0.0) for name in ("north", "south")]
+    connected = [Session(info, info.name, link, ourselves("").capabilities) for info in infos]
+    monkeypatch.setattr(Roster, "sessions", lambda _: connected)
+    return connected
 
 
 @pytest.fixture
@@ -114,6 +128,73 @@ async def test_jobs_wait_their_turn_in_a_bounded_queue(master):
         assert [info.state for info in jobs.infos()] == ["running", "queued", "queued"]
         assert [(await jobs.cancel(job_id)).state for job_id in "ba"] == ["cancelled", "cancelled"]
         assert (await until(jobs, "c", iterations=1)).state is JobState.RUNNING
+
+
+async def waiting(jobs, job_id, reason):
+    async for info in jobs.entry(job_id).watch():
+        if reason in info.progress.waiting_for:
+            return
+
+
+@pytest.mark.parametrize("awaited", ["member 'east'", "approval"])
+@asynchronous
+async def test_a_job_that_waits_for_somebody_holds_no_slot(master, fates, sessions, awaited):
+    async with master(max_running=1) as jobs:
+        if awaited == "approval":
+            sessions[0].pending.update("ab")
+        else:
+            CountingJob.waits.update(a=awaited, b=awaited)
+        for job_id in ("a", "b", "ready", "last"):
+            await jobs.submit(SPEC, job_id)
+        await until(jobs, "ready", iterations=1)
+        await waiting(jobs, "a", awaited)
+
+        sessions[0].pending.clear()
+        CountingJob.waits.clear()
+        for job_id in "ab":
+            await waiting(jobs, job_id, "its turn")
+        assert (await jobs.cancel("b")).state is JobState.CANCELLED
+        stopped_at, fates["ready"] = jobs.entry("a").info.progress.iterations, ""
+        assert not (await until(jobs, "a", iterations=stopped_at + 3)).progress.waiting_for
+        assert [info.state for info in jobs.infos()] == ["running", "cancelled", "done", "queued"]
+
+
+@asynchronous
+async def test_with_no_worker_at_all_the_queue_stays_a_queue(master):
+    async with master(max_running=1) as jobs:
+        CountingJob.waits.update(a="a worker", b="a worker")
+        for job_id in "ab":
+            await jobs.submit(SPEC, job_id)
+        await until(jobs, "a", iterations=5)
+        assert jobs.entry("b").info.state is JobState.QUEUED
+
+
+@asynchronous
+async def test_the_next_master_expects_the_workers_that_the_last_had(master, sessions):
+    async with master(max_running=1) as jobs:
+        for job_id in "ab":
+            await jobs.submit(SPEC, job_id)
+        assert (await until(jobs, "a", iterations=1)).progress.shards == 0
+    sessions.clear()
+    async with master() as jobs:
+        for job_id in "ab":
+            later = jobs.entry(job_id).info.progress.iterations + 1
+            assert (await until(jobs, job_id, iterations=later)).progress.shards == 2
+
+
+@asynchronous
+async def test_a_job_with_a_damaged_checkpoint_starts_afresh(master, fates, caplog):
+    async with master() as jobs:
+        await jobs.submit(SPEC, "a")
+        await until(jobs, "a", iterations=3)
+        await jobs.cancel("a")
+        with jobs._store._database as database:
+            database.execute("UPDATE documents SET content = x'39' || content WHERE kind = 'checkpoint'")
+        fates["a"] = ""
+        await jobs.resume("a")
+        await until(jobs, "a")
+        assert '"first": 0,' in await jobs.model("a")
+    assert "starts afresh, since the job's checkpoint is damaged" in caplog.text
 
 
 @asynchronous

@@ -9,6 +9,7 @@ from grpc import StatusCode
 from adadmm.errors import AdadmmError
 from adadmm.spec import Spec
 from adadmm.status import JobInfo, JobState
+from master_service.job.checkpoint import DamagedError
 from master_service.shell import store as store_module
 from master_service.shell.folder import StateFolder, hold_folder
 from master_service.shell.refusals import StorageError
@@ -35,7 +36,7 @@ def store(folder):
 
 
 def checkpoint_of(store):
-    return run(store.begin_run(INFO))[1]
+    return run(store.checkpoint("a"))
 
 
 def test_the_next_master_finds_the_job_its_spec_and_its_checkpoint(store):
@@ -47,7 +48,7 @@ def test_an_incarnation_never_repeats(folder):
     seen = []
     for _ in range(2):
         with closing(Store(folder)) as store:
-            seen += [run(store.begin_run(INFO))[2], run(store.begin_run(INFO))[2]]
+            seen += [run(store.begin_run(INFO))[1], run(store.begin_run(INFO))[1]]
     assert seen == [1, 2, 3, 4]
 
 
@@ -78,7 +79,7 @@ def test_a_full_disk_refuses_the_write_and_keeps_what_was_there(store):
 
 def test_a_changed_byte_in_a_checkpoint_is_noticed(folder):
     folder.database.write_bytes(folder.database.read_bytes().replace(b"first checkpoint", b"First checkpoint"))
-    with closing(Store(folder)) as store, pytest.raises(StorageError, match="checkpoint of job a fails its checksum"):
+    with closing(Store(folder)) as store, pytest.raises(DamagedError, match="fails its checksum"):
         checkpoint_of(store)
 
 
@@ -86,10 +87,12 @@ def test_a_changed_byte_in_a_checkpoint_is_noticed(folder):
     "damage",
     [
         lambda data: b"not a database" * 100,
+        lambda data: b"",
+        lambda data: data[:1],
         lambda data: data[:-4096],
         lambda data: data[:8192] + b"\xff" * (len(data) - 8192),
     ],
-    ids=["replaced", "truncated", "overwritten"],
+    ids=["replaced", "emptied", "one byte", "truncated", "overwritten"],
 )
 def test_a_damaged_database_is_refused_and_left_as_it_is(folder, damage):
     damaged = damage(folder.database.read_bytes())
@@ -97,6 +100,13 @@ def test_a_damaged_database_is_refused_and_left_as_it_is(folder, damage):
     with pytest.raises(StorageError, match="is damaged"):
         Store(folder)
     assert folder.database.read_bytes() == damaged
+
+
+def test_a_master_that_was_killed_while_it_made_the_database_leaves_nothing_to_refuse(tmp_path):
+    folder = StateFolder(tmp_path, is_durable=True)
+    folder.database.with_suffix(".new").write_bytes(b"SQLite for")
+    with closing(Store(folder)) as store:
+        assert run(store.jobs()) == []
 
 
 @pytest.mark.parametrize(

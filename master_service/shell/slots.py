@@ -1,0 +1,54 @@
+"""Which job runs next. `Slots._next` is the whole policy, and all the rest is its books."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the policy knows of a job."""
+
+    job: str
+    owner: str = ""
+
+
+class Slots:
+    """The places that --max-running counts. Each job that has not ended is in one of the four tables, oldest first."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self.queued: dict[str, Claim] = {}
+        self.running: dict[str, Claim] = {}
+        self.aside: dict[str, Claim] = {}  # begun, but waiting for a worker, a member or an owner's approval
+        self.returning: dict[str, Claim] = {}  # and those whose wait is over
+
+    def __len__(self) -> int:
+        return sum(map(len, self._tables))
+
+    def add(self, claim: Claim) -> None:
+        self.queued[claim.job] = claim
+
+    def step_aside(self, job: str) -> None:
+        self.aside[job] = self.remove(job)
+
+    def come_back(self, job: str) -> None:
+        self.returning[job] = self.remove(job)
+
+    def remove(self, job: str) -> Claim:
+        return next(table for table in self._tables if job in table).pop(job)
+
+    def grant(self) -> Iterator[str]:
+        """Give out slots for as long as the policy allows. To be asked after every change."""
+        while (claim := self._next()) is not None:
+            self.running[claim.job] = self.remove(claim.job)
+            yield claim.job
+
+    def _next(self) -> Claim | None:
+        """A job that has begun goes first, since it holds memory already."""
+        if len(self.running) >= self._count:
+            return None
+        return next(iter((self.returning or self.queued).values()), None)
+
+    @property
+    def _tables(self) -> tuple[dict[str, Claim], ...]:
+        return self.queued, self.running, self.aside, self.returning
