@@ -169,7 +169,7 @@ def plan_of(
     loss, moments = loss_of(spec, len(encoding.labels)), Describe().combine(shards, [Support(encoding.width)])
     spec = replace(spec, intercept=spec.intercept and loss.traits.form is not Form.PLUG_IN, shards=len(shards))
     has_intercept = spec.intercept and loss.traits.form is Form.LINEAR
-    unknowns = Unknowns(encoding, loss.own_unknowns(encoding.features), loss.outputs, has_intercept, np.zeros(0))
+    unknowns = Unknowns(encoding, loss.own_unknowns(encoding), loss.outputs, has_intercept, np.zeros(0))
     unknowns = replace(unknowns, foundation=loss.foundation(encoding.labels))
     moments = unknowns.widened(moments)
     metric = metric_of(spec, encoding, unknowns.size, rows, len(shards), may_structure)

@@ -73,7 +73,7 @@ class Expansion:
         from scipy.sparse import csr_array
 
         shape = self._inputs.rows, sum(self._formula.per_cell(block) for block, _ in blocks)
-        kind = np.int32 if shape[0] * shape[1] < 2**31 else np.int64
+        kind: type[np.integer] = np.int32 if shape[0] * shape[1] < 2**31 else np.int64
         entries: Floats = np.empty(shape)
         columns, start = np.empty(shape, kind), 0
         for block, span in blocks:
@@ -81,7 +81,7 @@ class Expansion:
             run = slice(start, start := start + values.shape[1])
             entries[:, run] = np.where(codes < 0, 0.0, values)
             columns[:, run] = span.start + np.maximum(codes, 0) * values.shape[1] + np.arange(values.shape[1])
-        starts = (np.arange(shape[0] + 1) * shape[1]).astype(kind)
+        starts = np.arange(shape[0] + 1, dtype=kind) * shape[1]
         matrix = csr_array((entries.ravel(), columns.ravel(), starts), (shape[0], len(self._encoding.numeric_columns)))
         matrix.eliminate_zeros()
         return matrix

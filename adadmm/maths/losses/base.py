@@ -9,6 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.rows import Rows
+from adadmm.data.terms.encoding import Encoding
 from adadmm.maths.design.design import Design
 from adadmm.maths.design.pieces import Pattern
 from adadmm.spec.spec import LossOptions
@@ -38,7 +39,7 @@ class Loss:
         """The targets that the loss accepts."""
         return TargetRule(self.traits.target, self.name)
 
-    def own_unknowns(self, features: Sequence[str]) -> Sequence[str] | None:
+    def own_unknowns(self, encoding: Encoding) -> Sequence[str] | None:
         """Their names, unless they are the features' coefficients."""
         return None
 

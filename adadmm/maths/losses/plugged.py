@@ -7,6 +7,7 @@ import numpy as np
 from adadmm.arrays import Floats
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.rows import Rows
+from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import OptionError
 from adadmm.maths.installed import plugin_of
 from adadmm.maths.losses.base import Loss
@@ -23,9 +24,9 @@ class PluggedLoss(Loss):
     def target(self) -> TargetRule:
         return TargetRule("number" if self.plugin.needs_target else "none", self.name)
 
-    def own_unknowns(self, features: Sequence[str]) -> Sequence[str] | None:
-        names = tuple(self.plugin.unknowns(features))
-        return None if names == tuple(features) else names
+    def own_unknowns(self, encoding: Encoding) -> Sequence[str] | None:
+        names = tuple(self.plugin.unknowns(encoding.features))
+        return None if names == encoding.features else names
 
     def start(self, size: int) -> Floats:
         x = np.array(self.plugin.start(size), float)
