@@ -23,6 +23,7 @@ class Room:
     limit: float = math.inf
     used: float = 0
     origin: str = "no limit"
+    is_shared: bool = False  # with other processes
 
     @property
     def free(self) -> float:
@@ -57,9 +58,10 @@ class MemoryLimit:
             with suppress(OSError, ValueError):  # no such group is mounted, or its limit is "max"
                 if (limit := int((folder / file).read_text())) < total:
                     held = _figures(folder / "memory.stat")
-                    yield Room(limit, sum(held.get(name, 0) for name in kept), "the container's limit")
+                    yield Room(limit, sum(held.get(name, 0) for name in kept), "the container's limit", is_shared=True)
         if "MemAvailable" in machine:
-            yield Room(total, total - machine["MemAvailable"] - machine.get("SwapFree", 0), "the machine's memory")
+            used = total - machine["MemAvailable"] - machine.get("SwapFree", 0)
+            yield Room(total, used, "the machine's memory", is_shared=True)
 
 
 def in_bytes(count: float) -> str:

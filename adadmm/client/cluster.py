@@ -14,7 +14,9 @@ from adadmm.client.client import Client
 from adadmm.client.inputs import Errand, StagedSpec
 from adadmm.client.processes import Processes
 from adadmm.cpus import available_cpus
+from adadmm.disks import temporary_disk
 from adadmm.errors import AdadmmError, OptionError
+from adadmm.maths.design.kernel import library
 from adadmm.spec import Spec
 from adadmm.text.output import StrPath
 
@@ -75,7 +77,7 @@ class LocalCluster(_Neighbour):
     The workers are named worker-1, worker-2 and so on, and every job waits for all of them. `data_root` serves
     `shared://`, each of `private_roots` serves one worker's `private://`, and `allow_s3` lists the prefixes that may be
     read. `output_root` serves `output://`, and `throttle` (rows a second) and `jitter` emulate slow machines: give one
-    value, or one for each worker.
+    value, or one for each worker. Rows that do not fit in memory go to `spill_dir`, or to a temporary folder.
     """
 
     def __init__(
@@ -89,6 +91,7 @@ class LocalCluster(_Neighbour):
         throttle: PerWorker = None,
         jitter: PerWorker = None,
         metrics: bool = False,
+        spill_dir: StrPath | None = None,
     ) -> None:
         cpus = available_cpus()
         count = (len(private_roots) or min(cpus, _MOST_WORKERS_UNASKED)) if workers is None else workers
@@ -107,9 +110,10 @@ class LocalCluster(_Neighbour):
             "throttle": _for_each_worker("throttle", throttle, count),
             "jitter": _for_each_worker("jitter", jitter, count),
         }
-        prefixes = [f"--allow-s3={prefix}" for prefix in ([allow_s3] if isinstance(allow_s3, str) else allow_s3)]
+        common = [f"--allow-s3={prefix}" for prefix in ([allow_s3] if isinstance(allow_s3, str) else allow_s3)]
+        common += _spilling_flags(spill_dir, count)
         worker_flags = {
-            f"worker-{i + 1}": [*(f"--{flag}={values[i]}" for flag, values in settings.items() if values[i]), *prefixes]
+            f"worker-{i + 1}": [*(f"--{flag}={values[i]}" for flag, values in settings.items() if values[i]), *common]
             for i in range(count)
         }
         processes = Processes([f"--metrics-listen={'127.0.0.1:0' if metrics else 'off'}"], worker_flags)
@@ -158,6 +162,12 @@ def _folder(field: str, path: StrPath) -> Path:
     if not Path(path).is_dir():
         raise OptionError(field, f"{path} is not a folder")
     return Path(path).absolute()
+
+
+def _spilling_flags(given: StrPath | None, workers: int) -> list[str]:
+    """Unasked, the workers spill only where they can."""
+    folder = _folder("spill_dir", given) if given is not None else temporary_disk() if library.allocator() else None
+    return [] if folder is None else [f"--spill-dir={folder}", f"--memory-sharers={workers}"]
 
 
 def _for_each_worker(field: str, given: PerWorker, count: int) -> list[float | None]:

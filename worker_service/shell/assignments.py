@@ -17,6 +17,7 @@ from worker_service.holdings import Holdings, ReadPart
 from worker_service.predicting.parts import Predicting, Premises
 from worker_service.shell.docket import Docket, Oversight
 from worker_service.shell.job_thread import JobThread, envelope
+from worker_service.shell.spilling import Spilling
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,9 @@ class Assignments:
         throttle: Throttle,
         owner: Oversight | None = None,
         premises: Premises | None = None,
+        spilling: Spilling | None = None,
     ) -> None:
-        self._send, self._premises = send, premises
+        self._send, self._premises, self._spilling = send, premises, spilling
         self._read, self._keep = read, keep
         self._throttle, self._owner = throttle, owner or Oversight()
         self._loop = asyncio.get_running_loop()
@@ -73,7 +75,7 @@ class Assignments:
             predicting = Predicting(self._premises, tell) if self._premises else None
             holdings = Holdings(self._read, self._owner.rules, tell, predicting)
             docket = Docket(job, self._notices.get(key), self._owner, self.reply)
-            self._threads[key] = JobThread(job, holdings, docket, self._throttle, self.reply)
+            self._threads[key] = JobThread(job, holdings, docket, self._throttle, self.reply, self._spilling)
         self._threads[key].post(request)
 
     def _release(self, release: Release) -> None:

@@ -29,6 +29,7 @@ from worker_service.shell.inquiries import Inquiries
 from worker_service.shell.offered import warn_of_absent
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
+from worker_service.shell.spilling import Spilling
 from worker_service.shell.throttle import Throttle
 from worker_service.shell.uploads import RemoteUploads
 
@@ -66,7 +67,8 @@ class _Dialler:
         token = read_token(options.token_file)
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
         self._uploads = RemoteUploads(self._master, self._security)
-        self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded)
+        self._spilling = Spilling.of(options)
+        self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded, spilling=self._spilling)
         self._oversight = Oversight.of(options, self._sources.privacy)
         if options.private_root and options.private_column:
             threading.Thread(
@@ -152,7 +154,13 @@ class _Dialler:
         self._sources.anonymous_folder = welcome.anonymous_folder
         await self._health.report(CONNECTED, serving=True)
         assignments = Assignments(
-            link.send, self._sources.read, self._sources.keep, self._throttle, self._oversight, self._premises
+            link.send,
+            self._sources.read,
+            self._sources.keep,
+            self._throttle,
+            self._oversight,
+            self._premises,
+            self._spilling,
         )
         with self._uploads.connected(), closing(assignments):
             await link.run(partial(self._receive, assignments))

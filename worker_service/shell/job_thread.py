@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec.spec import MAX_SHARDS
@@ -18,6 +19,7 @@ from adadmm.wire.link import check_size
 from worker_service.gate.gate import WithheldError
 from worker_service.holdings import Holdings
 from worker_service.shell.docket import Docket
+from worker_service.shell.spilling import Spilling
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -29,11 +31,17 @@ class JobThread:
     """`reply` is called on the thread, at most once for each request."""
 
     def __init__(
-        self, job: str, holdings: Holdings, docket: Docket, throttle: Throttle, reply: Callable[[JoinRequest], None]
+        self,
+        job: str,
+        holdings: Holdings,
+        docket: Docket,
+        throttle: Throttle,
+        reply: Callable[[JoinRequest], None],
+        spilling: Spilling | None = None,
     ) -> None:
         self._job = job
         self._holdings, self._docket = holdings, docket
-        self._throttle = throttle
+        self._throttle, self._spilling = throttle, spilling
         self._reply = reply
         self._waiting: deque[Request | Release] = deque()
         self._changed = threading.Condition()
@@ -90,9 +98,10 @@ class JobThread:
     def _perform(self, request: Request) -> Answer:
         self._docket.admit(request, self._stopped)
         began = time.perf_counter()
-        self._holdings.load(request)
-        loaded = time.perf_counter()
-        result = self._holdings.perform(request)
+        with self._spilling.task(self._job, may_read=request.source is not None) if self._spilling else nullcontext():
+            self._holdings.load(request)
+            loaded = time.perf_counter()
+            result = self._holdings.perform(request)
         rows = 0 if isinstance(request.task, Load) else self._holdings.rows_read(request.name.shard)
         if rows and (delay := self._throttle.delay(rows, time.perf_counter() - loaded)):
             self._stopped.wait(min(delay, threading.TIMEOUT_MAX))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adadmm.errors import OptionError
+from adadmm.maths.design.kernel import library
 from adadmm.service.options import ProcessOptions, ServiceOptions
 from adadmm.spec.option import option
 from adadmm.wire.address import DEFAULT_PORT
@@ -31,6 +32,8 @@ class SourceOptions(ServiceOptions):
     allow_s3: tuple[str, ...] = option((), "An s3://bucket/folder that jobs may read.", metavar="PREFIX")
     output_root: str | None = option(None, "The folder that output:// stands for. Off unless given.", metavar="DIR")
     cache_gb: float = option(1.0, "Keep this much parsed data for later jobs.", metavar="GB")
+    spill_dir: str | None = option(None, "Keep rows here that do not fit in memory. Off unless given.", metavar="DIR")
+    memory_sharers: int = option(1, "The workers on this machine. Each spills beyond its share.", metavar="N")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +85,17 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
         if _overlap(shared, private):
             raise OptionError("private_root", "may not overlap --data-root, or shared:// could read private files")
         self._check_oversight([root for root in (shared, private) if root])
+        self._check_spilling()
+
+    def _check_spilling(self) -> None:
+        self.require("memory_sharers", least=1)
+        if (folder := _folder("spill_dir", self.spill_dir)) is None:
+            if self.memory_sharers > 1:
+                raise OptionError("memory_sharers", "is only for --spill-dir")
+        elif not os.access(folder, os.W_OK | os.X_OK):
+            raise OptionError("spill_dir", f"cannot write to {self.spill_dir}")
+        elif library.allocator() is None:
+            raise OptionError("spill_dir", f"needs Linux and the compiled kernel, which `{library.REBUILD}` builds")
 
     def _check_oversight(self, roots: list[Path]) -> None:
         for field in ("private_only", "private_approve"):

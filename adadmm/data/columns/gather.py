@@ -198,15 +198,13 @@ def _matrix(
 ) -> Floats:
     """A view where the columns lie side by side and nothing will be written to them, and otherwise a copy."""
     run = _side_by_side(columns)
-    may_write = overwrite and run is not None and run.flags.writeable and run.flags.f_contiguous
+    may_write = overwrite and run is not None and run.flags.writeable and _is_column_major(run)
     if run is not None and kept is None and (may_write or not is_filled):
         return run
     if (source := _row_major_source(columns)) is not None:
         rows = source if kept is None else source[kept]
         return rows.take([column.place[1] for column in columns if column.place], axis=1)
-    # In place, each column moves towards the start, and so over none that has yet to move.
-    cells = run.ravel("F")[: shape[0] * shape[1]] if run is not None and may_write else np.empty(shape[0] * shape[1])
-    matrix = cells.reshape(shape, order="F")
+    matrix = run[: shape[0]] if run is not None and may_write else np.empty(shape, order="F")
     for j, column in enumerate(columns):
         assert not isinstance(column.values, Levels)
         matrix[:, j] = column.values if kept is None else column.values[kept]

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 _LEAST_GROWTH = 1.2  # geometric, so that appending stays linear, and small, since spare room counts in the peak
 _MARGIN = 1.02  # on a guess of the rows to come, since falling just short costs a move of every column
+_SPARE = 1.04  # room that is left between the columns at the end, since closing it up would move them all
 _MOST_GROWTH = 16  # how far a guess of the rows to come is trusted
 
 
@@ -31,13 +32,16 @@ class GrowingColumns:
 
     def finish(self) -> NDArray[Any]:
         """The matrix. Nothing may be appended afterwards, since growing would move it."""
-        self._set_capacity(self.rows)
-        return self._cells.reshape((self.rows, self._width), order="F")
+        if self._width == 1 or self._capacity > _SPARE * self.rows:
+            self._set_capacity(self.rows)
+        return self._cells.reshape((self._capacity, self._width), order="F")[: self.rows]
 
     def _set_capacity(self, capacity: int) -> None:
         old, grows = self._capacity, capacity > self._capacity
         if grows:
+            self._cells.flags.writeable = False  # or NumPy would write zeros to all the new room, even on a disk
             self._cells.resize(capacity * self._width, refcheck=False)
+            self._cells.flags.writeable = True
         if capacity != old:
             # In this order no column is written over before it has moved.
             for j in range(self._width - 1, 0, -1) if grows else range(1, self._width):

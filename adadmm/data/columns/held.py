@@ -4,9 +4,10 @@ import threading
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Final, Literal
+from typing import Any, Final, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adadmm.arrays import Floats
 from adadmm.data.columns.builders import ColumnBuilder, SparseColumns
@@ -41,9 +42,13 @@ class HeldColumns:
         self._lock = threading.Lock()
 
     @property
-    def nbytes(self) -> int:
+    def arrays(self) -> list[NDArray[Any]]:
         arrays = [array for column in set(self._columns.values()) for array in (column.array, column.gaps)]
-        return sum(array.nbytes for array in (*arrays, *(self.sparse.arrays if self.sparse else ())))
+        return [*arrays, *(self.sparse.arrays if self.sparse else ())]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays)
 
     def place(self, row: int) -> str:
         starts = list(self._places)

@@ -1,9 +1,11 @@
 """One part's share of a set of files, read as one table."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from pathlib import PurePath
 
 from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Place, Reader, Share, Wanted, WholeShare
@@ -60,14 +62,17 @@ class FileSet:
 
     def chunks(self, wanted: Callable[[], Wanted]) -> Iterator[tuple[Reader, Chunk]]:
         """With the columns named as in the first file. `wanted` is asked again for each file."""
-        for file, share in [(self.files[0], self.share)] if self.is_mapped else shares_of(self.read, self.share):
+        shares = [(self.files[0], self.share)] if self.is_mapped else list(shares_of(self.read, self.share))
+        for (file, share), later in zip(shares, _sizes_to_come(shares), strict=True):
             if (reader := self._open(file)).is_blank:
                 continue
             asked = wanted()
-            own = self._own_names(reader, asked)
+            own, rows = self._own_names(reader, asked), 0
             for chunk in reader.chunks(share, {own[name]: as_text for name, as_text in asked.items()}):
                 cells = {name: chunk.cells[own[name]] for name in asked}
-                yield reader, replace(chunk, cells=cells, place=partial(_place, chunk.place, reader.name))
+                place, rows = partial(_place, chunk.place, reader.name), rows + chunk.rows
+                to_come = chunk.rows_to_come + int(later * (rows + chunk.rows_to_come))
+                yield reader, replace(chunk, cells=cells, place=place, rows_to_come=to_come)
             self.notes.update(dict.fromkeys(reader.notes))
             self.warnings.update(dict.fromkeys(reader.warnings))
 
@@ -103,6 +108,19 @@ def shares_of(files: Sequence[DataFile], share: Share) -> Iterator[tuple[DataFil
         if start < stop:
             yield file, Share(Fraction(start, file.size), Fraction(stop, file.size))
         offset += file.size
+
+
+def _sizes_to_come(shares: Sequence[tuple[DataFile, Share]]) -> list[float]:
+    """For each share, how many times its size the later ones of its format have. Guessing their rows from that spares
+    the columns a move for each few files.
+    """
+    later: defaultdict[str, float] = defaultdict(float)
+    ratios = []
+    for file, share in reversed(shares):
+        size, ending = len(share.of(file.size)), PurePath(file.name).suffix
+        ratios.append(later[ending] / max(size, 1))
+        later[ending] += size
+    return ratios[::-1]
 
 
 def _place(place: Place, file: str, row: int) -> str:

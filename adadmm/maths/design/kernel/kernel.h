@@ -8,6 +8,7 @@
  *   moments.c
  *   tiles.c       copies dense columns, less their shift, into a tile that stays in the nearest cache
  *   accumulate.c  multiplies a tile in registers
+ *   spill.c       does no sums: it allocates the arrays that do not fit in memory
  *
  * The source is compiled once for each instruction set. Every sum has a fixed order. A function that returns a bool
  * returns false if memory ran out, unless it says otherwise. */

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import sys
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -45,6 +46,15 @@ def choose(wanted: str, folder: Path) -> KernelChoice:
     if is_broken:
         warnings.warn(f"{problem}, so NumPy is used; run `{REBUILD}`", RuntimeWarning, stacklevel=2)
     return KernelChoice(None, f"NumPy, since {problem}")
+
+
+@cache
+def allocator() -> ctypes.CDLL | None:
+    """A build that has `spill.c`, whichever does the products. There is none but on Linux."""
+    try:
+        return runnable(build.SOURCES).get(build.BASELINE) if sys.platform == "linux" else None
+    except OSError:
+        return None
 
 
 def runnable(folder: Path) -> dict[str, ctypes.CDLL]:
