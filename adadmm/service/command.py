@@ -21,6 +21,8 @@ def run_command(name: str, command: Callable[..., None]) -> NoReturn:
     """Exit without waiting for threads, since one may be deep in a solve that nobody wants any more."""
     for number in (signal.SIGTERM, signal.SIGINT):  # until the event loop takes them over; PID 1 has no default
         signal.signal(number, lambda *_: os._exit(0))
+    if hasattr(signal, "SIGHUP"):  # which asks for files to be read again, and they have yet to be read
+        signal.signal(signal.SIGHUP, lambda *_: None)
     status = _status_of(name, command)
     logging.shutdown()
     sys.stdout.flush()

@@ -9,7 +9,6 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from adadmm.wire.address import Address
 from adadmm.wire.channels import listen, new_server
-from adadmm.wire.security import Security
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +36,7 @@ class Health:
             return
         server = new_server()
         self.add_to(server)
-        log.info("health is at %s", listen(server, address, Security()))
+        log.info("health is at %s", listen(server, address))
         await server.start()
         try:
             yield

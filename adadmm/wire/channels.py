@@ -2,7 +2,8 @@
 
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import grpc
 
@@ -43,16 +44,18 @@ def new_server(interceptors: Sequence[grpc.aio.ServerInterceptor] = ()) -> grpc.
     return grpc.aio.server(interceptors=interceptors, options=options)
 
 
-def listen(server: grpc.aio.Server, address: Address, security: Security) -> Address:
-    """Open a port, with TLS if there is a certificate. Returns the address, with the port chosen if it was 0."""
-    ca, key, cert = security.read_tls()
+def listen(server: grpc.aio.Server, address: Address, security: Callable[[], Security] = Security) -> Address:
+    """Open a port, with TLS if there is a certificate. Returns the address, with the port chosen if it was 0.
+
+    One of gRPC's threads asks for `security` again before each handshake.
+    """
+    ca, _, cert = security().read_tls()
     if ca is not None and cert is None:
         raise InputError("--tls-ca makes the master ask for certificates, so it needs --tls-cert and --tls-key too")
     try:
-        if key is None or cert is None:
+        if cert is None:
             return Address(address.host, server.add_insecure_port(str(address)))
-        credentials = grpc.ssl_server_credentials([(key, cert)], ca, require_client_auth=ca is not None)
-        return Address(address.host, server.add_secure_port(str(address), credentials))
+        return Address(address.host, server.add_secure_port(str(address), _renewable_credentials(security)))
     except RuntimeError:
         raise AdadmmError(f"cannot listen on {address}: {_why_not_bound(address)}") from None
 
@@ -64,6 +67,23 @@ def require_protection(address: Address, security: Security, missing: Sequence[s
             f"{address} is not a loopback address, so it needs TLS and tokens: give {' and '.join(missing)}, "
             "or --insecure on a network that you trust"
         )
+
+
+def _renewable_credentials(security: Callable[[], Security]) -> grpc.ServerCredentials:
+    in_use = security().read_tls()
+
+    def configuration() -> grpc.ServerCertificateConfiguration:
+        ca, key, cert = in_use
+        assert key is not None and cert is not None
+        return grpc.ssl_server_certificate_configuration([(key, cert)], ca)
+
+    def if_renewed() -> Any:
+        nonlocal in_use
+        before, in_use = in_use, security().read_tls()
+        return None if in_use == before else configuration()
+
+    is_mutual = in_use[0] is not None
+    return grpc.dynamic_ssl_server_credentials(configuration(), if_renewed, require_client_authentication=is_mutual)
 
 
 def _dialling(text: str, security: Security) -> tuple[str, grpc.ChannelCredentials | None, _Options]:

@@ -43,6 +43,7 @@ class Ending(StrEnum):
     CLOGGED = "clogged"
     BREACH = "breach"
     REPLACED = "replaced"
+    REVOKED = "revoked"
 
 
 _EPITAPHS = {
@@ -52,6 +53,7 @@ _EPITAPHS = {
     Ending.CLOGGED: "it does not read what is sent to it",
     Ending.BREACH: "it broke the protocol",
     Ending.REPLACED: "it has connected again",
+    Ending.REVOKED: "its token or its name has been withdrawn",
 }
 
 

@@ -1,13 +1,17 @@
 """The token and the TLS files of one end of a connection."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from adadmm.errors import InputError
 
 _TOKEN = re.compile(r"[!-~]{1,1024}")
 _TOKEN_RULE = "one line of up to 1,024 printable ASCII characters, with no spaces"
+
+Pems = tuple[bytes | None, bytes | None, bytes | None]  # the CA's certificate, our key and our certificate
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Security:
     tls_cert: Path | str | None = None
     tls_key: Path | str | None = None
     insecure: bool = False  # allow an address beyond loopback without TLS or tokens
+    pems: Pems | None = field(default=None, repr=False)  # once it is pinned
 
     def __post_init__(self) -> None:
         if (self.tls_cert is None) != (self.tls_key is None):
@@ -35,8 +40,28 @@ class Security:
         """What to pass as `metadata` with every call."""
         return () if self.token is None else (("authorization", f"Bearer {self.token}"),)
 
-    def read_tls(self) -> tuple[bytes | None, bytes | None, bytes | None]:
-        """The CA's certificate, our key and our certificate, as PEM. gRPC would not say which of them is bad."""
+    def pinned(self) -> Self:
+        """A copy that goes on with the TLS files as they are now, whatever becomes of them."""
+        return replace(self, pems=self.read_tls())
+
+    @cached_property
+    def expiries(self) -> dict[str, float]:
+        """When each file of certificates is no more use, in seconds since the Unix epoch.
+
+        That is when the first link of our chain expires, or the last of the authorities.
+        """
+        ca, _, cert = self.read_tls()
+        files = (self.tls_cert, cert, min), (self.tls_ca, ca, max)
+        return {str(path): pick(times) for path, pem, pick in files if pem and (times := _expiries(pem))}
+
+    @property
+    def expiry(self) -> float | None:
+        return min(self.expiries.values(), default=None)
+
+    def read_tls(self) -> Pems:
+        """gRPC would not say which of them is bad."""
+        if self.pems is not None:
+            return self.pems
         if self.tls_ca is None and self.tls_cert is None:
             return None, None, None
         import ssl
@@ -49,12 +74,12 @@ class Security:
         try:
             if self.tls_ca is not None:
                 context.load_verify_locations(self.tls_ca)
-        except ssl.SSLError:
+        except OSError:  # which SSLError is
             raise InputError(f"--tls-ca {self.tls_ca} is not a PEM certificate") from None
         try:
             if self.tls_cert is not None:
                 context.load_cert_chain(self.tls_cert, self.tls_key, password="")
-        except ssl.SSLError:
+        except OSError:
             pair = f"--tls-cert {self.tls_cert} and --tls-key {self.tls_key}"
             raise InputError(f"{pair} are not a PEM certificate and its unencrypted key") from None
         return ca, key, cert
@@ -64,10 +89,33 @@ def read_token(path: Path | str | None) -> str | None:
     """The token in a file, if one is named."""
     if path is None:
         return None
-    token = _read(path, "the token file").decode("utf-8-sig", errors="replace").strip()
+    token = read_text(path, "the token file").strip()
     if not _TOKEN.fullmatch(token):
         raise InputError(f"the token file {path} must hold {_TOKEN_RULE}")
     return token
+
+
+def read_tokens(path: Path | str | None) -> tuple[str, ...]:
+    """The tokens that a master accepts. Its file may have several, so that an old one and a new one can overlap."""
+    if path is None:
+        return ()
+    tokens = tuple(filter(None, map(str.strip, read_text(path, "the token file").splitlines())))
+    if not tokens or not all(map(_TOKEN.fullmatch, tokens)):
+        raise InputError(f"the token file {path} must hold {_TOKEN_RULE}, for each token")
+    return tokens
+
+
+def read_text(path: Path | str, what: str) -> str:
+    return _read(path, what).decode("utf-8-sig", errors="replace")
+
+
+def _expiries(pem: bytes) -> list[float]:
+    from cryptography import x509
+
+    try:
+        return [each.not_valid_after_utc.timestamp() for each in x509.load_pem_x509_certificates(pem)]
+    except (ValueError, x509.InvalidVersion):  # TLS takes some certificates that this stricter parser does not
+        return []
 
 
 def _read(path: Path | str, what: str) -> bytes:

@@ -1,71 +1,134 @@
-"""Who may call what. A service that is not named here is closed to everyone once there are tokens."""
+"""Let in the calls that the register admits, and end each as soon as it no longer does.
 
-import hmac
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+A service that is not named here is closed to everyone once there are tokens.
+"""
+
+import asyncio
+import inspect
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import aclosing, contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import unquote
 
 import grpc
-from grpc import StatusCode
 
+from adadmm.wire.identities import Role, digest_of
+from master_service.shell.callers import Caller, Claim, Register
 from master_service.shell.refusals import Context, Refusal
+
+log = logging.getLogger(__name__)
 
 _ANYONE = "grpc.health.v1.Health"
 _ROLES = {
-    "adadmm.v1.JobService": "client",
-    "grpc.reflection.v1.ServerReflection": "client",
-    "grpc.reflection.v1alpha.ServerReflection": "client",
-    "adadmm.v1.WorkerService": "worker",
+    "adadmm.v1.JobService": Role.CLIENT,
+    "grpc.reflection.v1.ServerReflection": Role.CLIENT,
+    "grpc.reflection.v1alpha.ServerReflection": Role.CLIENT,
+    "adadmm.v1.WorkerService": Role.WORKER,
 }
+_BEARER = "Bearer "
 
 
-class TokenCheck(grpc.aio.ServerInterceptor):
-    """`tokens` has the token of each role, client and worker, or None if that role needs none."""
+@dataclass(eq=False)
+class _OpenCall:
+    claim: Claim
+    caller: Caller
+    end: Callable[[], object]
+    refusal: Refusal | None = None
 
-    def __init__(self, tokens: Mapping[str, str | None]) -> None:
-        self._expected = {role: f"Bearer {token}".encode() for role, token in tokens.items() if token is not None}
+
+class Access(grpc.aio.ServerInterceptor):
+    def __init__(self, register: Register) -> None:
+        self.register = register
+        self._calls: set[_OpenCall] = set()
+
+    def change(self, register: Register) -> None:
+        """An administrator who is one no longer has its calls ended too, since they may show others' jobs."""
+        self.register = register
+        for call in [call for call in self._calls if call.refusal is None]:
+            try:
+                if register.admit(call.claim) != call.caller:
+                    raise Refusal(grpc.StatusCode.UNAUTHENTICATED, "the token's name or role has changed")
+            except Refusal as refusal:
+                call.refusal = refusal
+                call.end()
+
+    def client(self, context: Context) -> Caller:
+        """Who makes a call of the job service. gRPC writes an address as "ipv4:HOST:PORT"."""
+        claim = _claim_of(context, Role.CLIENT)
+        kind, _, address = unquote(context.peer()).partition(":")
+        host = address.rpartition(":")[0] if kind.startswith("ipv") else "local"
+        return replace(
+            self.register.admit(claim), origin=f"{claim.certified[0]} at {host}" if claim.certified else host
+        )
+
+    @contextmanager
+    def worker(self, context: Context, name: str, end: Callable[[], object]) -> Iterator[None]:
+        """Refuse a worker that may not have this name. If that comes about within the block, call `end` first."""
+        with self._admitted(replace(_claim_of(context, Role.WORKER), worker=name), end):
+            yield
 
     async def intercept_service(
         self, continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]], details: grpc.HandlerCallDetails
     ) -> Any:
-        handler = await continuation(details)
-        if handler is None:
-            return None
-        offered = dict(details.invocation_metadata or ()).get("authorization")
-        refusal = self._judge(details.method.split("/")[1], offered.encode() if isinstance(offered, str) else offered)
-        return handler if refusal is None else _refuser(refusal)
-
-    def _judge(self, service: str, offered: bytes | None) -> Refusal | None:
+        handler, service = await continuation(details), details.method.split("/")[1]
+        if handler is None or service == _ANYONE:
+            return handler
         role = _ROLES.get(service)
-        if service == _ANYONE or not self._expected or (role is not None and role not in self._expected):
-            return None
-        if offered is None:
-            return Refusal(StatusCode.UNAUTHENTICATED, f"this call needs the {role} token")
-        holds = [each for each, expected in self._expected.items() if hmac.compare_digest(offered, expected)]
-        if role in holds:
-            return None
-        if holds:
-            return Refusal(StatusCode.PERMISSION_DENIED, f"this call needs the {role} token, not the {holds[0]} token")
-        return Refusal(StatusCode.UNAUTHENTICATED, "the token is wrong")
+        try:
+            self.register.admit(Claim(role, _digest_in(details.invocation_metadata)))
+        except Refusal as refusal:
+            return _refuser(refusal)
+        streams = handler.request_streaming, handler.response_streaming
+        kind = "_".join("stream" if each else "unary" for each in streams)
+
+        async def serve(request: Any, context: Context) -> Any:
+            return await self._serve(getattr(handler, kind), role, request, context)
+
+        return handler._replace(**{kind: serve})
+
+    async def _serve(self, method: Callable[..., Any], role: Role | None, request: Any, context: Context) -> Any:
+        """It writes a stream's messages itself, so that the call can be ended while it waits for a slow reader."""
+        scope = asyncio.timeout(None)
+        try:
+            with self._admitted(_claim_of(context, role), lambda: scope.reschedule(0)):
+                async with scope:
+                    if not inspect.isasyncgenfunction(method):
+                        return await method(request, context)
+                    async with aclosing(method(request, context)) as responses:
+                        async for response in responses:
+                            await context.write(response)
+        except Refusal as refusal:
+            log.warning("ended a call from %s: %s", unquote(context.peer()).partition(":")[2], refusal)
+            if not context.done():
+                await context.abort(refusal.code, str(refusal))
+
+    @contextmanager
+    def _admitted(self, claim: Claim, end: Callable[[], object]) -> Iterator[None]:
+        self._calls.add(call := _OpenCall(claim, self.register.admit(claim), end))
+        try:
+            yield
+        except TimeoutError:
+            if call.refusal is None:
+                raise
+        finally:
+            self._calls.remove(call)
+        if call.refusal is not None:
+            raise call.refusal
 
 
-def check_certified(context: Context, name: str) -> None:
-    """Under mutual TLS, refuse a worker whose name is not its certificate's."""
-    identity = context.auth_context()
-    certified = [each.decode(errors="replace") for each in identity.get("x509_common_name", ())]
-    if "x509_pem_cert" in identity and name not in certified:
-        holder = repr(certified[0]) if certified else "no name"
-        raise Refusal(
-            StatusCode.PERMISSION_DENIED, f"the worker is named {name!r}, but its certificate is for {holder}"
-        )
+def _claim_of(context: Context, role: Role | None) -> Claim:
+    shown = context.auth_context()
+    names = tuple(each.decode(errors="replace") for each in shown.get("x509_common_name", ()))
+    return Claim(role, _digest_in(context.invocation_metadata()), names if "x509_pem_cert" in shown else None)
 
 
-def caller_of(context: Context) -> str:
-    """Who calls, as far as the master can tell. gRPC writes an address as "ipv4:HOST:PORT"."""
-    kind, _, address = unquote(context.peer()).partition(":")
-    host = address.rpartition(":")[0] if kind.startswith("ipv") else "local"
-    certified = [each.decode(errors="replace") for each in context.auth_context().get("x509_common_name", ())]
-    return f"{certified[0]} at {host}" if certified else host
+def _digest_in(metadata: Any) -> str | None:
+    """A header of another scheme has a digest that no token has."""
+    if (offered := dict(metadata or ()).get("authorization")) is None:
+        return None
+    return digest_of(offered.removeprefix(_BEARER)) if offered.startswith(_BEARER) else ""
 
 
 def _refuser(refusal: Refusal) -> "grpc.RpcMethodHandler[Any, Any]":

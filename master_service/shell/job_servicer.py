@@ -15,7 +15,7 @@ from adadmm.v1.job_service_pb2_grpc import JobServiceServicer
 from adadmm.versions.capabilities import ourselves
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.unknown_fields import check_known
-from master_service.shell.access import caller_of
+from master_service.shell.access import Access
 from master_service.shell.jobs import Jobs
 from master_service.shell.refusals import Context, Refusal, refusing
 from master_service.shell.uploads import Draft, Uploads
@@ -25,14 +25,15 @@ _PIECE_LENGTH = 1 << 20
 
 
 class JobServicer(JobServiceServicer):
-    def __init__(self, jobs: Jobs, uploads: Uploads) -> None:
+    def __init__(self, jobs: Jobs, uploads: Uploads, access: Access) -> None:
         self._jobs = jobs
         self._uploads = uploads
+        self._caller = access.client
 
     async def SubmitJob(self, request: pb.SubmitJobRequest, context: Context) -> pb.SubmitJobResponse:
         async with refusing(context, request):
             spec = decode(request.spec, Spec)
-            submission = self._jobs.submit(spec, request.job_id, request.anonymous_file, caller_of(context))
+            submission = self._jobs.submit(spec, request.job_id, request.anonymous_file, self._caller(context).origin)
             info, attached = await asyncio.shield(submission)
             return pb.SubmitJobResponse(job=_encoded(info), attached=attached)
 
@@ -102,7 +103,9 @@ class JobServicer(JobServiceServicer):
     async def LoadData(self, request: pb.LoadDataRequest, context: Context) -> pb.LoadDataResponse:
         async with refusing(context, request):
             spec = decode(request.spec, Spec)
-            info = await self._jobs.loaded.load(request.name, spec, request.anonymous_file, caller_of(context))
+            info = await self._jobs.loaded.load(
+                request.name, spec, request.anonymous_file, self._caller(context).origin
+            )
             return pb.LoadDataResponse(loaded=encode(info, status_pb2.LoadedInfo))
 
     async def ListLoadedData(self, request: pb.ListLoadedDataRequest, context: Context) -> pb.ListLoadedDataResponse:

@@ -26,6 +26,7 @@ from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.address import Address
 from adadmm.wire.link import Ending
 from master_service.events import NoteKind, Stepped
+from master_service.shell.keyring import Keyring
 from master_service.shell.roster import Roster
 from master_service.shell.store import Store
 
@@ -134,6 +135,20 @@ class LiveState(Collector):
         yield _counter("worker_awaited_seconds", "The master's waits that this worker ended.", "worker", awaited)
         departures = {ending.value: self.roster.departures[ending] for ending in Ending}
         yield _counter("worker_departures", "Workers that left.", "reason", departures)
+
+
+@dataclass(frozen=True, eq=False)
+class CredentialState(Collector):
+    """The certificates in use, and whether the master could read its files when they last changed."""
+
+    keys: Keyring
+
+    def collect(self) -> Iterator[Metric]:
+        expiries = {"master": self.keys.security().expiry}
+        known = {holder: at for holder, at in expiries.items() if at is not None}
+        yield _gauge("certificate_expiry_timestamp_seconds", "When a certificate or its CA expires.", "holder", known)
+        is_stale = any(each.is_stale for each in self.keys.files)
+        yield GaugeMetricFamily("adadmm_credentials_stale", "1 while a bad file keeps older ones in use.", is_stale)
 
 
 def _gauge(name: str, help: str, label: str, values: Mapping[str, float]) -> Metric:

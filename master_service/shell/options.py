@@ -17,8 +17,9 @@ class NetworkOptions(ServiceOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SecurityOptions(ServiceOptions):
-    client_token_file: str | None = option(None, "The file that holds the clients' token.", metavar="FILE")
-    worker_token_file: str | None = option(None, "The file that holds the workers' token.", metavar="FILE")
+    identities_file: str | None = option(None, "The names that have tokens of their own.", metavar="FILE")
+    client_token_file: str | None = option(None, "The tokens that clients share, one to a line.", metavar="FILE")
+    worker_token_file: str | None = option(None, "The tokens that workers share, one to a line.", metavar="FILE")
     token_file: str | None = option(None, "The token of whichever of the two has none of its own.", metavar="FILE")
     tls_cert: str | None = option(None, "Use TLS, with this certificate.", metavar="FILE")
     tls_key: str | None = option(None, "Its private key.", metavar="FILE")

@@ -11,18 +11,19 @@ from grpc_reflection.v1alpha import reflection
 
 from adadmm.service import health
 from adadmm.service.lifetime import stop_event
+from adadmm.service.reloading import reloading
 from adadmm.v1.job_service_pb2_grpc import add_JobServiceServicer_to_server
 from adadmm.v1.worker_service_pb2_grpc import add_WorkerServiceServicer_to_server
 from adadmm.wire.address import Address
 from adadmm.wire.channels import listen, new_server, require_protection
-from adadmm.wire.security import Security, read_token
-from master_service.shell.access import TokenCheck
+from master_service.shell.access import Access
 from master_service.shell.admission import Admission
 from master_service.shell.anonymous import AnonymousFiles
 from master_service.shell.folder import StateFolder, hold_folder
 from master_service.shell.job_servicer import JobServicer
 from master_service.shell.jobs import Jobs
-from master_service.shell.metrics import LiveState, Metrics
+from master_service.shell.keyring import Keyring
+from master_service.shell.metrics import CredentialState, LiveState, Metrics
 from master_service.shell.options import MasterSettings
 from master_service.shell.refusals import StorageError
 from master_service.shell.roster import Roster
@@ -40,8 +41,11 @@ _GRACE_SECONDS = 1.0  # for calls that are under way at shutdown
 
 async def serve(options: MasterSettings, supervised: bool) -> None:
     stop = stop_event(supervised)
-    server, address = _guarded_server(options)
+    keys = Keyring(options)
+    access = Access(keys.register())
+    server, address = _guarded_server(options, keys, access)
     async with AsyncExitStack() as stack:
+        await stack.enter_async_context(reloading(keys.files, lambda: access.change(keys.register())))
         folder = stack.enter_context(hold_folder(options.state_dir))
         store = stack.enter_context(closing(Store(folder)))
         uploads = Uploads(folder, int(options.max_upload_gb * 1e9))
@@ -49,11 +53,13 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         surroundings = Surroundings(store, roster, metrics, options.checkpoint_interval)
         anonymous = AnonymousFiles(uploads.scratch / "anonymous")
         jobs = Jobs(options, surroundings, Admission(roster, uploads, anonymous, is_embedded=supervised))
-        workers = WorkerServicer(roster, uploads, options.worker_timeout, str(anonymous.folder) if supervised else "")
+        anonymous_folder = str(anonymous.folder) if supervised else ""
+        workers = WorkerServicer(roster, uploads, access, options.worker_timeout, anonymous_folder)
 
         metrics.registry.register(LiveState(jobs.infos, jobs.workers, roster, store))
+        metrics.registry.register(CredentialState(keys))
         metrics_address = stack.enter_context(metrics.exported(options.address("metrics_listen")))
-        add_JobServiceServicer_to_server(JobServicer(jobs, uploads), server)
+        add_JobServiceServicer_to_server(JobServicer(jobs, uploads, access), server)
         add_WorkerServiceServicer_to_server(workers, server)
         probes.add_to(server)
         reflection.enable_server_reflection([*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
@@ -74,19 +80,13 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         await _report(probes, serving=False)
 
 
-def _guarded_server(options: MasterSettings) -> tuple[grpc.aio.Server, Address]:
+def _guarded_server(options: MasterSettings, keys: Keyring, access: Access) -> tuple[grpc.aio.Server, Address]:
     """A server whose port is open, with the TLS and the tokens that its address calls for."""
-    files = {"client": options.client_token_file, "worker": options.worker_token_file}
-    tokens = {role: read_token(file or options.token_file) for role, file in files.items()}
-    security = Security(None, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
-    needed = {"--tls-cert": options.tls_cert, **{f"--{role}-token-file": token for role, token in tokens.items()}}
     address = Address.parse(options.listen)
     for each in filter(None, (address, options.address("metrics_listen"))):
-        require_protection(each, security, [flag for flag, given in needed.items() if given is None])
-    if tokens["client"] is not None and tokens["client"] == tokens["worker"]:
-        log.warning("clients and workers have the same token, so each can act as the other")
-    server = new_server([TokenCheck(tokens)])
-    return server, listen(server, address, security)
+        require_protection(each, keys.security(), keys.lacking())
+    server = new_server([access])
+    return server, listen(server, address, keys.security)
 
 
 async def _open_socket(workers: WorkerServicer, folder: StateFolder, stack: AsyncExitStack) -> str | None:

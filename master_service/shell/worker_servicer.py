@@ -20,7 +20,7 @@ from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.names import check_name
 from adadmm.wire.sockets import SocketStream
-from master_service.shell.access import check_certified
+from master_service.shell.access import Access
 from master_service.shell.inquiries import take_offer
 from master_service.shell.refusals import Context, refusing
 from master_service.shell.roster import Roster
@@ -31,29 +31,36 @@ _PIECE_BYTES = 1 << 20
 
 
 class WorkerServicer(WorkerServiceServicer):
-    def __init__(self, roster: Roster, uploads: Uploads, timeout: float, anonymous_folder: str = "") -> None:
+    def __init__(
+        self, roster: Roster, uploads: Uploads, access: Access, timeout: float, anonymous_folder: str = ""
+    ) -> None:
         self._roster = roster
         self._uploads = uploads
+        self._access = access
         self._timeout = timeout
         self._anonymous_folder = anonymous_folder
 
     # The stubs know only of handlers that yield, and this one writes through its context.
     async def Join(self, _: AsyncIterator[pb.JoinRequest], context: Context) -> None:  # type: ignore[override]
         async with refusing(context, None):  # a newer worker may say more about itself
-            hello = await self._hello(context)
-            check_certified(context, hello.name)
-            await self._serve(context, hello, unquote(context.peer()).partition(":")[2])  # gRPC writes "ipv4:HOST:PORT"
+            address = unquote(context.peer()).partition(":")[2]  # gRPC writes "ipv4:HOST:PORT"
+            session = self._session(context, await self._hello(context), address)
+            with self._access.worker(context, session.info.name, partial(session.link.end, Ending.REVOKED)):
+                await self._serve(context, session)
 
     async def join_by_socket(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """A socket has no status, so a worker that is refused here learns why by calling `Join`."""
         stream = SocketStream(reader, writer, pb.JoinRequest)
         with closing(stream), suppress(AdadmmError, DecodeError, ConnectionError):
-            await self._serve(stream, await self._hello(stream), "local")
+            await self._serve(stream, self._session(stream, await self._hello(stream), "local"))
 
-    async def _serve(self, stream: Stream, hello: pb.Hello, address: str) -> None:
+    def _session(self, stream: Stream, hello: pb.Hello, address: str) -> Session:
         link = Link(stream, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
         info = WorkerInfo(hello.name, address, hello.version, hello.threads, tuple(hello.schemes), time.time())
-        session = Session(info, hello.instance, link, frozenset(hello.capabilities), hello.wants_notices)
+        return Session(info, hello.instance, link, frozenset(hello.capabilities), hello.wants_notices)
+
+    async def _serve(self, stream: Stream, session: Session) -> None:
+        link = session.link
         await self._roster.admit(session)
         welcome = pb.Welcome(
             timeout_seconds=self._timeout, keep=self._roster.keep, anonymous_folder=self._anonymous_folder

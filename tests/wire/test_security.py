@@ -54,7 +54,9 @@ def test_credentials_are_signed_by_their_authority_and_secrets_are_private(tmp_p
 
 def test_a_second_call_adds_workers_and_overwrites_nothing(tmp_path):
     before = {path: path.read_bytes() for path in make_credentials(tmp_path, [])}
-    assert [path.name for path in make_credentials(tmp_path, [], ["south"])] == ["worker-south.crt", "worker-south.key"]
+    added = [path.name for path in make_credentials(tmp_path, [], ["south"])]
+    assert added == ["identities", "worker-south.crt", "worker-south.key", "worker-south.token"]
+    assert (tmp_path / "identities").read_bytes().startswith(before.pop(tmp_path / "identities"))
     assert {path: path.read_bytes() for path in before} == before
     with pytest.raises(InputError, match=r"is not for other\.example\.org"):
         make_credentials(tmp_path, ["other.example.org"])

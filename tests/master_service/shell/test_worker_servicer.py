@@ -5,7 +5,10 @@ import pytest
 from adadmm.spec import Spec
 from adadmm.tasks import Release
 from adadmm.v1.worker_service_pb2 import Hello, JoinRequest
+from adadmm.wire.identities import Role
 from master_service.events import WorkerJoined, WorkerLeft
+from master_service.shell.access import Access
+from master_service.shell.callers import Register
 from master_service.shell.roster import Roster, envelope
 from master_service.shell.session import Demand
 from master_service.shell.worker_servicer import WorkerServicer
@@ -18,10 +21,14 @@ class Call:
         up, self.down = asyncio.Queue(), asyncio.Queue()
         up.put_nowait(JoinRequest(hello=Hello(name=name, instance="1", schemes=schemes)))
         self.read, self.write = up.get, self.down.put
-        self.task = asyncio.create_task(WorkerServicer(roster, None, timeout=3600).Join(None, self))
+        access = Access(Register({Role.CLIENT: [], Role.WORKER: []}, None))
+        self.task = asyncio.create_task(WorkerServicer(roster, None, access, timeout=3600).Join(None, self))
 
     def peer(self):
         return "ipv4:127.0.0.1:1"
+
+    def invocation_metadata(self):
+        return ()
 
     def auth_context(self):
         return {}
