@@ -25,6 +25,7 @@ class Application:
     job: str
     asked_by: str
     spec: dict[str, Any]
+    owner: str = ""  # the job's, and not the site's
 
     @cached_property
     def code(self) -> str:

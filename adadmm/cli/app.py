@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 import adadmm
-from adadmm.cli import analyses, approvals, credentials, fit, jobs, loaded, models, predict, significance, theory
+from adadmm.cli import (
+    analyses,
+    approvals,
+    backup,
+    credentials,
+    fit,
+    jobs,
+    loaded,
+    models,
+    predict,
+    significance,
+    theory,
+)
 from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
 from adadmm.command.flags import flags_of
 from adadmm.command.help import PanelledCommand
@@ -30,7 +42,7 @@ _COMMANDS = (
     *(jobs.jobs, jobs.workers, jobs.watch, jobs.cancel, jobs.resume, jobs.result, jobs.delete),
     *(loaded.datasets, loaded.load, loaded.loaded, loaded.unload),
     *(approvals.approvals, approvals.approve, approvals.decline),
-    *(credentials.credentials, theory.theory),
+    *(credentials.credentials, backup.backup, theory.theory),
 )
 for command in _COMMANDS:
     app.command(cls=PanelledCommand)(command)

@@ -73,6 +73,7 @@ def _in_full(application: Application, decision: Decision) -> str:
     lines = [
         f"code {application.code}: job {application.job}, for member {application.member}, is {decision}",
         f"asked by {application.asked_by or 'a client that the master did not record'}",
+        *([f"owned by {application.owner}"] if application.owner else []),
         *(f"  {name}: {json.dumps(value, ensure_ascii=False)}" for name, value in application.spec.items()),
     ]
     return "\n".join(map(for_terminal, lines))

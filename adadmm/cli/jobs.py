@@ -46,7 +46,7 @@ def jobs(
     as_json: AsJson = False,
     connection: Given,
 ) -> None:
-    """List a master's jobs, newest first."""
+    """List your jobs on a master, newest first. An administrator sees everyone's."""
     with connect(connection) as client:
         found = client.jobs(limit)
     rows = [
@@ -171,6 +171,9 @@ def print_listing(
         # A diverging job's objective may be NaN or infinite, which JSON lacks.
         plain = json.loads(json.dumps([asdict(each) for each in found]), parse_constant=lambda _: None)
         print(json.dumps(plain, indent=2))
+    elif any(owners := [getattr(each, "owner", "") for each in found]):
+        owned = [(row[0], owner, *row[1:]) for row, owner in zip(rows, owners, strict=True)]
+        print(Table((columns[0], "owner", *columns[1:]), owned))
     elif rows:
         print(Table(columns, rows))
     else:

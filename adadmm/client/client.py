@@ -179,12 +179,16 @@ class Client:
         return Job(self._connected(), self._connected().job(job_id).id)
 
     def jobs(self, limit: int | None = None) -> list[JobInfo]:
-        """The master's jobs, newest first."""
+        """Our jobs, or for an administrator everyone's, newest first."""
         return list(islice(self._connected().jobs(), limit))
 
     def workers(self) -> list[WorkerInfo]:
         """The workers that are connected."""
         return self._connected().workers()
+
+    def backup(self, folder: StrPath) -> None:
+        """Copy the master's state into a new folder, which a master can take as its `--state-dir`."""
+        Wording().warn(self._connected().backup(folder), stacklevel=2)
 
     def close(self) -> None:
         """Hang up. Jobs run on."""

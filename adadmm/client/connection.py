@@ -8,17 +8,19 @@ from typing import Any, TypeVar
 
 import grpc
 
+from adadmm.client import backup
 from adadmm.client.settings import ConnectionOptions
 from adadmm.client.upload import UploadStream
 from adadmm.data.sources.files import DataFile
 from adadmm.errors import AdadmmError, InputError
 from adadmm.spec import Spec
 from adadmm.status import DatasetInfo, JobInfo, LoadedInfo, WorkerInfo
+from adadmm.text.output import StrPath
 from adadmm.v1 import job_service_pb2 as messages
 from adadmm.v1 import spec_pb2
 from adadmm.v1.job_service_pb2_grpc import JobServiceStub
 from adadmm.versions import release_1
-from adadmm.versions.capabilities import DATASETS, LOADED_DATA, Peer, needs_of
+from adadmm.versions.capabilities import BACKUP, DATASETS, LOADED_DATA, Peer, needs_of
 from adadmm.wire.channels import open_channel
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.errors import UnreachableError
@@ -81,6 +83,20 @@ class Connection:
         self.require({DATASETS})
         listing = self._ask(self._stub.ListDatasets, messages.ListDatasetsRequest())
         return [decode(each, DatasetInfo) for each in listing.datasets], list(listing.warnings)
+
+    def backup(self, folder: StrPath) -> list[str]:
+        """Returns the master's warnings. After an outage it starts again."""
+
+        def attempt() -> list[str]:
+            self._check_master({BACKUP})
+            stream = self._stub.Backup(messages.BackupRequest(), metadata=self._metadata)
+            try:
+                return backup.receive(stream, folder)
+            finally:
+                stream.cancel()
+
+        backup.check_destination(folder)
+        return self._persist(attempt)
 
     def unload(self, name: str) -> None:
         """Data that is not loaded is as the caller wants it."""

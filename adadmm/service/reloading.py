@@ -31,9 +31,9 @@ class Reloadable(Generic[T]):
         """Both raise `InputError`. What `vet` refuses is still taken at the start, when there is nothing better."""
         self.paths = [path for path in paths if path is not None]
         self._read, self._vet, self._lock = read, vet, threading.Lock()
-        self._seen = self._judged = self._contents()
-        if None in self._seen:  # a pipe, as from a shell's <(command), can be read only once
+        if any(map(_is_pipe, self.paths)):  # as from a shell's <(command), which can be read only once
             self.paths = []
+        self._seen = self._judged = self._contents()
         self.current = read()
         self.is_stale = False  # the files are bad, so `current` is from earlier ones
         try:
@@ -103,6 +103,13 @@ def _check_unexpired(security: Security) -> None:
     for path, expiry in security.expiries.items():
         if expiry < time.time():
             raise InputError(f"{path} has expired; `adadmm credentials` renews its own certificates")
+
+
+def _is_pipe(path: str) -> bool:
+    try:
+        return Path(path).is_fifo()
+    except OSError:
+        return False
 
 
 def _content(path: Path) -> bytes | None:

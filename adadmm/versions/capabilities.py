@@ -21,8 +21,9 @@ CHANGE_OF_BASIS = "change of basis"  # and the task `Overlap`
 CV_OF_ONE_FIT = "cv_of_one_fit"  # what `needs_of` returns is stored between spaces, and so may have none
 OTHER_POWERS = "power=other"  # 0, or above 2
 DATASETS = "datasets"  # the call `ListDatasets`, and the `Inquiry` that it makes of the workers
+BACKUP = "backup"  # the call `Backup`
 NAMED: frozenset[str] = frozenset(
-    {DATASETS, STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
+    {BACKUP, DATASETS, STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
 )
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them

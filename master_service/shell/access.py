@@ -15,7 +15,7 @@ from urllib.parse import unquote
 import grpc
 
 from adadmm.wire.identities import Role, digest_of
-from master_service.shell.callers import Caller, Claim, Register
+from master_service.shell.callers import Caller, Proof, Register
 from master_service.shell.refusals import Context, Refusal
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ _BEARER = "Bearer "
 
 @dataclass(eq=False)
 class _OpenCall:
-    claim: Claim
+    proof: Proof
     caller: Caller
     end: Callable[[], object]
     refusal: Refusal | None = None
@@ -48,7 +48,7 @@ class Access(grpc.aio.ServerInterceptor):
         self.register = register
         for call in [call for call in self._calls if call.refusal is None]:
             try:
-                if register.admit(call.claim) != call.caller:
+                if register.admit(call.proof) != call.caller:
                     raise Refusal(grpc.StatusCode.UNAUTHENTICATED, "the token's name or role has changed")
             except Refusal as refusal:
                 call.refusal = refusal
@@ -56,17 +56,17 @@ class Access(grpc.aio.ServerInterceptor):
 
     def client(self, context: Context) -> Caller:
         """Who makes a call of the job service. gRPC writes an address as "ipv4:HOST:PORT"."""
-        claim = _claim_of(context, Role.CLIENT)
+        proof = _proof_of(context, Role.CLIENT)
         kind, _, address = unquote(context.peer()).partition(":")
         host = address.rpartition(":")[0] if kind.startswith("ipv") else "local"
         return replace(
-            self.register.admit(claim), origin=f"{claim.certified[0]} at {host}" if claim.certified else host
+            self.register.admit(proof), origin=f"{proof.certified[0]} at {host}" if proof.certified else host
         )
 
     @contextmanager
     def worker(self, context: Context, name: str, end: Callable[[], object]) -> Iterator[None]:
         """Refuse a worker that may not have this name. If that comes about within the block, call `end` first."""
-        with self._admitted(replace(_claim_of(context, Role.WORKER), worker=name), end):
+        with self._admitted(replace(_proof_of(context, Role.WORKER), worker=name), end):
             yield
 
     async def intercept_service(
@@ -77,7 +77,7 @@ class Access(grpc.aio.ServerInterceptor):
             return handler
         role = _ROLES.get(service)
         try:
-            self.register.admit(Claim(role, _digest_in(details.invocation_metadata)))
+            self.register.admit(Proof(role, _digest_in(details.invocation_metadata)))
         except Refusal as refusal:
             return _refuser(refusal)
         streams = handler.request_streaming, handler.response_streaming
@@ -92,7 +92,7 @@ class Access(grpc.aio.ServerInterceptor):
         """It writes a stream's messages itself, so that the call can be ended while it waits for a slow reader."""
         scope = asyncio.timeout(None)
         try:
-            with self._admitted(_claim_of(context, role), lambda: scope.reschedule(0)):
+            with self._admitted(_proof_of(context, role), lambda: scope.reschedule(0)):
                 async with scope:
                     if not inspect.isasyncgenfunction(method):
                         return await method(request, context)
@@ -105,8 +105,8 @@ class Access(grpc.aio.ServerInterceptor):
                 await context.abort(refusal.code, str(refusal))
 
     @contextmanager
-    def _admitted(self, claim: Claim, end: Callable[[], object]) -> Iterator[None]:
-        self._calls.add(call := _OpenCall(claim, self.register.admit(claim), end))
+    def _admitted(self, proof: Proof, end: Callable[[], object]) -> Iterator[None]:
+        self._calls.add(call := _OpenCall(proof, self.register.admit(proof), end))
         try:
             yield
         except TimeoutError:
@@ -118,10 +118,10 @@ class Access(grpc.aio.ServerInterceptor):
             raise call.refusal
 
 
-def _claim_of(context: Context, role: Role | None) -> Claim:
+def _proof_of(context: Context, role: Role | None) -> Proof:
     shown = context.auth_context()
     names = tuple(each.decode(errors="replace") for each in shown.get("x509_common_name", ()))
-    return Claim(role, _digest_in(context.invocation_metadata()), names if "x509_pem_cert" in shown else None)
+    return Proof(role, _digest_in(context.invocation_metadata()), names if "x509_pem_cert" in shown else None)
 
 
 def _digest_in(metadata: Any) -> str | None:

@@ -9,6 +9,7 @@ from adadmm.errors import OptionError
 from adadmm.model.travel import UPLOADED
 from adadmm.spec.spec import Spec
 from master_service.shell.anonymous import AnonymousFiles
+from master_service.shell.callers import Caller
 from master_service.shell.refusals import Refusal
 from master_service.shell.roster import Roster
 from master_service.shell.session import Demand
@@ -25,17 +26,18 @@ class Admission:
         self._roster, self._is_embedded = roster, is_embedded
         self.uploads, self.anonymous = uploads, anonymous
 
-    def with_model(self, spec: Spec) -> Spec:
+    def with_model(self, spec: Spec, caller: Caller) -> Spec:
         """A model that was uploaded is stored with its job, like one that came in the spec. It blocks."""
         if spec.model is None or not spec.model.startswith(UPLOADED):
             return spec
         upload_id = spec.model.removeprefix(UPLOADED)
+        self.uploads.take_up(upload_id, caller)
         files = self.uploads.files(upload_id)
         if len(files) > 1 or files[0].size > _LARGEST_MODEL:
             raise OptionError("model", f"must be one file of at most {_LARGEST_MODEL:,} bytes")
         return replace(spec, model=self.uploads.read(upload_id, 0, 0, files[0].size).decode(errors="replace"))
 
-    async def admit(self, spec: Spec, demand: Demand, user: str, anonymous_file: str = "") -> None:
+    async def admit(self, spec: Spec, demand: Demand, caller: Caller, user: str, anonymous_file: str = "") -> None:
         """Raise unless the data can be read. Shared rows are then held until `user` releases them."""
         scheme, sessions = demand.scheme, self._roster.sessions()
         if (scheme == "file" or anonymous_file) and not self._is_embedded:
@@ -52,4 +54,4 @@ class Admission:
             self.anonymous.take(spec.data[0], anonymous_file, user)
         else:
             for upload_id in upload_ids(spec.data):
-                await asyncio.to_thread(self.uploads.renew, upload_id)
+                await asyncio.to_thread(self.uploads.take_up, upload_id, caller)

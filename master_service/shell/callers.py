@@ -25,7 +25,7 @@ UNNAMED = Caller()
 
 
 @dataclass(frozen=True)
-class Claim:
+class Proof:
     """What a call shows."""
 
     role: Role | None  # that its service is for: client or worker
@@ -55,41 +55,41 @@ class Register:
     def confuses_roles(self) -> bool:
         return bool(self._shared[Role.CLIENT] & self._shared[Role.WORKER])
 
-    def admit(self, claim: Claim) -> Caller:
+    def admit(self, proof: Proof) -> Caller:
         """Raise `Refusal` unless the call may be made, or go on."""
-        holder = self._holder(claim)
-        for name in (holder.name, claim.worker, *(claim.certified or ())):
+        holder = self._holder(proof)
+        for name in (holder.name, proof.worker, *(proof.certified or ())):
             if name in self._revoked:
                 raise Refusal(StatusCode.UNAUTHENTICATED, f"the name {name!r} has been revoked")
-        if claim.worker:
-            self._check_worker(claim, holder.name)
+        if proof.worker:
+            self._check_worker(proof, holder.name)
         return holder
 
-    def _holder(self, claim: Claim) -> Caller:
-        if claim.role in self._open:
+    def _holder(self, proof: Proof) -> Caller:
+        if proof.role in self._open:
             return UNNAMED
-        if claim.digest is None:
-            raise Refusal(StatusCode.UNAUTHENTICATED, f"this call needs the {claim.role} token")
-        if named := self._named.get(claim.digest):
+        if proof.digest is None:
+            raise Refusal(StatusCode.UNAUTHENTICATED, f"this call needs the {proof.role} token")
+        if named := self._named.get(proof.digest):
             caller = Caller(named.name, named.role is Role.ADMIN)
             holds = [Role.WORKER if named.role is Role.WORKER else Role.CLIENT]
         else:
-            caller, holds = UNNAMED, [role for role, digests in self._shared.items() if claim.digest in digests]
-        if claim.role in holds:
+            caller, holds = UNNAMED, [role for role, digests in self._shared.items() if proof.digest in digests]
+        if proof.role in holds:
             return caller
         if holds:
-            problem = f"this call needs the {claim.role} token, not the {holds[0]} token"
+            problem = f"this call needs the {proof.role} token, not the {holds[0]} token"
             raise Refusal(StatusCode.PERMISSION_DENIED, problem)
         raise Refusal(StatusCode.UNAUTHENTICATED, "the token is wrong, or has been withdrawn")
 
-    def _check_worker(self, claim: Claim, holder: str) -> None:
+    def _check_worker(self, proof: Proof, holder: str) -> None:
         """A name that has a token of its own is not for the shared one, unless a certificate vouches for it."""
-        if claim.certified is not None and claim.worker not in claim.certified:
-            problem = f"its certificate is for {repr(claim.certified[0]) if claim.certified else 'no name'}"
-        elif holder and holder != claim.worker:
+        if proof.certified is not None and proof.worker not in proof.certified:
+            problem = f"its certificate is for {repr(proof.certified[0]) if proof.certified else 'no name'}"
+        elif holder and holder != proof.worker:
             problem = f"its token is for {holder!r}"
-        elif not holder and claim.certified is None and self._roles.get(claim.worker) is Role.WORKER:
+        elif not holder and proof.certified is None and self._roles.get(proof.worker) is Role.WORKER:
             problem = "that name has a token of its own"
         else:
             return
-        raise Refusal(StatusCode.PERMISSION_DENIED, f"the worker is named {claim.worker!r}, but {problem}")
+        raise Refusal(StatusCode.PERMISSION_DENIED, f"the worker is named {proof.worker!r}, but {problem}")

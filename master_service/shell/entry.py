@@ -30,6 +30,11 @@ class Entry:
     def expected_workers(self) -> int:
         return self._expected if time.monotonic() < self._expected_until else 0
 
+    @property
+    def subjects(self) -> dict[str, str]:
+        """For the lines of the log that are about it."""
+        return {"job": self.info.id, "owner": self.info.owner}
+
     def publish(self, info: JobInfo) -> None:
         if info != self.info:
             self.info = info

@@ -1,7 +1,7 @@
 """Every job that the master knows: taking them, queueing them, and forgetting them.
 
 A change is on disk before anyone sees it. A job that has a `Runner` is changed by that alone, and any other only under
-the lock. A caller must not be cancelled half way through a change.
+the lock. A caller must not be cancelled half way through a change. To a caller, another owner's job does not exist.
 """
 
 import asyncio
@@ -9,7 +9,7 @@ import json
 import logging
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -22,6 +22,7 @@ from adadmm.spec.spec import Spec
 from adadmm.status import DatasetInfo, JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
 from master_service.shell.admission import Admission
+from master_service.shell.callers import UNNAMED, Caller
 from master_service.shell.entry import Entry
 from master_service.shell.inquiries import datasets
 from master_service.shell.loaded import LoadedRegistry
@@ -60,7 +61,8 @@ class Jobs:
             self._entries[info.id] = entry
             if not info.state.is_final:
                 entry.expect(await self._store.workers(info.id), _REJOIN_SECONDS)
-                self._enqueue(entry)
+                self._slots.add(Claim(info.id, info.owner))
+        self._start_due()
 
     async def close(self) -> None:
         """Leave each running job with a fresh checkpoint, or with its last one if its step takes too long."""
@@ -76,8 +78,8 @@ class Jobs:
 
     # Asking
 
-    def entry(self, job_id: str) -> Entry:
-        if job_id not in self._entries:
+    def entry(self, job_id: str, caller: Caller = UNNAMED) -> Entry:
+        if job_id not in self._entries or not caller.may_see(self._entries[job_id].info.owner):
             raise Refusal(StatusCode.NOT_FOUND, f"there is no job {job_id[:80]!r}")
         return self._entries[job_id]
 
@@ -85,10 +87,10 @@ class Jobs:
         """Any thread may ask."""
         return [entry.info for entry in list(self._entries.values())]
 
-    def page(self, size: int, before: int | None) -> list[Entry]:
+    def page(self, size: int, before: int | None, caller: Caller) -> list[Entry]:
         """Newest first, from below the job of that number."""
         older = (entry for entry in reversed(self._entries.values()) if before is None or entry.number < before)
-        return list(islice(older, size))
+        return list(islice((entry for entry in older if caller.may_see(entry.info.owner)), size))
 
     def workers(self) -> list[WorkerInfo]:
         """Any thread may ask."""
@@ -99,27 +101,27 @@ class Jobs:
         sessions = self._surroundings.roster.sessions()
         return [replace(each.info, shards=shards[each.info.name], updates=each.updates) for each in sessions]
 
-    async def datasets(self) -> tuple[list[DatasetInfo], list[str]]:
-        return await datasets(self._surroundings.roster.sessions(), self.loaded.infos())
+    async def datasets(self, caller: Caller) -> tuple[list[DatasetInfo], list[str]]:
+        return await datasets(self._surroundings.roster.sessions(), self.loaded.infos(caller))
 
     def worker_capabilities(self) -> set[str]:
         """Those that every worker has."""
         declared = [session.capabilities for session in self._surroundings.roster.sessions()]
         return set(declared[0].intersection(*declared)) if declared else set()
 
-    async def model(self, job_id: str) -> str:
+    async def model(self, job_id: str, caller: Caller = UNNAMED) -> str:
         """As JSON."""
         async with self._lock:
-            if (state := self.entry(job_id).info.state) is not JobState.DONE:
+            if (state := self.entry(job_id, caller).info.state) is not JobState.DONE:
                 raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} has no model, since its state is {state}")
             return (await self._store.model(job_id)).decode()
 
-    async def predictions(self, job_id: str, skip: int) -> AsyncIterator[bytes]:
+    async def predictions(self, job_id: str, skip: int, caller: Caller) -> AsyncIterator[bytes]:
         """One table is in memory at a time, however slow the reader."""
-        counts = (await asyncio.to_thread(json.loads, await self.model(job_id))).get("tables")
+        counts = (await asyncio.to_thread(json.loads, await self.model(job_id, caller))).get("tables")
         if counts is None:
             raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} has left no predictions on the master")
-        entry = self.entry(job_id)
+        entry = self.entry(job_id, caller)
         for part, number in islice(((part, k) for part, count in enumerate(counts) for k in range(count)), skip, None):
             async with self._lock:
                 if self._entries.get(job_id) is not entry:
@@ -129,24 +131,28 @@ class Jobs:
 
     # Changing
 
-    async def submit(self, spec: Spec, job_id: str, anonymous_file: str = "", caller: str = "") -> tuple[JobInfo, bool]:
+    async def submit(
+        self, spec: Spec, job_id: str, anonymous_file: str = "", caller: Caller = UNNAMED
+    ) -> tuple[JobInfo, bool]:
         """Returns the job, and whether it existed already."""
         job_id = job_id or new_job_id()
         check_name("job_id", job_id)
         if spec.is_loaded:
             spec.validate()  # as it was sent, since resolving hides its other locations
-        spec, residence = self.loaded.resolve(spec)
-        spec = await asyncio.to_thread(self._admission.with_model, spec)
+        spec, residence = self.loaded.resolve(spec, caller)
+        spec = await asyncio.to_thread(self._admission.with_model, spec, caller)
         await asyncio.to_thread(_validate, spec)
         async with self._lock:
             if job_id in self._entries:
+                if self._entries[job_id].info.owner != caller.name:
+                    raise Refusal(StatusCode.ALREADY_EXISTS, f"job_id: {job_id} is another owner's; choose another id")
                 if await self._store.spec(job_id) != spec:
                     problem = f"job_id: {job_id} exists with other data or options; delete it, or choose another id"
                     raise Refusal(StatusCode.ALREADY_EXISTS, problem)
                 return self._entries[job_id].info, True
-            self._check_room()
+            self._check_room(caller.name)
             demand = Demand(spec, is_loaded=residence is not None)
-            await self._admission.admit(spec, demand, job_id, anonymous_file)
+            await self._admission.admit(spec, demand, caller, job_id, anonymous_file)
             info = JobInfo(
                 job_id,
                 JobState.QUEUED,
@@ -154,7 +160,8 @@ class Jobs:
                 spec.data,
                 submitted_at=time.time(),
                 kind=spec.job,
-                submitted_by=caller,
+                submitted_by=caller.origin,
+                owner=caller.name,
             )
             try:
                 number = await self._store.add(info, spec, self._surroundings.roster.readers_of(spec.data))
@@ -162,14 +169,15 @@ class Jobs:
             except Refusal:
                 self._anonymous.release(job_id)
                 raise
-            log.info("submitted", extra={"job": job_id})
+            log.info("submitted", extra=self._entries[job_id].subjects)
             self._enqueue(self._entries[job_id])
             return info, False
 
-    async def cancel(self, job_id: str) -> JobInfo:
+    async def cancel(self, job_id: str, caller: Caller = UNNAMED) -> JobInfo:
         async with self._lock:
             self._check_open()
-            entry = self.entry(job_id)
+            entry = self.entry(job_id, caller)
+            _note_intervention("cancel", entry, caller)
             if job_id in self._slots.queued:
                 self._slots.remove(job_id)
                 try:
@@ -184,28 +192,29 @@ class Jobs:
             await asyncio.wait([runner.task])
         return entry.info
 
-    async def resume(self, job_id: str) -> JobInfo:
+    async def resume(self, job_id: str, caller: Caller = UNNAMED) -> JobInfo:
         async with self._lock:
-            entry = self.entry(job_id)
+            entry = self.entry(job_id, caller)
+            _note_intervention("resume", entry, caller)
             if entry.info.state in (JobState.FAILED, JobState.CANCELLED):
-                self._check_room()
+                self._check_room(entry.info.owner)
                 await self._save(entry, entry.with_changes(state=JobState.QUEUED, ended_at=None, failure=None))
                 self._enqueue(entry)
             return entry.info
 
-    async def delete(self, job_id: str) -> None:
+    async def delete(self, job_id: str, caller: Caller = UNNAMED) -> None:
         async with self._lock:
-            if not (state := self.entry(job_id).info.state).is_final:
+            entry = self.entry(job_id, caller)
+            _note_intervention("delete", entry, caller)
+            if not (state := entry.info.state).is_final:
                 raise Refusal(StatusCode.FAILED_PRECONDITION, f"job {job_id} is {state}; cancel it first")
             await self._forget([job_id], "deleted")
 
     async def expire(self) -> None:
         """Forget the jobs that ended too long ago or too many jobs ago, and the uploads that no job can still need."""
         async with self._lock:
-            ended = sorted(((info.ended_at, info.id) for info in self.infos() if info.ended_at), reverse=True)
             oldest = time.time() - self._options.keep_days * _DAY_SECONDS
-            keep = self._options.keep_jobs
-            if expired := [job_id for rank, (at, job_id) in enumerate(ended) if at < oldest or rank >= keep]:
+            if expired := list(_expired(self.infos(), oldest, self._options.keep_jobs)):
                 await self._forget(expired, "expired")
         needed = [location for info in self.infos() if info.state is not JobState.DONE for location in info.data]
         await asyncio.to_thread(self._admission.uploads.sweep, set(upload_ids([*needed, *self.loaded.locations()])))
@@ -213,27 +222,28 @@ class Jobs:
     async def _save(self, entry: Entry, info: JobInfo) -> None:
         await self._store.save(info)
         entry.publish(info)
-        log.info("%s", info.state, extra={"job": info.id})
+        log.info("%s", info.state, extra=entry.subjects)
 
     async def _forget(self, job_ids: list[str], reason: str) -> None:
         await self._store.delete(job_ids)
         for job_id in job_ids:
-            del self._entries[job_id]
+            entry = self._entries.pop(job_id)
             self._anonymous.release(job_id)
-            log.info("%s", reason, extra={"job": job_id})
+            log.info("%s", reason, extra=entry.subjects)
 
     def _check_open(self) -> None:
         if self._is_closed:
             raise shutting_down()
 
-    def _check_room(self) -> None:
+    def _check_room(self, owner: str) -> None:
+        """The limit is each owner's, so that none can shut the others out."""
         self._check_open()
-        if (count := len(self._slots)) >= self._options.max_running + self._options.max_queued:
+        if (count := self._slots.held_by(owner)) >= self._options.max_running + self._options.max_queued:
             problem = f"the master's queue is full, with {count} jobs running or waiting; try again later"
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, problem)
 
     def _enqueue(self, entry: Entry) -> None:
-        self._slots.add(Claim(entry.info.id, entry.info.submitted_by))
+        self._slots.add(Claim(entry.info.id, entry.info.owner))
         self._start_due()
         if entry.info.id in self._slots.queued:
             self._anonymous.rest(entry.info.id)
@@ -257,6 +267,20 @@ class Jobs:
 
         runner = self._runners[entry.info.id] = Runner(entry, self._surroundings, self._slots, self._start_due)
         runner.task.add_done_callback(make_way)
+
+
+def _expired(infos: list[JobInfo], oldest: float, keep: int) -> Iterator[str]:
+    """Each owner keeps so many, so that one's jobs never push out another's."""
+    counts: Counter[str] = Counter()
+    for at, job_id, owner in sorted(((job.ended_at, job.id, job.owner) for job in infos if job.ended_at), reverse=True):
+        counts[owner] += 1
+        if at < oldest or counts[owner] > keep:
+            yield job_id
+
+
+def _note_intervention(verb: str, entry: Entry, caller: Caller) -> None:
+    if caller.name != entry.info.owner:
+        log.info("the administrator %s asks to %s it", caller.name, verb, extra=entry.subjects)
 
 
 def _validate(spec: Spec) -> None:

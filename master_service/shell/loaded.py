@@ -17,6 +17,7 @@ from adadmm.status import LoadedInfo
 from adadmm.wire.names import check_name, new_job_id
 from master_service.shards.loading import Residence, data_options
 from master_service.shell.admission import Admission
+from master_service.shell.callers import Caller
 from master_service.shell.loader import Loader
 from master_service.shell.refusals import Refusal, shutting_down
 from master_service.shell.roster import Roster
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 @dataclass(eq=False)
 class _Load:
     spec: Spec
+    owner: str
     stored: StoredLoad | None = None  # once the workers have it
     task: "asyncio.Task[None] | None" = None
     id: str = ""  # that the workers keep it under
@@ -43,7 +45,8 @@ class LoadedRegistry:
         self._is_closed = False
 
     async def open(self) -> None:
-        self._loads = {each.info.name: _Load(each.spec, each, id=each.id) for each in await self._store.loads()}
+        for each in await self._store.loads():
+            self._loads[each.info.name] = _Load(each.spec, each.info.owner, each, id=each.id)
         self._announce()
 
     def close(self) -> None:
@@ -53,13 +56,15 @@ class LoadedRegistry:
             if load.task is not None:
                 load.task.cancel()
 
-    def infos(self) -> list[LoadedInfo]:
-        return [load.stored.info for _, load in sorted(self._loads.items()) if load.stored]
+    def infos(self, caller: Caller) -> list[LoadedInfo]:
+        return [
+            load.stored.info for _, load in sorted(self._loads.items()) if load.stored and caller.may_see(load.owner)
+        ]
 
     def locations(self) -> list[str]:
         return [location for load in self._loads.values() for location in load.spec.data]
 
-    async def load(self, name: str, spec: Spec, anonymous_file: str = "", caller: str = "") -> LoadedInfo:
+    async def load(self, name: str, spec: Spec, anonymous_file: str, caller: Caller) -> LoadedInfo:
         """The same data under the same name again is the same load. It goes on if the caller hangs up."""
         name = name or new_job_id()
         check_name("name", name)
@@ -67,9 +72,11 @@ class LoadedRegistry:
         if self._is_closed:
             raise shutting_down()
         if (load := self._loads.get(name)) is None:
-            load = self._loads[name] = _Load(spec)
+            load = self._loads[name] = _Load(spec, caller.name)
             load.task = asyncio.create_task(self._read(name, load, anonymous_file, caller))
             load.task.add_done_callback(partial(self._settle, name, load))
+        elif load.owner != caller.name:
+            raise Refusal(StatusCode.ALREADY_EXISTS, f"name: {name} is another owner's; choose another name")
         elif _defining(load.spec) != _defining(spec):
             problem = f"name: {name} is loaded with other data or options; unload it, or choose another name"
             raise Refusal(StatusCode.ALREADY_EXISTS, problem)
@@ -81,38 +88,39 @@ class LoadedRegistry:
         assert load.stored is not None
         return load.stored.info
 
-    async def unload(self, name: str) -> None:
+    async def unload(self, name: str, caller: Caller) -> None:
         """Jobs that have been submitted go on."""
-        load = self._find(name)
+        load = self._find(name, caller)
         if load.task is not None:
             load.task.cancel()
         await self._store.delete_load(name)  # after any write that the task has begun
         self._forget(name, load)
+        log.info("unloaded %s", name, extra={"owner": load.owner})
 
-    def resolve(self, spec: Spec) -> tuple[Spec, Residence | None]:
+    def resolve(self, spec: Spec, caller: Caller) -> tuple[Spec, Residence | None]:
         """A spec that names loaded data, as one that names its files, with the options that they were loaded with."""
         if not spec.is_loaded:
             return spec, None
         name = spec.data[0].removeprefix(LOADED)
-        if (stored := self._find(name).stored) is None:
+        if (stored := self._find(name, caller).stored) is None:
             raise Refusal(StatusCode.FAILED_PRECONDITION, f"{LOADED}{name} is still being loaded")
         homes = stored.info.workers
         if spec.shards is not None and spec.shards < len(homes):
             raise OptionError("shards", f"must be at least {len(homes)}, since {LOADED}{name} is in so many parts")
         return _merged(spec, stored.spec), Residence(stored.id, data_options(stored.spec), homes, stored.digests)
 
-    def _find(self, name: str) -> _Load:
-        if name not in self._loads:
+    def _find(self, name: str, caller: Caller) -> _Load:
+        if name not in self._loads or not caller.may_see(self._loads[name].owner):
             raise Refusal(StatusCode.NOT_FOUND, f"no data is loaded as {name[:80]!r}; it may have been closed")
         return self._loads[name]
 
-    async def _read(self, name: str, load: _Load, anonymous_file: str, caller: str) -> None:
+    async def _read(self, name: str, load: _Load, anonymous_file: str, caller: Caller) -> None:
         def announce(id: str) -> None:
             load.id = id
             self._announce()
 
         spec = load.spec
-        await self._admission.admit(spec, Demand(spec, is_loaded=True), LOADED + name, anonymous_file)
+        await self._admission.admit(spec, Demand(spec, is_loaded=True), caller, LOADED + name, anonymous_file)
         try:
             loading = await Loader(name, spec, self._roster, announce).run(caller)
         except InputError:
@@ -122,11 +130,11 @@ class LoadedRegistry:
         profiles = list(loading.profiles.values())
         columns = tuple(dict.fromkeys(column.name for profile in profiles for column in profile.columns))
         rows = sum(profile.rows for profile in profiles)
-        info = LoadedInfo(name, spec.data, rows, columns, tuple(loading.profiles), time.time())
+        info = LoadedInfo(name, spec.data, rows, columns, tuple(loading.profiles), time.time(), caller.name)
         stored = StoredLoad(info, spec, loading.id, tuple(profile.digest for profile in profiles))
         await self._store.add_load(stored)
         load.stored = stored
-        log.info("loaded %s, with %d rows", name, rows)
+        log.info("loaded %s, with %d rows", name, rows, extra={"owner": caller.name})
 
     def _settle(self, name: str, load: _Load, task: "asyncio.Task[None]") -> None:
         if task.cancelled() or task.exception():

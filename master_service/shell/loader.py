@@ -15,6 +15,7 @@ from adadmm.text.names import counted, listed
 from master_service.events import Answered, Event, WorkerJoined, WorkerLeft
 from master_service.shards.dispatch import MAX_STRIKES
 from master_service.shards.loading import data_options, share_of
+from master_service.shell.callers import Caller
 from master_service.shell.roster import Notice, Roster, envelope
 from master_service.shell.session import Demand
 
@@ -37,11 +38,13 @@ class Loader:
         self._events: asyncio.Queue[Event | AdadmmError] = asyncio.Queue()
         self._present: set[str] = set()
 
-    async def run(self, caller: str) -> Loading:
+    async def run(self, caller: Caller) -> Loading:
         """Its caller hangs on, and could be shown no wait, so a load that lacks an owner's approval fails."""
         post, demand = self._events.put_nowait, Demand(self._spec, is_loaded=True)
         for attempt in range(MAX_STRIKES):
-            notice = Notice(attempt, f"load of {self._name}", caller, self._spec, may_wait=False)
+            notice = Notice(
+                attempt, f"load of {self._name}", caller.origin, self._spec, may_wait=False, owner=caller.name
+            )
             self._roster.subscribe(self._label, demand, post, lambda reason: post(AdadmmError(reason)), notice)
             loading = None
             try:

@@ -142,9 +142,11 @@ class CredentialState(Collector):
     """The certificates in use, and whether the master could read its files when they last changed."""
 
     keys: Keyring
+    roster: Roster
 
     def collect(self) -> Iterator[Metric]:
         expiries = {"master": self.keys.security().expiry}
+        expiries |= {f"worker {session.info.name}": session.expiry for session in self.roster.sessions()}
         known = {holder: at for holder, at in expiries.items() if at is not None}
         yield _gauge("certificate_expiry_timestamp_seconds", "When a certificate or its CA expires.", "holder", known)
         is_stale = any(each.is_stale for each in self.keys.files)

@@ -30,6 +30,7 @@ class Notice:
     asked_by: str
     spec: Spec
     may_wait: bool = True
+    owner: str = ""
 
     def message(self, job: str) -> JoinResponse:
         return JoinResponse(notice=JobNotice(job=job, **{**vars(self), "spec": encode(self.spec, spec_pb2.Spec)}))
@@ -100,7 +101,7 @@ class Roster:
         self.departures[ending] += 1
         level = logging.INFO if ending is Ending.GOODBYE else logging.WARNING
         log.log(level, "left: %s", session.link.epitaph, extra={"worker": name})
-        self._announce(session, WorkerLeft(name, orderly=ending is Ending.GOODBYE))
+        self._announce(session, WorkerLeft(name, orderly=ending in (Ending.GOODBYE, Ending.REVOKED)))
 
     def deliver(self, session: Session, answer: Answer) -> None:
         subscriber = self._subscribers.get(answer.name.job)

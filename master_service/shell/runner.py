@@ -80,7 +80,7 @@ class Runner:
         self._entry, self._slots, self._start_due = entry, slots, start_due
         self._store, self._roster, self._metrics = surroundings.store, surroundings.roster, surroundings.metrics
         self._checkpoint_interval = surroundings.checkpoint_interval
-        self._log = logging.LoggerAdapter(log, {"job": entry.info.id})
+        self._log = logging.LoggerAdapter(log, entry.subjects)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=f"job-{entry.info.id}")
         self._inbox: list[Event] = []
         self._has_news = asyncio.Event()
@@ -143,7 +143,7 @@ class Runner:
         self._entry.publish(replace(info, progress=job.progress()))
         self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
         self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
-        notice = Notice(incarnation, job_id, info.submitted_by, spec)
+        notice = Notice(incarnation, job_id, info.submitted_by, spec, owner=info.owner)
         self._roster.subscribe(job_id, self._demand, self._post, self._give_up, notice)
         self._post(Tick())
         try:
@@ -224,7 +224,7 @@ class Runner:
                 self._roster.credit(instruction)
             case Noted(kind, message, worker):
                 self._metrics.count_note(kind)
-                log.info("%s", message, extra={"job": self._entry.info.id, "worker": worker})
+                log.info("%s", message, extra={**self._entry.subjects, "worker": worker})
             case Remember(memo):
                 await self._store.save(self._entry.info, checkpoint=memo)
             case Spool(part, number, table):

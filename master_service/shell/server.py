@@ -19,6 +19,7 @@ from adadmm.wire.channels import listen, new_server, require_protection
 from master_service.shell.access import Access
 from master_service.shell.admission import Admission
 from master_service.shell.anonymous import AnonymousFiles
+from master_service.shell.backups import Backups
 from master_service.shell.folder import StateFolder, hold_folder
 from master_service.shell.job_servicer import JobServicer
 from master_service.shell.jobs import Jobs
@@ -57,9 +58,9 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         workers = WorkerServicer(roster, uploads, access, options.worker_timeout, anonymous_folder)
 
         metrics.registry.register(LiveState(jobs.infos, jobs.workers, roster, store))
-        metrics.registry.register(CredentialState(keys))
+        metrics.registry.register(CredentialState(keys, roster))
         metrics_address = stack.enter_context(metrics.exported(options.address("metrics_listen")))
-        add_JobServiceServicer_to_server(JobServicer(jobs, uploads, access), server)
+        add_JobServiceServicer_to_server(JobServicer(jobs, uploads, Backups(folder, store, uploads), access), server)
         add_WorkerServiceServicer_to_server(workers, server)
         probes.add_to(server)
         reflection.enable_server_reflection([*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME], server)

@@ -21,6 +21,7 @@ class Session:
     capabilities: frozenset[str]
     wants_notices: bool = False
     pending: set[str] = field(default_factory=set)  # the jobs that its owner has yet to decide on
+    expiry: float | None = None  # of its certificate or authority
     updates: int = 0
     awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
     inquiries: dict[int, "Future[Offer]"] = field(default_factory=dict)  # that await its answer, by number

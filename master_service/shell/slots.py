@@ -1,5 +1,6 @@
 """Which job runs next. `Slots._next` is the whole policy, and all the rest is its books."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,9 +22,12 @@ class Slots:
         self.running: dict[str, Claim] = {}
         self.aside: dict[str, Claim] = {}  # begun, but waiting for a worker, a member or an owner's approval
         self.returning: dict[str, Claim] = {}  # and those whose wait is over
+        self._grants = 0
+        self._last_grant: Counter[str] = Counter()  # by owner
 
-    def __len__(self) -> int:
-        return sum(map(len, self._tables))
+    def held_by(self, owner: str) -> int:
+        """How many of the jobs are that owner's."""
+        return sum(claim.owner == owner for table in self._tables for claim in table.values())
 
     def add(self, claim: Claim) -> None:
         self.queued[claim.job] = claim
@@ -41,13 +45,19 @@ class Slots:
         """Give out slots for as long as the policy allows. To be asked after every change."""
         while (claim := self._next()) is not None:
             self.running[claim.job] = self.remove(claim.job)
+            self._last_grant[claim.owner] = self._grants = self._grants + 1
             yield claim.job
 
     def _next(self) -> Claim | None:
-        """A job that has begun goes first, since it holds memory already."""
+        """The owner with the fewest jobs running goes first, and of those the one whose last turn was longest ago.
+
+        Of an owner's jobs, one that has begun goes first, since it holds memory already.
+        """
         if len(self.running) >= self._count:
             return None
-        return next(iter((self.returning or self.queued).values()), None)
+        running = Counter(claim.owner for claim in self.running.values())
+        waiting = (*self.returning.values(), *self.queued.values())
+        return min(waiting, key=lambda claim: (running[claim.owner], self._last_grant[claim.owner]), default=None)
 
     @property
     def _tables(self) -> tuple[dict[str, Claim], ...]:

@@ -29,7 +29,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 # A folder has the second format only while it holds a job that release 1 would misread, since that refuses the folder.
-_PLAIN_FORMAT, _FORMAT_WITH_NEEDS = 1, 2
+# Likewise it has the third while anything in it has an owner, which release 2 would show to every client.
+_PLAIN_FORMAT, _FORMAT_WITH_NEEDS, _FORMAT_WITH_OWNERS = 1, 2, 3
 _APPLICATION_ID = int.from_bytes(b"ADMM")
 _SMALLEST_PAGE = 512  # bytes; SQLite would take a shorter file for a new database, and overwrite it
 _PIECE_BYTES = 16 << 20  # SQLite limits a value to 1 GB, and copies each whole
@@ -46,7 +47,7 @@ CREATE TABLE jobs (
 );
 CREATE TABLE documents (
     job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
-    kind TEXT NOT NULL,  -- spec, needs, workers, checkpoint, model, or "predictions PART NUMBER"
+    kind TEXT NOT NULL,  -- spec, needs, owner, workers, checkpoint, model, or "predictions PART NUMBER"
     piece INTEGER NOT NULL,
     crc32 INTEGER NOT NULL,
     content BLOB NOT NULL,
@@ -130,6 +131,7 @@ class Store:
         number = self._database.execute(insert, (info.id, _serialised(info))).lastrowid
         self._write(info.id, "spec", encode(spec, spec_pb2.Spec).SerializeToString())
         self._write(info.id, "needs", " ".join(sorted(needs_of(spec))).encode())
+        self._write(info.id, "owner", info.owner.encode())
         self._note_workers(info.id, workers)
         self._mark_format()
         assert number is not None
@@ -200,8 +202,15 @@ class Store:
         return self._require(job_id, "model")
 
     @_transaction
+    def copy_to(self, path: Path) -> None:
+        """No other transaction runs meanwhile."""
+        with closing(sqlite3.connect(path)) as copy:
+            copy.execute("PRAGMA synchronous = OFF")
+            self._database.backup(copy)
+
+    @_transaction
     def loads(self) -> list[StoredLoad]:
-        if not self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'loads'").fetchone():
+        if not self._has_loads():
             return []
         return [
             StoredLoad(
@@ -219,11 +228,13 @@ class Store:
         row = load.info.name, info.SerializeToString(), spec.SerializeToString(), load.id, "\n".join(load.digests)
         self._database.execute(_LOADS)
         self._database.execute("INSERT OR REPLACE INTO loads VALUES (?, ?, ?, ?, ?)", row)
+        self._mark_format()
 
     @_transaction
     def delete_load(self, name: str) -> None:
         self._database.execute(_LOADS)
         self._database.execute("DELETE FROM loads WHERE name = ?", (name,))
+        self._mark_format()
 
     def _prepare(self, folder: StateFolder) -> None:
         def ask(pragma: str) -> Any:
@@ -239,7 +250,7 @@ class Store:
             self._database.executescript(_SCHEMA)
         if ask("application_id") != _APPLICATION_ID:
             raise AdadmmError(f"{folder.database} is another program's database")
-        if (version := ask("user_version")) not in (_PLAIN_FORMAT, _FORMAT_WITH_NEEDS):
+        if (version := ask("user_version")) not in (_PLAIN_FORMAT, _FORMAT_WITH_NEEDS, _FORMAT_WITH_OWNERS):
             raise AdadmmError(f"{folder.path} has format version {version}, which needs a newer master")
         if (finding := ask("quick_check(1)")) != "ok":
             raise storage_damaged(" ".join(finding.split()))
@@ -249,9 +260,17 @@ class Store:
             raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
         return decode(spec_pb2.Spec.FromString(self._require(job_id, "spec")), Spec)
 
+    def _has_loads(self) -> bool:
+        return bool(self._database.execute("SELECT 1 FROM sqlite_master WHERE name = 'loads'").fetchone())
+
     def _mark_format(self) -> None:
-        has_needs = self._database.execute("SELECT 1 FROM documents WHERE kind = 'needs'").fetchone()
-        self._database.execute(f"PRAGMA user_version = {_FORMAT_WITH_NEEDS if has_needs else _PLAIN_FORMAT}")
+        def holds(kind: str) -> bool:
+            return bool(self._database.execute("SELECT 1 FROM documents WHERE kind = ?", (kind,)).fetchone())
+
+        loads = self._database.execute("SELECT info FROM loads").fetchall() if self._has_loads() else []
+        has_owners = holds("owner") or any(status_pb2.LoadedInfo.FromString(info).owner for (info,) in loads)
+        version = _FORMAT_WITH_OWNERS if has_owners else _FORMAT_WITH_NEEDS if holds("needs") else _PLAIN_FORMAT
+        self._database.execute(f"PRAGMA user_version = {version}")
 
     def _update(self, info: JobInfo) -> None:
         self._database.execute("UPDATE jobs SET info = ? WHERE id = ?", (_serialised(info), info.id))

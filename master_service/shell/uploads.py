@@ -2,6 +2,7 @@
 
 An upload is a folder that is named by the digest of its manifest, and holds that and the files, named 0, 1, 2 and so
 on. A client's names never reach the file system. The folder gets its name only once it is whole and verified.
+The manifest names any owner, so two owners' copies of one file are apart, and neither can learn of the other's.
 """
 
 import hashlib
@@ -23,6 +24,7 @@ from grpc import StatusCode
 from adadmm.data.limits import MAX_FILES
 from adadmm.errors import InputError
 from adadmm.spec.spec import MEMORY
+from master_service.shell.callers import Caller
 from master_service.shell.folder import StateFolder
 from master_service.shell.refusals import Refusal, storage_damaged, storage_error, storage_full
 
@@ -48,17 +50,18 @@ class Uploads:
         self._root = folder.uploads
         self.scratch = self._root / "scratch"  # which each master starts empty
         self._naming = threading.Lock()  # held while an upload gains or loses its name
+        self._backups = 0  # that are under way
         with _explained():
             shutil.rmtree(self.scratch, ignore_errors=True)
             self.scratch.mkdir(parents=True, exist_ok=True)
 
-    def begin(self, files: int, size: int) -> "Draft":
+    def begin(self, files: int, size: int, owner: str = "") -> "Draft":
         """Start to receive this many files. `size` is their total, or 0 if it is not known."""
         if not 1 <= files <= MAX_FILES:
             raise InputError(f"an upload must have from 1 to {MAX_FILES:,} files, not {files:,}")
         with _explained():
             self.check_room(size, size)
-            return Draft(self, Path(tempfile.mkdtemp(dir=self.scratch)), files)
+            return Draft(self, Path(tempfile.mkdtemp(dir=self.scratch)), files, owner)
 
     def check_room(self, total: int, unwritten: int) -> None:
         if total > self.max_bytes:
@@ -81,17 +84,30 @@ class Uploads:
             _sync_folder(self._root / upload_id)
             _sync_folder(self._root)
 
-    def renew(self, upload_id: str) -> None:
-        """Start its grace again. It must exist."""
+    def take_up(self, upload_id: str, caller: Caller) -> None:
+        """Start its grace again. It must exist, and be open to the caller."""
+        if not caller.may_see(self._manifest(upload_id)[0]):
+            raise _absent(upload_id)
         with _explained(), self._naming:
             os.utime(self._folder(upload_id))
 
     def files(self, upload_id: str) -> list[StoredFile]:
-        with _explained():
-            manifest = (self._folder(upload_id) / _MANIFEST).read_bytes()
-        if _id_of(manifest) != upload_id:
-            raise storage_damaged(f"the manifest of {SCHEME}{upload_id} fails its checksum")
-        return [StoredFile(*entry) for entry in json.loads(manifest)]
+        return self._manifest(upload_id)[1]
+
+    def paths(self, upload_id: str) -> list[Path]:
+        """All that is on disk of it, if anything."""
+        return sorted((self._root / upload_id).glob("*")) if _ID.fullmatch(upload_id) else []
+
+    @contextmanager
+    def unswept(self) -> Iterator[None]:
+        """No upload is removed within the block."""
+        with self._naming:
+            self._backups += 1
+        try:
+            yield
+        finally:
+            with self._naming:
+                self._backups -= 1
 
     def read(self, upload_id: str, file: int, offset: int, length: int) -> bytes:
         path = self._folder(upload_id) / str(file)
@@ -108,22 +124,32 @@ class Uploads:
                 with self._naming:
                     if folder.name in needed:
                         os.utime(folder)
-                    if time.time() - folder.stat().st_mtime < GRACE_SECONDS:
+                    if self._backups or time.time() - folder.stat().st_mtime < GRACE_SECONDS:
                         continue
                     doomed = folder.rename(self.scratch / folder.name)  # so that no crash leaves half an upload
                 shutil.rmtree(doomed)
 
+    def _manifest(self, upload_id: str) -> tuple[str, list[StoredFile]]:
+        with _explained():
+            manifest = (self._folder(upload_id) / _MANIFEST).read_bytes()
+        if _id_of(manifest) != upload_id:
+            raise storage_damaged(f"the manifest of {SCHEME}{upload_id} fails its checksum")
+        found = json.loads(manifest)
+        owner, entries = (found["owner"], found["files"]) if isinstance(found, dict) else ("", found)
+        return owner, [StoredFile(*entry) for entry in entries]
+
     def _folder(self, upload_id: str) -> Path:
         if not (_ID.fullmatch(upload_id) and (self._root / upload_id).is_dir()):
-            raise Refusal(StatusCode.NOT_FOUND, f"data: the master has no {SCHEME}{upload_id[:64]}; upload it again")
+            raise _absent(upload_id)
         return self._root / upload_id
 
 
 class Draft:
     """An upload on its way in: `open`, `write` and `close` for each file, then `commit`, and in any case `discard`."""
 
-    def __init__(self, uploads: Uploads, folder: Path, expected: int) -> None:
+    def __init__(self, uploads: Uploads, folder: Path, expected: int, owner: str) -> None:
         self._uploads = uploads
+        self._owner = owner
         self._folder = folder
         self._expected = expected
         self._files: dict[str, StoredFile] = {}
@@ -165,7 +191,8 @@ class Draft:
         if len(self._files) < self._expected:
             problem = f"the upload ended after {len(self._files)} of its {self._expected} files"
             raise Refusal(StatusCode.DATA_LOSS, problem)
-        manifest = json.dumps([astuple(file) for file in self._files.values()]).encode()
+        files = [astuple(file) for file in self._files.values()]
+        manifest = json.dumps({"owner": self._owner, "files": files} if self._owner else files).encode()
         with _explained():
             with (self._folder / _MANIFEST).open("wb") as file:
                 file.write(manifest)
@@ -194,6 +221,10 @@ class Draft:
 def upload_ids(locations: Collection[str]) -> list[str]:
     """The uploads among a job's data. Rows from memory are one too, unless they are shared."""
     return [location.partition("://")[2] for location in locations if location.startswith((SCHEME, MEMORY))]
+
+
+def _absent(upload_id: str) -> Refusal:
+    return Refusal(StatusCode.NOT_FOUND, f"data: the master has no {SCHEME}{upload_id[:64]}; upload it again")
 
 
 def _id_of(manifest: bytes) -> str:

@@ -63,7 +63,10 @@ class WorkerServicer(WorkerServiceServicer):
         link = session.link
         await self._roster.admit(session)
         welcome = pb.Welcome(
-            timeout_seconds=self._timeout, keep=self._roster.keep, anonymous_folder=self._anonymous_folder
+            timeout_seconds=self._timeout,
+            keep=self._roster.keep,
+            anonymous_folder=self._anonymous_folder,
+            wants_expiry=True,
         )
         try:
             # Not through the link, which might bundle it with a request before the worker has a link to read that.
@@ -107,6 +110,8 @@ class WorkerServicer(WorkerServiceServicer):
                 self._roster.deliver(session, decode(message.answer, Answer))
             case "pending":
                 self._roster.note_pending(session, message.pending)
+            case "expiry":
+                session.expiry = message.expiry.at
             case "offer":
                 take_offer(session, message.offer)
             case other:

@@ -67,7 +67,7 @@ class Docket:
     ) -> None:
         """A master before 0.3.0 gives no notice."""
         self._job, self._notice, self._owner, self._send = job, notice, owner, send
-        self._log = logging.LoggerAdapter(audit_log, {"job": job})
+        self._log = logging.LoggerAdapter(audit_log, {"job": job, "owner": notice and notice.owner})
         self._application: Application | None = None
         self._name, self._draft_due = AuditFile.new_name(), 0.0
         self._lock, self._is_closed = threading.Lock(), False
@@ -76,6 +76,7 @@ class Docket:
             "ended": None,
             "worker": owner.worker,
             "job": job,
+            "owner": (notice and notice.owner) or None,
             "asked_by": (notice and notice.asked_by) or None,
             "spec": notice and _as_json(notice.spec),
             "approval": None,
@@ -106,7 +107,7 @@ class Docket:
         if not is_within(source, decode(notice.spec, Spec)):
             raise InputError("the master asks for other data or options than the job's spec has")
         application = self._application = Application(
-            self._owner.worker, notice.title, notice.asked_by, self._record["spec"]
+            self._owner.worker, notice.title, notice.asked_by, self._record["spec"], notice.owner
         )
         if approvals.decision(application) is Decision.WAITING:
             approvals.apply(application)

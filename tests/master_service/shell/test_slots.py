@@ -23,6 +23,6 @@ def test_a_job_that_stepped_aside_comes_back_before_the_queue_and_never_beyond_t
     slots.step_aside("a")
     assert list(slots.grant()) == ["b"]
     slots.come_back("a")
-    assert (list(slots.grant()), len(slots)) == ([], 3)
+    assert (list(slots.grant()), slots.held_by("")) == ([], 3)
     slots.remove("b")
     assert list(slots.grant()) == ["a"]

@@ -110,7 +110,7 @@ def test_a_master_that_was_killed_while_it_made_the_database_leaves_nothing_to_r
 
 
 @pytest.mark.parametrize(
-    ("pragma", "complaint"), [("user_version = 3", "format version 3"), ("application_id = 7", "another program's")]
+    ("pragma", "complaint"), [("user_version = 4", "format version 4"), ("application_id = 7", "another program's")]
 )
 def test_another_format_is_refused(folder, pragma, complaint):
     with closing(sqlite3.connect(folder.database)) as database:
