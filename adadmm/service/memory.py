@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import sys
+import traceback
 from contextlib import suppress
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
@@ -17,6 +18,17 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_MMAP_THRESHOLD, 32 << 20)
             mallopt(_TRIM_THRESHOLD, 64 << 20)
+
+
+def let_go(error: BaseException) -> None:
+    """Empty the frames that an error and its causes came through. They hold rows, and any that names an error or its
+    future is in a cycle with it, which only a collection would free.
+    """
+    errors = [error]
+    for each in errors:
+        traceback.clear_frames(each.__traceback__)
+        each.__traceback__ = None
+        errors += [cause for cause in (each.__cause__, each.__context__) if cause and cause not in errors]
 
 
 def settle_imports() -> None:

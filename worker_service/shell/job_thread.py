@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 
 from adadmm.errors import AdadmmError, InputError
+from adadmm.service.memory import let_go
 from adadmm.spec.spec import MAX_SHARDS
 from adadmm.tasks import Answer, Failure, Load, Release, Request
 from adadmm.text.names import first_line
@@ -93,6 +94,7 @@ class JobThread:
                 log.warning("shard %d failed: %s", request.name.shard, whole, exc_info=trace, extra={"job": self._job})
             reply = envelope(Answer(request.name, failure := _failure_of(error)))
             self._docket.count(failure, reply.ByteSize)
+            let_go(error)
         return reply
 
     def _perform(self, request: Request) -> Answer:

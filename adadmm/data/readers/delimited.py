@@ -84,7 +84,8 @@ class DelimitedReader(Reader):
         self.renamed, self.row_labels = heading.renamed, heading.row_labels
         self._nameless = [j for j, name in enumerate(heading.names) if j and name is None]
         self._codes = CodeColumns(self._sample, self._width)
-        self._mark = DecimalMark(self.name, self._sample, self._dialect, options, self._whole_body)
+        whole_body = partial(_whole_body, self._text, self._dialect, self.body)  # a method would make a cycle
+        self._mark = DecimalMark(self.name, self._sample, self._dialect, options, whole_body)
         self.spelling = self._mark.spelling
         self.note(self._assumed(heading, called))
 
@@ -143,9 +144,6 @@ class DelimitedReader(Reader):
         ends = [False] * (block.offset == self.body) + [True] * block.is_last
         if (line := first_total(block.data, self._dialect, self.spelling, self._width, ends)) is not None:
             self.warn(looks_like_total(self._text.place(block.offset, line)))
-
-    def _whole_body(self) -> Iterator[bytes]:
-        return (block.data for block in blocks(self._text, self._dialect, self.body, Share()))
 
     def _regular(self, data: bytes) -> bytes | None:
         """The data as Arrow can take it, or None if Arrow would find other rows in it than `_rows` does."""
@@ -251,6 +249,10 @@ def _is_filled(table: pa.Table, position: int) -> bool:
 def _starts_quoted(head: bytes, record: Record, dialect: Dialect) -> bool:
     line = head.splitlines()[record.line]
     return dialect.quote is not None and line.lstrip().startswith(dialect.quote.encode())
+
+
+def _whole_body(text: TextFile, dialect: Dialect, body: int) -> Iterator[bytes]:
+    return (block.data for block in blocks(text, dialect, body, Share()))
 
 
 def _after_lines(text: TextFile, offset: int, lines: int) -> int:
