@@ -45,7 +45,7 @@ class Connection:
         self._lost_for_good = lost_for_good
         token = read_token(options.token_file)
         self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
-        self._metadata = self._security.metadata
+        self._token_is_new_until = 0.0
         self._channel = open_channel(options.master, self._security)
         self._stub = JobServiceStub(self._channel)
         self._has_answered = False
@@ -203,6 +203,18 @@ class Connection:
             finally:
                 stream.cancel()
 
+    @property
+    def _metadata(self) -> tuple[tuple[str, str], ...]:
+        return self._security.metadata
+
+    def _has_new_token(self) -> bool:
+        """It counts as new for a moment, since other threads' calls may have been made with the old one too."""
+        with suppress(InputError):
+            if (token := read_token(self._options.token_file)) != self._security.token:
+                self._token_is_new_until = time.monotonic() + _BRIEF_SECONDS
+                self._security = replace(self._security, token=token)
+        return time.monotonic() < self._token_is_new_until
+
     def _call(self, method: Any, request: Any, seconds: float | None = _CALL_SECONDS) -> Any:
         return method(request, timeout=seconds, metadata=self._metadata)
 
@@ -250,7 +262,8 @@ class Connection:
     def _ride_out(self, error: grpc.RpcError, give_up_at: float) -> None:
         """Pause before another attempt, or raise if there should be none."""
         failure = explain(error, self._options.master, self._security)
-        if not isinstance(failure, UnreachableError):
+        is_rotated = error.code() is grpc.StatusCode.UNAUTHENTICATED and self._has_new_token()
+        if not (is_rotated or isinstance(failure, UnreachableError)):
             raise failure from None
         time.sleep(_RETRY_SECONDS)
         if self._is_closed:

@@ -38,11 +38,12 @@ tests:
           - exp_labels: {severity: warning, job_id: stuck}
             exp_annotations: {summary: Job stuck has taken no step for minutes.}
 
-  - name: a worker that dies, but not one that says goodbye
+  - name: a worker that dies, but not one that says goodbye or is revoked
     interval: 30s
     input_series:
       - {series: 'adadmm_worker_departures_total{reason="broken"}', values: 0x5 1x40}
       - {series: 'adadmm_worker_departures_total{reason="goodbye"}', values: 0+1x46}
+      - {series: 'adadmm_worker_departures_total{reason="revoked"}', values: 0+1x46}
     alert_rule_test:
       - {alertname: AdadmmWorkerLost, eval_time: 2m}
       - alertname: AdadmmWorkerLost
@@ -94,3 +95,31 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "The master cannot read or write its state folder, which may be full."}
+
+  # Time starts at 0, so the master's certificate has 30 days and 5 minutes left. It is renewed after 10 minutes.
+  - name: a certificate that nears its end, and is renewed
+    interval: 1m
+    input_series:
+      - {series: 'adadmm_certificate_expiry_timestamp_seconds{holder="master"}', values: 2592300x9 157680000x9}
+      - {series: 'adadmm_certificate_expiry_timestamp_seconds{holder="worker north"}', values: 157680000x19}
+    alert_rule_test:
+      - {alertname: AdadmmCertificateExpiring, eval_time: 4m}
+      - alertname: AdadmmCertificateExpiring
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, holder: master}
+            exp_annotations: {summary: A certificate of master has less than 30 days left.}
+      - {alertname: AdadmmCertificateExpiring, eval_time: 12m}
+
+  - name: a bad file of credentials, for a moment and then for good
+    interval: 1m
+    input_series:
+      - {series: adadmm_credentials_stale, values: 0 1 1 0 1x10}
+    alert_rule_test:
+      - {alertname: AdadmmCredentialsStale, eval_time: 7m}
+      - alertname: AdadmmCredentialsStale
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The master refuses a changed token or certificate file, and still uses the old one.

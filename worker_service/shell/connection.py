@@ -13,19 +13,20 @@ import grpc
 from adadmm.errors import AdadmmError
 from adadmm.service.health import Health
 from adadmm.service.lifetime import stop_event
-from adadmm.v1.worker_service_pb2 import Hello, JoinRequest, JoinResponse, Welcome
+from adadmm.service.reloading import reloading
+from adadmm.v1.worker_service_pb2 import Expiry, Hello, JoinRequest, JoinResponse, Welcome
 from adadmm.v1.worker_service_pb2_grpc import WorkerServiceStub
 from adadmm.versions.capabilities import ourselves
 from adadmm.wire.channels import open_aio_channel
 from adadmm.wire.errors import UnreachableError
 from adadmm.wire.failures import explain
 from adadmm.wire.link import Ending, Link, Stream
-from adadmm.wire.security import Security, read_token
 from adadmm.wire.sockets import SocketStream
 from worker_service.predicting.parts import Premises
 from worker_service.shell.assignments import Assignments
 from worker_service.shell.docket import Oversight
 from worker_service.shell.inquiries import Inquiries
+from worker_service.shell.keys import WorkerKeys
 from worker_service.shell.offered import warn_of_absent
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
@@ -48,7 +49,7 @@ async def serve(options: WorkerSettings, supervised: bool, socket: str = "") -> 
     stop, health = stop_event(supervised), Health()
     dialler = _Dialler(options, health, socket, is_embedded=supervised)
     await health.report(CONNECTED, serving=False)
-    async with health.own_port(options.address("health_listen")):
+    async with health.own_port(options.address("health_listen")), reloading(dialler.keys.files, dialler.tell_expiry):
         working, stopping = asyncio.create_task(dialler.run()), asyncio.create_task(stop.wait())
         await asyncio.wait([working, stopping], return_when=asyncio.FIRST_COMPLETED)
         stopping.cancel()
@@ -64,9 +65,9 @@ class _Dialler:
         self._master, self._socket = options.master, socket
         self._health = health
         self._throttle = Throttle(options.throttle, options.jitter)
-        token = read_token(options.token_file)
-        self._security = Security(token, options.tls_ca, options.tls_cert, options.tls_key, options.insecure)
-        self._uploads = RemoteUploads(self._master, self._security)
+        self.keys = WorkerKeys(options)
+        self._security = self.keys.security()  # of the latest attempt to join
+        self._uploads = RemoteUploads(self._master)
         self._spilling = Spilling.of(options)
         self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded, spilling=self._spilling)
         self._oversight = Oversight.of(options, self._sources.privacy)
@@ -87,7 +88,11 @@ class _Dialler:
             wants_notices=self._oversight.wants_notices,
         )
         self._link: Link[JoinResponse, JoinRequest] | None = None
-        self._is_leaving = False
+        self._is_leaving = self._is_expiry_wanted = False
+
+    def tell_expiry(self) -> None:
+        if self._link is not None and self._is_expiry_wanted and self.keys.expiry is not None:
+            self._link.send(JoinRequest(expiry=Expiry(at=self.keys.expiry)))
 
     def say_goodbye(self) -> bool:
         """Have `run` return once the master has heard. False if there is no link to say it on."""
@@ -99,6 +104,7 @@ class _Dialler:
     async def run(self) -> None:
         pause, complaint = _FIRST_PAUSE, ""
         while True:
+            self._security = self.keys.security()
             try:
                 if not (self._socket and await self._connect_by_socket()):
                     await self._connect()
@@ -107,6 +113,9 @@ class _Dialler:
                 if str(error) != complaint:
                     log.warning("%s; trying again", complaint := str(error))
                 pause = min(2 * pause, _LONGEST_PAUSE)
+            except AdadmmError:
+                if not await asyncio.to_thread(self.keys.has_newer, self._security):
+                    raise
             if self._is_leaving:
                 return
             await asyncio.sleep(pause * random.uniform(0.5, 1.0))  # so that workers do not return in step
@@ -150,6 +159,8 @@ class _Dialler:
     async def _work(self, call: Stream, welcome: Welcome) -> None:
         log.info("joined the master at %s", self._master)
         link = self._link = Link(call, JoinResponse, JoinRequest, welcome.timeout_seconds)
+        self._is_expiry_wanted = welcome.wants_expiry
+        self.tell_expiry()
         self._sources.keep(welcome.keep.ids)
         self._sources.anonymous_folder = welcome.anonymous_folder
         await self._health.report(CONNECTED, serving=True)
@@ -162,7 +173,7 @@ class _Dialler:
             self._premises,
             self._spilling,
         )
-        with self._uploads.connected(), closing(assignments):
+        with self._uploads.connected(self._security), closing(assignments):
             await link.run(partial(self._receive, assignments))
         self._link = None
         await self._health.report(CONNECTED, serving=False)

@@ -19,7 +19,7 @@ from adadmm.wire.names import check_name
 class JoiningOptions(ServiceOptions):
     master: str = option(f"127.0.0.1:{DEFAULT_PORT}", "The master's address.", metavar="HOST:PORT")
     name: str = option("", "What the master calls this worker. Made from the host's unless given.", metavar="NAME")
-    token_file: str | None = option(None, "The file that holds the workers' token.", metavar="FILE")
+    token_file: str | None = option(None, "The file that holds our token, or the workers'.", metavar="FILE")
     tls_ca: str | None = option(None, "Use TLS, and trust this certificate authority.", metavar="FILE")
     tls_cert: str | None = option(None, "Our certificate, for mutual TLS. It must be for --name.", metavar="FILE")
     tls_key: str | None = option(None, "Its private key.", metavar="FILE")

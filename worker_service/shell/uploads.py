@@ -33,14 +33,15 @@ class RemoteUploads:
     Its files may be used from one connection to the next.
     """
 
-    def __init__(self, address: str, security: Security) -> None:
+    def __init__(self, address: str) -> None:
         self._address = address
-        self._security = security
+        self._security = Security()
         self._connection: tuple[WorkerServiceStub, threading.Event] | None = None  # the event is set when it ends
 
     @contextmanager
-    def connected(self) -> Iterator[None]:
-        ended = threading.Event()
+    def connected(self, security: Security) -> Iterator[None]:
+        """`security` is what the master has just accepted for the stream."""
+        self._security, ended = security, threading.Event()
         with open_channel(self._address, self._security) as channel:  # which connects on first use
             self._connection = WorkerServiceStub(channel), ended
             try:
@@ -61,8 +62,9 @@ class RemoteUploads:
 
     def _fetch(self, upload_id: str, number: int, offset: int, length: int) -> bytes:
         request = FetchUploadRequest(upload_id=upload_id, file=number, offset=offset, length=length)
-        metadata = self._security.metadata
-        return self._persist(lambda stub: b"".join(each.data for each in stub.FetchUpload(request, metadata=metadata)))
+        return self._persist(
+            lambda stub: b"".join(each.data for each in stub.FetchUpload(request, metadata=self._security.metadata))
+        )
 
     def _persist(self, attempt: Callable[[WorkerServiceStub], T]) -> T:
         assert self._connection is not None
