@@ -1,6 +1,7 @@
 """Generate adadmm/v1 from proto/. With --check, fail if the committed code is stale, and write only the type stubs."""
 
 import argparse
+import os
 import subprocess
 import sys
 import sysconfig
@@ -11,6 +12,9 @@ ROOT = Path(__file__).resolve().parents[1]
 PROTO = ROOT / "proto"
 PACKAGE = Path("adadmm", "v1")
 PACKAGE_DOCSTRING = '"""Generated from proto/ by scripts/generate_stubs.py. Do not edit."""\n'
+# Stubs run on their generator's release of gRPC and protobuf, and on later ones. So this matches the lowest that
+# pyproject.toml allows.
+GENERATOR = "grpcio-tools==1.62.3"
 
 
 def generate() -> dict[str, str]:
@@ -27,8 +31,18 @@ def run_protoc(sources: list[str], *outputs: str) -> None:
     programs = Path(sysconfig.get_path("scripts"))
     plugins = [f"--plugin={name}={programs / name}" for name in ("protoc-gen-mypy", "protoc-gen-mypy_grpc")]
     command = [sys.executable, "-m", "grpc_tools.protoc", "--proto_path=.", *plugins, *outputs, *sources]
-    if status := subprocess.run(command, cwd=PROTO, check=False).returncode:
+    environment = {**os.environ, "PYTHONPATH": str(generator_folder())}
+    if status := subprocess.run(command, cwd=PROTO, env=environment, check=False).returncode:
         sys.exit(status)
+
+
+def generator_folder() -> Path:
+    """Install the generator apart from the other packages, whose protobuf it would hold back."""
+    folder = Path(sys.prefix, GENERATOR.replace("==", "-"))
+    if not folder.exists():
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", str(folder), GENERATOR]
+        subprocess.run(install, check=True)
+    return folder
 
 
 def read(folder: Path) -> dict[str, str]:
