@@ -67,6 +67,6 @@ ENTRYPOINT ["adadmm-worker"]
 
 FROM service AS master
 # On these addresses the master refuses to start until it has TLS and tokens, or --insecure.
-ENV ADADMM_LISTEN=0.0.0.0:50051 ADADMM_METRICS_LISTEN=0.0.0.0:9464 ADADMM_STATE_DIR=/state
+ENV ADADMM_LISTEN=0.0.0.0:50051 ADADMM_METRICS_LISTEN=[::]:9464 ADADMM_STATE_DIR=/state
 EXPOSE 50051 9464
 ENTRYPOINT ["adadmm-master"]

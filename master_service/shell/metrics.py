@@ -4,6 +4,7 @@ Every series that names a job or a worker is read from the live state at each sc
 label is `job_id`, since Prometheus keeps `job` for itself.
 """
 
+import socket
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -80,6 +81,9 @@ class Metrics:
         if address is None:
             yield None
             return
+        if address.host == "::" and not socket.has_dualstack_ipv6():
+            # [::] stands for every address, so that one image suits kernels with and without IPv6.
+            address = Address("0.0.0.0", address.port)
         try:
             server, _ = start_http_server(address.port, address.host, self.registry)
         except OSError as error:
