@@ -20,6 +20,8 @@ x-data: &data
   source: ${ADADMM_DATA_ROOT:-./examples}
   target: /data
   read_only: true
+  # Without create_host_path, Compose mounts in a way that drops the SELinux label.
+  bind: {selinux: z, create_host_path: true}
 
 x-after-credentials: &after-credentials
   credentials: {condition: service_completed_successfully}
@@ -97,7 +99,7 @@ services:
       interval: 5s
       start_period: 1m
     ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
-    volumes: ["./monitoring/prometheus:/etc/prometheus:ro", "metrics:/prometheus"]
+    volumes: ["./monitoring/prometheus:/etc/prometheus:ro,z", "metrics:/prometheus"]
 
   grafana:
     <<: *confined
@@ -113,8 +115,8 @@ services:
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/adadmm.json
     ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
     volumes:
-      - ./monitoring/grafana/provisioning:/etc/grafana/provisioning:ro
-      - ./monitoring/grafana/dashboards:/etc/grafana/dashboards:ro
+      - ./monitoring/grafana/provisioning:/etc/grafana/provisioning:ro,z
+      - ./monitoring/grafana/dashboards:/etc/grafana/dashboards:ro,z
       - grafana:/var/lib/grafana
 
 volumes:

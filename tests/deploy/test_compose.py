@@ -81,6 +81,11 @@ def test_containers_are_healthy_confined_and_published_on_loopback_only(stack):
     assert published == dict.fromkeys(("master", "prometheus", "grafana"), "127.0.0.1")
 
 
+def test_the_engine_is_asked_to_label_each_bind_mount_for_selinux(stack):
+    modes = [mount["Mode"] for each in containers(stack) for mount in each["Mounts"] if mount["Type"] == "bind"]
+    assert modes == ["ro,z"] * 4  # three workers and Prometheus
+
+
 def test_the_images_ship_the_compiled_kernel(stack):
     assert "kernel: compiled" in stack.run("docker", "compose", "exec", "worker", "adadmm", "--version")
 
