@@ -8,7 +8,7 @@ DATA ?= data
 unexport PYTHONDONTWRITEBYTECODE
 KERNEL := $(wildcard adadmm/maths/design/kernel/*.[ch])
 
-.PHONY: help install kernel demo test test-all test-deploy check format stubs bench figures
+.PHONY: help install kernel demo test test-all test-deploy check format stubs manifests bench figures
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-12s %s\n", $$1, $$2 }' Makefile
@@ -45,6 +45,9 @@ format: $(VENV)/has-dev ## Format the code
 
 stubs: $(VENV)/has-dev ## Generate adadmm/v1 from proto/
 	$(BIN)/python scripts/generate_stubs.py
+
+manifests: ## Generate the Kustomize files from k8s/chart; needs helm
+	$(PYTHON) scripts/generate_manifests.py
 
 bench: $(VENV)/has-bench $(VENV)/peers/ready ## Race the peers on the files in DATA
 	PEERS_PYTHON=$(VENV)/peers/bin/python $(BIN)/python -m benchmarks.peers --data $(DATA)

@@ -1,9 +1,10 @@
+# Written by `make manifests` from k8s/chart/templates/network-policy.yaml.
 # Workers dial the master, and a kubelet's probes are exempt, so only the master needs an exception to this.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
   name: deny-ingress
-  namespace: adadmm
+  namespace: "adadmm"
 spec:
   podSelector: {}
   policyTypes: [Ingress]
@@ -12,10 +13,12 @@ apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
   name: adadmm-master
-  namespace: adadmm
+  namespace: "adadmm"
 spec:
   podSelector:
-    matchLabels: {app.kubernetes.io/name: adadmm, app.kubernetes.io/component: master}
+    matchLabels:
+      app.kubernetes.io/name: adadmm
+      app.kubernetes.io/component: master
   policyTypes: [Ingress]
   ingress:
     - ports: [{port: grpc}]

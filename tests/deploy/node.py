@@ -101,6 +101,8 @@ class Node:
             case {"persistentVolumeClaim": {"claimName": name}}:
                 assert name in {each["metadata"]["name"] for each in self._get("persistentvolumeclaims")}
                 files, mode = self.claims.get(name, {}), 0o660
+            case {"ephemeral": _}:
+                name, files, mode = f"{pod['metadata']['name']}-{volume['name']}", {}, 0o660
             case _:
                 raise NotImplementedError(volume)
         source = f"{self._name}-{name}"

@@ -157,6 +157,24 @@ def test_shared_data(cluster, node, visits, check_visits):
     check_visits(node.finish(cluster.submit("shared://visits.csv", "--min-workers=3")))
 
 
+def test_the_helm_page(cluster, node, visits, check_visits):
+    cluster.shell.require("helm")
+    page = Page("helm.md", cluster.shell)
+    page.run("Install")
+    node.claims["adadmm-data"] = {"visits.csv": visits}
+    await_probes([node.start(pod) for pod in cluster.pods("master", 1) + cluster.pods("worker", 2)])
+    check_visits(node.finish(cluster.submit("shared://visits.csv", "--min-workers=2")))
+
+    page.run("Change it")
+    eventually("the autoscaler to add workers", lambda: cluster.get("deployments")[0]["spec"]["replicas"] == 4)
+
+    page.run("Remove")
+    assert cluster.get("statefulsets,deployments") == []
+    kept = {each["metadata"]["name"] for each in cluster.get("pvc") if "deletionTimestamp" not in each["metadata"]}
+    assert {"adadmm-data", "state-adadmm-master-0"} <= kept
+    assert page.not_run == []
+
+
 def test_private_data(cluster, node, visits, check_visits):
     Page("kubernetes.md", cluster.shell).run("Private data")
     cluster.install("private-data")
@@ -189,3 +207,11 @@ def test_the_prometheus_operator_alone_and_with_the_other_components(cluster):
     assert selects(scraped["spec"]["selector"], *cluster.pods("master", 1))
     (dashboard,) = cluster.get("configmaps", "--selector=grafana_dashboard=1")
     assert json.loads(dashboard["data"]["adadmm.json"])["uid"] == "adadmm"
+
+    def prometheus_may(verb, kind):
+        account = "--as=system:serviceaccount:monitoring:prometheus-k8s"
+        return cluster.shell.attempt("kubectl", "--namespace=adadmm", "auth", "can-i", verb, kind, account).stdout
+
+    for kind in ("services", "endpoints", "pods", "endpointslices.discovery.k8s.io"):
+        assert prometheus_may("list", kind) == prometheus_may("watch", kind) == "yes\n"
+    assert prometheus_may("get", "secrets") == "no\n"

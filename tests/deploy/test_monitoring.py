@@ -67,8 +67,3 @@ def test_each_alert_is_documented_and_tested_both_firing_and_quiet(project):
     cases = {(case["alertname"], "exp_alerts" in case) for test in tests for case in test["alert_rule_test"]}
     assert cases == {(name, fires) for name in names for fires in (True, False)}
     assert set(re.findall(r"`(Adadmm\w+)`", Page("monitoring.md", project).text)) == names
-
-
-def test_the_operator_gets_the_same_alerts(project):
-    rules = read(project, "k8s/components/prometheus-operator/rules.yaml")
-    assert rules["spec"] == read(project, "monitoring/prometheus/alerts.yml")

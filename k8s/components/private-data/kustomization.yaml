@@ -1,7 +1,7 @@
 # One worker for each site, with a volume and a certificate of its own, under mutual TLS.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
-resources: [north, south, network-policy.yaml]
+resources: [north, south, sites-policy.yaml]
 patches:
   - target: {kind: StatefulSet, name: adadmm-master}
     patch: |

@@ -1,9 +1,9 @@
-# Kustomize cannot nest one file in another, so `spec` is a copy of monitoring/prometheus/alerts.yml, held equal by a test.
+# Written by `make manifests` from k8s/chart/templates/monitoring/rules.yaml.
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
   name: adadmm
-  namespace: adadmm
+  namespace: "adadmm"
 spec:
   groups:
     - name: adadmm
@@ -23,9 +23,9 @@ spec:
           annotations:
             summary: Job {{ $labels.job_id }} has taken no step for minutes.
 
-        # A worker that says goodbye was stopped on purpose, and one that is replaced has dialled again.
+        # A worker that says goodbye or is revoked was stopped on purpose, and one that is replaced has dialled again.
         - alert: AdadmmWorkerLost
-          expr: increase(adadmm_worker_departures_total{reason!~"goodbye|replaced"}[10m]) > 0
+          expr: increase(adadmm_worker_departures_total{reason!~"goodbye|replaced|revoked"}[10m]) > 0
           labels: {severity: warning}
           annotations:
             summary: A worker was lost in the last ten minutes ({{ $labels.reason }}).
@@ -49,3 +49,18 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: The master cannot read or write its state folder, which may be full.
+
+        # `adadmm credentials` renews whatever has under 90 days left, so running it always clears this.
+        - alert: AdadmmCertificateExpiring
+          expr: adadmm_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+          labels: {severity: warning}
+          annotations:
+            summary: A certificate of {{ $labels.holder }} has less than 30 days left.
+
+        # A certificate and its key may be replaced one after the other.
+        - alert: AdadmmCredentialsStale
+          expr: adadmm_credentials_stale == 1
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: The master refuses a changed token or certificate file, and still uses the old one.

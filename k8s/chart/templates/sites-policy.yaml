@@ -1,9 +1,10 @@
+{{- if and .Values.networkPolicy.enabled .Values.sites }}
 # A site's worker may reach the master and DNS, and nothing else.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
   name: adadmm-sites
-  namespace: adadmm
+  namespace: {{ quote .Release.Namespace }}
 spec:
   podSelector:
     matchExpressions: [{key: adadmm/site, operator: Exists}]
@@ -12,5 +13,6 @@ spec:
     - ports: [{port: 50051}]
       to:
         - podSelector:
-            matchLabels: {app.kubernetes.io/name: adadmm, app.kubernetes.io/component: master}
+            matchLabels: {{- include "adadmm.labels" "master" | nindent 14 }}
     - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+{{- end }}
