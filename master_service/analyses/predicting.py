@@ -132,7 +132,9 @@ class _Part:
         setting = self._setting
         while (headway := (yield from self._ask(Stage.PUBLISH, tie.root))).is_lost:
             if headway.root != tie.root:
-                setting.shards.turn_away(self._number, self._worker, f"a worker with the output root of {tie.worker}")
+                setting.shards.placement.turn_away(
+                    self._number, self._worker, f"a worker with the output root of {tie.worker}"
+                )
                 continue
             yield from self.predict()
             if (self.rows, self.summary.listing) != (tie.rows, tie.listing):

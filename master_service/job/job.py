@@ -39,7 +39,7 @@ class RunningJob:
         self._instructions: list[Instruction] = []
         self._history = checkpoint.history.copy() if checkpoint else History()
         self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
-        self._shards.expected = expected_workers
+        self._shards.placement.expected = expected_workers
         self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo)
         self._fitting = Fitting(self._setting, self._history, checkpoint)
         self._script: Script[None] | None = self._live()
@@ -75,7 +75,7 @@ class RunningJob:
         progress = self._fitting.progress(
             Progress(
                 phase=self._setting.phase,
-                waiting_for=shards.waiting_for,
+                waiting_for=shards.placement.waiting_for,
                 rows=self._setting.rows,
                 shards=history.shards,
                 iterations=history.iterations,
@@ -84,10 +84,10 @@ class RunningJob:
                 recoveries=history.recoveries,
                 moves=history.moves,
                 updates={name: row.updates for name, row in history.workers.items()},
-                placement=shards.placement,
+                placement=shards.placement.counts,
             )
         )
-        return replace(progress, phase=Phase.WAITING) if shards.waiting_for or not shards.slots else progress
+        return replace(progress, phase=Phase.WAITING) if shards.placement.waiting_for or not shards.slots else progress
 
     def checkpoint(self) -> Checkpoint | None:
         """All that a later run needs to go on from here. None until there is something to lose."""
@@ -102,11 +102,13 @@ class RunningJob:
             case Answered(worker, answer):
                 self._take(worker, answer)
             case WorkerJoined(worker, peer):
-                self._shards.joined(worker, peer)
+                self._shards.placement.joined(worker, peer)
             case WorkerLeft(worker, orderly):
-                self._shards.left(worker, orderly=orderly)
+                self._shards.placement.left(worker, orderly=orderly)
             case Tick():
-                self._shards.tick(may_move=self._setting.may_move and not (self._spec.is_private or self._spec.rho))
+                self._shards.placement.tick(
+                    may_move=self._setting.may_move and not (self._spec.is_private or self._spec.rho)
+                )
 
     def _take(self, worker: str, answer: Answer) -> None:
         """A refusal by a worker is raised where the script waits, so that an analysis can make a finding of it."""
@@ -118,9 +120,9 @@ class RunningJob:
 
     def _time_the_wait(self) -> None:
         now, timeout = self._clock(), self._spec.wait_timeout
-        if not self._shards.waiting_for:
+        if not self._shards.placement.waiting_for:
             self._waiting_since = None
         elif self._waiting_since is None:
             self._waiting_since = now
         elif now - self._waiting_since > timeout:
-            raise AdadmmError(f"gave up after waiting {timeout:g} s for {self._shards.waiting_for}")
+            raise AdadmmError(f"gave up after waiting {timeout:g} s for {self._shards.placement.waiting_for}")

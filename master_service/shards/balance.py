@@ -1,76 +1,65 @@
-"""Measure how fast each worker is, and decide which shards are worth moving."""
+"""Decide which shards are worth moving."""
 
 import statistics
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 
+from master_service.shards.pace import FORGET_SECONDS, HICCUP_SECONDS, Pace, paces
 from master_service.shards.slot import Slot
 
-MEMORY_SECONDS = 1.0  # a pace covers about this much work, or the last three tasks if that is more
-FORGET_SECONDS = 60.0  # after which a worker that was left idle gets another chance
-HICCUP_SECONDS = 0.2  # a delay this short says nothing about a worker
-LEAST_DECAY = 0.7  # of a pace's past at each task, which is what keeps the last three
-IDLE_TURNS = 20  # times its recent work, if that is longer than `FORGET_SECONDS`
-NOISE = 1.5  # a pace within this factor of the median counts as the median
 STRAGGLER = 2.0  # times as long over a sweep as the typical worker
 WORTHWHILE = 0.8  # moves must shorten a sweep to this share
 LEAST_GAIN = 0.99  # and each of them to this, or rounding would swap shards between equals
+PASSES_AHEAD = 10  # what a job is assumed to have left, until it has run for longer
+TRANSFERS = 3  # tasks that first took a shard's rows, its problem and its iterate to a worker; a move repeats them all
 
 
-@dataclass
-class Pace:
-    """How fast one worker is."""
+class Balancer:
+    """A plan of moves must repay reading the rows again, and sending each shard's state.
 
-    seconds: float = 0.0  # these two are sums over its recent tasks
-    rows: float = 0.0
-    passes: float = 1.0  # over its rows, that its last task made
-    since: float = 0.0  # when it began the task that it is on, or fell idle
-    in_flight: dict[int, Slot] = field(default_factory=dict)  # in the order that it works on them
+    Shards that go back to a worker which was relieved show that the paces waver. Each time that they do, the next plan
+    must stay worthwhile for twice as long before it is believed.
+    """
 
-    @property
-    def current(self) -> Slot | None:
-        return next(iter(self.in_flight.values()), None)
+    def __init__(self) -> None:
+        self.load_seconds = 0.0  # the longest that reading a part has taken
+        self.passes = 0.0  # over all the rows, so far
+        self.start_afresh()
 
-    def sent(self, slot: Slot, now: float) -> None:
-        if not self.in_flight:
-            self.since = now
-        self.in_flight[slot.number] = slot
+    def start_afresh(self) -> None:
+        """For when a worker joins."""
+        self._relieved: set[str | None] = set()
+        self._returns = 0
+        self._due: tuple[set[str | None], float] | None = None  # the workers that a plan would relieve, and since when
 
-    def done(self, slot: Slot, seconds: float, rows: int, now: float) -> None:
-        """A task that reads only a few of the rows shows its overhead, and not the pace."""
-        del self.in_flight[slot.number]
-        self.since = now
-        if slot.rows is not None and rows >= slot.size:
-            decay = max(LEAST_DECAY, 1 - seconds / MEMORY_SECONDS)
-            self.seconds, self.rows = decay * self.seconds + seconds, decay * self.rows + rows
-            self.passes = rows / slot.size
+    def moves(self, slots: Sequence[Slot], workers: Mapping[str, Pace], now: float) -> dict[Slot, str]:
+        """Those to make now."""
+        pace = paces(workers, now, self.load_seconds, sum(slot.size for slot in slots) / len(slots))
+        moves, before, after = _plan(slots, pace)
+        cost = self._cost(moves, workers)
+        if after > WORTHWHILE * before or (before - after) * max(PASSES_AHEAD, self.passes) <= cost:
+            self._due = None
+            return {}
+        losers = {slot.worker for slot in moves}
+        if self._due is None or self._due[0].isdisjoint(losers):
+            self._due = losers, now
+        is_return = not self._relieved.isdisjoint(moves.values())
+        if now - self._due[1] < min(FORGET_SECONDS, cost * (2.0 ** min(self._returns + is_return, 10) - 1)):
+            return {}
+        self._returns, self._relieved, self._due = self._returns + is_return, self._relieved | losers, None
+        return moves
 
-    def spent(self, now: float, load_seconds: float) -> float:
-        """The least that the task in hand has cost, so that a straggler is caught before it first answers."""
-        if self.current is None:
-            return 0.0
-        excused = HICCUP_SECONDS + (0.0 if self.current.is_loaded else 2 * load_seconds)
-        return max(0.0, now - self.since - excused)
-
-    def measured(self, now: float) -> float | None:
-        """Seconds per row."""
-        is_stale = not self.in_flight and now - self.since > max(FORGET_SECONDS, IDLE_TURNS * self.seconds)
-        return self.seconds / self.rows if self.seconds and not is_stale else None
-
-
-def paces(workers: Mapping[str, Pace], now: float, load_seconds: float) -> dict[str, float]:
-    """Seconds per row for every worker. One that has shown nothing yet is taken to be typical."""
-    measured = {name: pace.measured(now) for name, pace in workers.items()}
-    if not any(measured.values()):
-        return dict.fromkeys(workers, 1.0)
-    passes = max(pace.passes for pace in workers.values())
-    typical, found = statistics.median_low(filter(None, measured.values())), {}
-    for name, pace in workers.items():
-        # A task in hand may just be a hard one, so it counts for half.
-        in_hand = pace.spent(now, load_seconds) / 2 / (passes * pace.current.size) if pace.current else 0.0
-        shown = max(measured[name] or typical, in_hand)
-        found[name] = typical if 1 / NOISE < shown / typical < NOISE else shown
-    return found
+    def _cost(self, moves: Mapping[Slot, str], workers: Mapping[str, Pace]) -> float:
+        """The seconds that they take the busiest of their new workers. A link that is untried is taken to be slow."""
+        slowest_link = max(pace.transfer.value for pace in workers.values())
+        parts = Counter(target for target, _ in {(target, slot.source.part) for slot, target in moves.items()})
+        costs = [0.0]
+        for target, shards in Counter(moves.values()).items():
+            link = workers[target].transfer
+            costs += [
+                parts[target] * self.load_seconds + shards * TRANSFERS * (link.value if link.count else slowest_link)
+            ]
+        return HICCUP_SECONDS + max(costs)
 
 
 def burdens(slots: Iterable[Slot], pace: Mapping[str, float]) -> dict[str, float]:
@@ -94,10 +83,8 @@ def quickest(slot: Slot, burden: Mapping[str, float], pace: Mapping[str, float])
     return min(burden, key=lambda name: burden[name] + slot.size * pace[name])
 
 
-def plan_moves(
-    slots: Sequence[Slot], pace: Mapping[str, float], load_seconds: float, passes_ahead: float
-) -> dict[Slot, str]:
-    """Unload the slowest worker for as long as that helps. The plan stands only if it repays reading the rows again."""
+def _plan(slots: Sequence[Slot], pace: Mapping[str, float]) -> tuple[dict[Slot, str], float, float]:
+    """Unload the slowest worker for as long as that helps. Returns the moves, and a sweep's time before and after."""
     burden = burdens(slots, pace)
     before = max(burden.values())
     movable: dict[str | None, list[Slot]] = {}
@@ -113,8 +100,4 @@ def plan_moves(
         burden[slowest] -= slot.size * pace[slowest]
         burden[target] += slot.size * pace[target]
         moves[slot] = target
-
-    after = max(burden.values())
-    reads = [target for target, _ in {(target, slot.source.part) for slot, target in moves.items()}]
-    cost = HICCUP_SECONDS + load_seconds * max(map(reads.count, reads), default=0)
-    return moves if after <= WORTHWHILE * before and (before - after) * passes_ahead > cost else {}
+    return moves, before, max(burden.values())

@@ -98,13 +98,15 @@ def lay_out_parts(
 
     `sides` choose other rows of the parts that the shards have now.
     """
-    expected = len(saved.digests) if saved else min(shards.expected, spec.shards or MAX_SHARDS)
+    expected = len(saved.digests) if saved else min(shards.placement.expected, spec.shards or MAX_SHARDS)
     if not (spec.members or sides):
         yield from shards.await_workers(1 if saved else spec.min_workers)
         deadline = clock() + REJOIN_SECONDS
-        while len(shards.workers) < expected and clock() < deadline:
+        while len(shards.placement.workers) < expected and clock() < deadline:
             yield
-    parts = len(sides) or len(spec.members) or max(expected, min(len(shards.workers), spec.shards or MAX_SHARDS))
+    parts = (
+        len(sides) or len(spec.members) or max(expected, min(len(shards.placement.workers), spec.shards or MAX_SHARDS))
+    )
     if cut := saved or residence:
         parts = len(cut.digests)
     if saved is None and (spec.min_arrivals or 1) > (spec.shards or parts):
@@ -118,13 +120,13 @@ def lay_out_parts(
     if residence is not None:
         for slot, home, digest in zip(slots, residence.homes, residence.digests, strict=True):
             slot.source = replace(slot.source, loaded=LoadedPart(residence.id, residence.options, digest))
-            if home in shards.workers:
+            if home in shards.placement.workers:
                 slot.place(home)
     if sides:
         choose(slots, sides)
         homes = {slot.source.part: slot.worker for slot in shards.slots}
         for slot in slots:
-            if (worker := slot.owner or homes.get(slot.number)) in shards.workers:
+            if (worker := slot.owner or homes.get(slot.number)) in shards.placement.workers:
                 slot.place(worker)
     shards.lay_out(slots)
     return slots

@@ -77,6 +77,11 @@ class Slot:
         """Whether its worker has answered for it since it was placed."""
         return self._held.get("source") is self.source
 
+    @property
+    def lacks_layers(self) -> bool:
+        """Whether its worker does, as far as its answers show."""
+        return any(getattr(self, layer) is not self._held.get(layer) for layer in _LAYERS)
+
     def with_rows(self, **changes: Any) -> "Slot":
         """Another shard in its place, on the same worker."""
         assert self.rows is not None

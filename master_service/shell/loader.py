@@ -13,8 +13,8 @@ from adadmm.spec.spec import Spec
 from adadmm.tasks import Failure, Load, Request, RequestName
 from adadmm.text.names import counted, listed
 from master_service.events import Answered, Event, WorkerJoined, WorkerLeft
-from master_service.shards.dispatch import MAX_STRIKES
 from master_service.shards.loading import data_options, share_of
+from master_service.shards.placement import MAX_STRIKES
 from master_service.shell.callers import Caller
 from master_service.shell.roster import Notice, Roster, envelope
 from master_service.shell.session import Demand

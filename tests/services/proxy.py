@@ -2,17 +2,19 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 from adadmm.wire.address import Address
 
 
 class Proxy:
-    """It drops a connection that carries nothing in one direction for `idle_seconds`."""
+    """It drops a connection that carries nothing in one direction for `idle_seconds`, and each carries
+    `rate` bytes a second each way."""
 
-    def __init__(self, target, idle_seconds=None):
+    def __init__(self, target, idle_seconds=None, rate=None):
         self._target = Address.parse(target)
-        self._idle_seconds = idle_seconds
+        self._idle_seconds, self._rate = idle_seconds, rate
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._sockets = []
         self._cut = set()
@@ -42,6 +44,8 @@ class Proxy:
     def _carry(self, source, sink):
         with suppress(OSError):
             while data := source.recv(1 << 16):
+                if self._rate:
+                    time.sleep(len(data) / self._rate)
                 if source not in self._cut:
                     sink.sendall(data)
         if source not in self._cut:
