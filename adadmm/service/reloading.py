@@ -59,7 +59,6 @@ class Reloadable(Generic[T]):
         if self._contents() != self._seen:  # they were being written meanwhile
             return False
         self.current, self._judged, self.is_stale = fresh, self._seen, False
-        log.info("reloaded %s", ", ".join(self.paths))
         return True
 
     def _contents(self) -> list[bytes | None]:
@@ -78,8 +77,8 @@ async def reloading(files: Sequence[Reloadable[Any]], on_change: Callable[[], No
     if hasattr(signal, "SIGHUP"):
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, asked.set)
 
-    def refresh(at_once: bool) -> int:
-        return sum(each.refresh(at_once=at_once) for each in files)
+    def refresh(at_once: bool) -> list[Reloadable[Any]]:
+        return [each for each in files if each.refresh(at_once=at_once)]
 
     async def keep_fresh() -> None:
         while True:
@@ -89,8 +88,10 @@ async def reloading(files: Sequence[Reloadable[Any]], on_change: Callable[[], No
             if at_once := asked.is_set():
                 asked.clear()
                 log.info("got SIGHUP, and reads any tokens and certificates again")
-            if await asyncio.to_thread(refresh, at_once):
+            if changed := await asyncio.to_thread(refresh, at_once):
                 on_change()
+            for each in changed:  # only now, since an operator takes this line to mean that a revocation holds
+                log.info("reloaded %s", ", ".join(each.paths))
 
     task = asyncio.create_task(keep_fresh())
     try:

@@ -32,10 +32,10 @@ class JobOptions(ServiceOptions):
     state_dir: str | None = option(None, "Keep jobs here. Without it, they end with the process.", metavar="DIR")
     checkpoint_interval: float = option(5.0, "Save a running job's progress this often.", metavar="SECONDS")
     max_running: int = option(16, "How many jobs run at once.", metavar="N")
-    max_queued: int = option(1000, "How many more may wait their turn.", metavar="N")
+    max_queued: int = option(1000, "How many more of one owner may wait their turn.", metavar="N")
     max_upload_gb: float = option(20.0, "The size of the largest upload.", metavar="GB")
     keep_days: float = option(30.0, "Forget a job this long after it ends.", metavar="DAYS")
-    keep_jobs: int = option(10_000, "Keep at most this many jobs that have ended.", metavar="N")
+    keep_jobs: int = option(10_000, "Keep at most this many ended jobs of each owner.", metavar="N")
 
 
 @dataclass(frozen=True, kw_only=True)
