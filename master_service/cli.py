@@ -2,6 +2,7 @@
 
 from adadmm.command.flags import Given, with_flags
 from adadmm.cpus import available_cpus, limit_threads
+from adadmm.platforms import refuse_on_windows
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
 from adadmm.service.memory import settle_imports
@@ -18,6 +19,7 @@ def master(given: Given, supervised: Supervised = False) -> None:
 
     Every flag is also an environment variable: --state-dir is ADADMM_STATE_DIR.
     """
+    refuse_on_windows("the master")
     options = MasterSettings(**given)
     options.validate()
     start_logging(options.log_level, options.log_format)

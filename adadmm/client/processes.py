@@ -16,6 +16,7 @@ from pathlib import Path
 
 from adadmm.errors import AdadmmError
 from adadmm.maths.design.kernel import library
+from adadmm.platforms import refuse_on_windows
 
 # Every process holds the pipe that this one reads, so it outlives them all, however they end.
 _JANITOR = "import os, sys; os.read(0, 1); import shutil; shutil.rmtree(sys.argv[1], ignore_errors=True)"
@@ -43,6 +44,7 @@ class Processes:
     """A master and its workers, with a private folder. All end when their standard input closes."""
 
     def __init__(self, master_flags: Sequence[str], worker_flags: Mapping[str, Sequence[str]]) -> None:
+        refuse_on_windows("a local cluster", ", or connect to a master elsewhere")
         self.folder = Path(tempfile.mkdtemp(prefix="adadmm-"))
         self.token_file = self._new_token("client.token")
         self._owner = os.getpid()

@@ -6,9 +6,13 @@ Typer's own panels take longer to import than all the rest of the command.
 from collections import Counter
 from typing import Any
 
+from typer import BadParameter
 from typer.core import TyperArgument, TyperCommand
 
 from adadmm.command.exits import remark
+
+# Typer does not export it: it is Click's in older releases, and Typer's own in newer ones.
+UsageError: type[BadParameter] = BadParameter.__bases__[0]
 
 
 class PanelledCommand(TyperCommand):

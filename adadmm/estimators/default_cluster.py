@@ -4,7 +4,6 @@ Whichever of them first needs it starts it, and leaves its address in the cluste
 can read and which goes with the cluster. It ends when that process does.
 """
 
-import fcntl
 import multiprocessing
 import os
 import tempfile
@@ -17,6 +16,7 @@ from adadmm.client.client import Client
 from adadmm.client.cluster import LocalCluster
 from adadmm.errors import AdadmmError, InputError
 from adadmm.model.model import Model
+from adadmm.platforms import refuse_on_windows
 
 _RECONNECT_SECONDS = 1.0  # a local master never comes back, so this only has to outlast a busy moment
 
@@ -37,6 +37,7 @@ def on_default_cluster(fit: Callable[[Client], Model]) -> Model:
 
 def default_cluster() -> Client:
     """It is started on first use, and again if it has died."""
+    refuse_on_windows("an estimator's own cluster", ", or give it a `client`")
     with _lock:
         client = _by_process.get(os.getpid())
         if client is not None and _is_running(client):
@@ -83,6 +84,8 @@ def _notice() -> str:
 @contextmanager
 def _one_process_at_a_time() -> Iterator[None]:
     """This very file is the lock, so that none is left behind. Where it cannot be locked, two clusters may start."""
+    import fcntl  # which Windows lacks
+
     with Path(__file__).open("rb") as file:
         with suppress(OSError):
             fcntl.flock(file, fcntl.LOCK_EX)

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from adadmm.command.exits import ExitStatus, remark
-from adadmm.command.help import PanelledCommand
+from adadmm.command.help import PanelledCommand, UsageError
 from adadmm.errors import AdadmmError, InputError, OptionError
 
 # For the embedded cluster, which holds our standard input open for as long as it wants us.
@@ -36,7 +36,7 @@ def _status_of(name: str, command: Callable[..., None]) -> int:
     status: int
     try:
         return int(app(prog_name=name, standalone_mode=False) or 0)
-    except typer.TyperException as error:
+    except UsageError as error:
         message, status = " ".join(error.format_message().split()), error.exit_code
     except OptionError as error:
         message, status = f"--{error.field.replace('_', '-')}: {error.problem}", ExitStatus.BAD_INPUT

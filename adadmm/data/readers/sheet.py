@@ -3,9 +3,9 @@
 On a damaged file the library may take all the memory, or never return, and neither must end a worker.
 """
 
+import faulthandler
 import io
 import pickle
-import resource
 import subprocess
 import sys
 from contextlib import suppress
@@ -41,14 +41,7 @@ def serve() -> None:
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
     name, content, asked = pickle.load(sys.stdin.buffer)
-    seconds = _FREE_SECONDS + len(content) // _BYTES_A_SECOND
-    for kind, most in {
-        resource.RLIMIT_DATA: MAX_SHEET_BYTES,
-        resource.RLIMIT_CPU: seconds,
-        resource.RLIMIT_CORE: 0,
-    }.items():
-        with suppress(ValueError, OSError):  # the limit is lower already
-            resource.setrlimit(kind, (most, most))
+    _limit_this_process(_FREE_SECONDS + len(content) // _BYTES_A_SECOND)
     answer: Sheet | InputError
     try:
         answer = _chosen(name, CalamineWorkbook.from_filelike(io.BytesIO(content)), asked)
@@ -61,6 +54,19 @@ def serve() -> None:
         if str(error).startswith("Cell limit"):
             answer = InputError(f"a sheet of {name} spans too many cells; clear any that is far from the table")
     pickle.dump(answer, sys.stdout.buffer)
+
+
+def _limit_this_process(seconds: int) -> None:
+    """Windows can limit only the time, and by the clock."""
+    if sys.platform == "win32":
+        faulthandler.dump_traceback_later(seconds, exit=True)
+        return
+    import resource
+
+    limits = {resource.RLIMIT_DATA: MAX_SHEET_BYTES, resource.RLIMIT_CPU: seconds, resource.RLIMIT_CORE: 0}
+    for kind, most in limits.items():
+        with suppress(ValueError, OSError):  # the limit is lower already
+            resource.setrlimit(kind, (most, most))
 
 
 def _chosen(name: str, book: Any, asked: str | None) -> Sheet:

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.lib.array_utils import byte_bounds
 from numpy.typing import NDArray
 
 from adadmm.cpus import available_cpus
@@ -63,7 +62,7 @@ def fill(descriptor: int, size: int, copies: Copies) -> NDArray[np.uint8]:
 
     def copy(pair: tuple[NDArray[Any], NDArray[Any]]) -> None:
         """A page is made just before it is written to, while it is still in the cache."""
-        low, high = byte_bounds(pair[0])
+        low, high = _span(pair[0])
         for page in range((low - start) // _HUGE_PAGE, (high - start) // _HUGE_PAGE + 1):
             if untouched.pop(page, False):
                 _make_huge(content, page * _HUGE_PAGE)
@@ -95,6 +94,12 @@ def _mapped(descriptor: int, size: int, protection: int) -> NDArray[np.uint8]:
     if _libc().mmap(address, size, protection, mmap.MAP_SHARED | _MAP_FIXED, descriptor, 0) != address:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     return content
+
+
+def _span(array: NDArray[Any]) -> tuple[int, int]:
+    """The addresses of its first and last cells."""
+    last = sum((length - 1) * stride for length, stride in zip(array.shape, array.strides, strict=True))
+    return array.ctypes.data, array.ctypes.data + last
 
 
 def _make_huge(content: NDArray[np.uint8], offset: int) -> None:

@@ -49,7 +49,8 @@ def _dense(matrix: Floats, weights: Floats | None) -> Floats:
         mean = columns.mean(axis=1) if weights is None else columns @ weights / weights.sum()
         mean = np.where(low == high, low, mean)
         centred = columns - mean[:, None]
-        scatter = np.vecdot(centred, centred if weights is None else centred * weights)
+        weighted = centred if weights is None else centred * weights
+        scatter = (centred[:, None, :] @ weighted[:, :, None]).ravel()  # each column's dot product, by BLAS
         table[:, start : start + width] = mean, scatter, np.maximum(-low, high)
     return table
 
