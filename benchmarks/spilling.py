@@ -168,7 +168,7 @@ def kinds(folder: Path, millions: int, gb: float, only: list[str]) -> None:
         "private": lambda cluster: cluster.fit("private://*.parquet", "y", members=["worker-1", "worker-2"], **plain),
         "folds": lambda cluster: cluster.fit(narrow, "y", cv=2, path=2, **plain | {"alpha": None}),
         "holdout": lambda cluster: cluster.fit(narrow, "y", holdout=0.3, **plain),
-        "clusters": lambda cluster: cluster.fit(narrow, "y", loss="logistic", standard_errors=True, cluster="id"),
+        "clusters": lambda cluster: cluster.fit(narrow, "y", loss="logistic", standard_errors=True, cluster_by="id"),
         "absorb": lambda cluster: cluster.fit(narrow, "a", absorb=["id"]),
         "cox": lambda cluster: cluster.fit(narrow, "id", loss="cox", event="y", drop=["region"]),
         "describe": lambda cluster: cluster.describe(narrow, by="region"),

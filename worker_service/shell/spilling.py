@@ -1,7 +1,6 @@
 """When a worker with --spill-dir keeps arrays on disk: as soon as they would leave the rest of it too little memory."""
 
 import logging
-import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +28,7 @@ class Spilling:
         _allow_many_files()
         self._spill, self._limit, self._sharers = Spill(folder), limit, sharers
         self.holds = self._spill.holds
-        self._look()
+        self.look()
 
     @classmethod
     def of(cls, options: WorkerSettings) -> Self | None:
@@ -41,14 +40,14 @@ class Spilling:
     def task(self, job: str, *, may_read: bool) -> Iterator[None]:
         """Around one task. Only one that may read rows repays a new look at the memory."""
         if may_read:
-            self._look()
+            self.look()
             before = self._spill.on_disk
         with self._spill.allocating():
             yield
         if may_read and (spilled := self._spill.on_disk) > before:
             log.info("memory is short, so %s is now kept on disk", in_bytes(spilled), extra={"job": job})
 
-    def _look(self) -> None:
+    def look(self) -> None:
         self._spill.allow(allowance(list(self._limit.rooms()), self._sharers))
 
 
@@ -62,6 +61,8 @@ def allowance(rooms: list[Room], sharers: int) -> Allowance:
 
 def _allow_many_files() -> None:
     """Each spilled array keeps one open, and each text column is an array."""
+    import resource  # which Windows lacks
+
     with suppress(ValueError, OSError):
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -11,10 +11,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from ctypes import POINTER, PYFUNCTYPE, c_bool, c_char_p, c_int, c_size_t, c_void_p, py_object, pythonapi
-from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+import numpy as np
 from numpy.typing import NDArray
 
 from adadmm.errors import AdadmmError
@@ -53,7 +53,6 @@ class Spill:
 
     def __init__(self, folder: Path) -> None:
         """It allows nothing at first."""
-
         library = allocator()
         assert library is not None
 
@@ -61,9 +60,8 @@ class Spill:
             return ctypes.CFUNCTYPE(result, *arguments)((f"spill_{name}", library))
 
         _remove_leftovers(folder)
-        numpy_api = ctypes.cast(
-            _in_capsule(import_module("numpy._core.multiarray")._ARRAY_API, None), POINTER(c_void_p)
-        )
+        core = cast(Any, np.empty).__self__  # NumPy's extension module, whose name differs between releases
+        numpy_api = ctypes.cast(_in_capsule(core._ARRAY_API, None), POINTER(c_void_p))
         default = py_object.from_address(numpy_api[_DEFAULT_HANDLER])
         kind = _name_of_capsule(default)  # a capsule only points to its name, and NumPy's copy outlasts every array
         plain = _in_capsule(default, kind)
