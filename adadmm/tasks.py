@@ -19,6 +19,7 @@ from adadmm.queries.narrowed import BoundEach, Cross, DualPoints, EvaluateEach, 
 from adadmm.queries.overlap import Overlap, Overlaps
 from adadmm.queries.predicting import Headway, Predict
 from adadmm.queries.resistance import Pull, Resistance
+from adadmm.queries.review import Findings, Review
 from adadmm.queries.risks import (
     EventMoves,
     EventTimes,
@@ -80,6 +81,7 @@ AnyTask = (
     | Pair
     | Predict
     | Weigh
+    | Review
 )
 Result = (
     Profile
@@ -115,6 +117,7 @@ Result = (
     | Concord
     | Headway
     | ClassTotals
+    | Findings
 )
 
 
@@ -139,6 +142,9 @@ class Request:
     rows: ShardRows | None = None
     problem: LocalProblem | None = None
     iterate: Iterate | None = None
+
+
+DECLINED = "the owner has declined the job"  # a failure that no change to the job mends
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A simulated member: its own folder, behind the gate that a real worker has."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from adadmm.data.part import read_part
@@ -11,9 +12,11 @@ from worker_service.holdings import ReadPart
 from worker_service.predicting.parts import Premises
 
 
-def site(root: str | Path, rules: PrivacyRules | None = None, output_root: str | None = None) -> Machine:
-    """As `adadmm-worker --private-root ROOT`."""
-    limits = rules or PrivacyRules()
+def site(
+    root: str | Path, rules: PrivacyRules | None = None, output_root: str | None = None, name: str = ""
+) -> Machine:
+    """As `adadmm-worker --private-root ROOT --name NAME`."""
+    limits = replace(rules or PrivacyRules(), site=name)
 
     def files(source: Source) -> list[DataFile]:
         return [file for name in source.data for file in confined_files(str(root), name.removeprefix("private://"))]

@@ -17,12 +17,14 @@ from adadmm.data.terms.inputs import Inputs
 from adadmm.errors import InputError
 from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Headway, Predict
+from adadmm.queries.review import Review
 from adadmm.shard.layers import ShardRows, Source
 from adadmm.shard.objectives.base import Meter
 from adadmm.shard.shard import Shard
 from adadmm.shard.visit import Visit
 from adadmm.tasks import Load, Request, Result
 from worker_service.gate.gate import Gate, discretion
+from worker_service.gate.rehearsal import findings
 from worker_service.update import update
 
 
@@ -84,7 +86,7 @@ class Holdings:
             return
         if self._gate is None and is_private(source):
             self._gate = Gate(self._rules, self._log)
-        if isinstance(request.task, Predict):  # which reads a few rows at a time
+        if isinstance(request.task, Predict | Review):  # which do their own reading
             return
         held = self._parts.get(source.part)
         if held is None or _reading(held.source) != _reading(source):
@@ -102,6 +104,10 @@ class Holdings:
                 assert self._predicting is not None
                 step = partial(self._predicting.perform, number, request.source, task, self._rules if gate else None)
                 return gate.answer(task, request.source, step) if gate else step()
+            if isinstance(task, Review):
+                if gate is None or request.source is None:
+                    raise InputError("a review is of private data, and comes with its source")
+                return gate.answer(task, None, partial(findings, task, request.source, self._read, self._rules))
             if request.source is not None:
                 self._part_of[number] = request.source.part
             held = self._parts[self._part_of[number]]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from adadmm.cli.models import Alpha, ModelPath, load_model
-from adadmm.cli.outcome import Outputs, Quiet, ReportOut, ResultAsJson, ResultOut
+from adadmm.cli.outcome import Outputs, Quiet, ReportOut, ResultAsJson, ResultOut, SpecFile
 from adadmm.cli.running import DATA_HELP, Detach, LocalClusterOptions, NamedJob, Venue
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.flags import Given, Some, with_flags
@@ -19,8 +19,9 @@ Data = Annotated[list[str], typer.Argument(metavar="DATA", help=DATA_HELP)]
 
 @with_flags(options=Some(Spec, partial(takes, "describe")), local=LocalClusterOptions, connection=ConnectionOptions)
 def describe(
-    data: Data,
+    data: Annotated[list[str] | None, typer.Argument(metavar="DATA", help=DATA_HELP)] = None,
     *,
+    spec_file: SpecFile = None,
     as_json: ResultAsJson = False,
     out: ResultOut = None,
     job_id: NamedJob = None,
@@ -34,8 +35,13 @@ def describe(
 
     It takes a fit's options for the data and the loss, and checks the target and the other roles against them.
     """
+    from adadmm.cli.spec_file import overridden, read_spec_file
+
     venue = Venue(local, connection, job_id, detach=detach, quiet=quiet)
-    _run({**options, "job": "describe", "data": data}, venue, Outputs(out, as_json=as_json), [])
+    of_fit = {} if spec_file is None else read_spec_file(spec_file)
+    given = overridden({name: value for name, value in of_fit.items() if takes("describe", name)}, options)
+    given |= {"job": "describe", "data": data or given.get("data")}
+    _run(given, venue, Outputs(out, as_json=as_json), [*filter(None, [spec_file])])
 
 
 @with_flags(options=Some(Spec, partial(takes, "evaluate")), local=LocalClusterOptions, connection=ConnectionOptions)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from adadmm.cli.jobs import fetch_hint
-from adadmm.cli.outcome import ModelOut, Outputs, Quiet, TraceOut
+from adadmm.cli.outcome import ModelOut, Outputs, Quiet, SpecFile, TraceOut
 from adadmm.cli.running import DATA_HELP, Detach, LocalClusterOptions, NamedJob, Venue
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
@@ -24,9 +24,7 @@ def fit(
     *,
     out: ModelOut = None,
     trace: TraceOut = None,
-    spec_file: Annotated[
-        str | None, typer.Option("--spec", metavar="FILE", help="Options in TOML or JSON. Flags override them.")
-    ] = None,
+    spec_file: SpecFile = None,
     warm_start: Annotated[str | None, typer.Option(metavar="MODEL", help="Start from this model.")] = None,
     job_id: NamedJob = None,
     detach: Detach = False,

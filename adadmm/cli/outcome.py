@@ -26,6 +26,9 @@ ResultAsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place 
 ReportOut = Annotated[
     str | None, typer.Option("--report", metavar="FILE", help="Draw it on one HTML page, such as report.html.")
 ]
+SpecFile = Annotated[
+    str | None, typer.Option("--spec", metavar="FILE", help="A fit's options in TOML or JSON. Flags override them.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 

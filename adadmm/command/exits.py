@@ -1,5 +1,6 @@
 """The ways that a command ends."""
 
+import re
 import signal
 import sys
 import threading
@@ -42,5 +43,6 @@ def sigterm_raises() -> Iterator[None]:
 
 
 def remark(line: str) -> None:
-    """Say something that is not a result. It is one line, unless it ends by pointing at a mistake."""
-    print(*map(for_terminal, lines_of(line)), sep="\n", file=sys.stderr, flush=True)
+    """Say something that is not a result. It is one line, unless it is a list or ends by pointing at a mistake."""
+    items = re.split(r"\n(?=- )", line) if re.match(r".*:\n- ", line) else [line]
+    print(*(for_terminal(each) for item in items for each in lines_of(item)), sep="\n", file=sys.stderr, flush=True)

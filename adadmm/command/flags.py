@@ -83,7 +83,10 @@ class Flag:
 
     def _pair(self, text: str) -> tuple[str, str]:
         """A feature's name may hold "=", as in `colour=red`, and so may a level, as in `<=50K`."""
-        at = text.rfind("=") if (self.option.metavar or "").startswith(("FEATURE", "TERM")) else text.find("=", 1)
+        metavar = self.option.metavar or ""
+        at = text.rfind("=") if metavar.startswith(("FEATURE", "TERM")) else text.find("=", 1)
+        if "OLD=" in metavar and (found := re.search("(?<![<>])=", text)):
+            at = found.start()
         if at < 1:
             raise OptionError(self.declared.name, f"needs {self.option.metavar}, not {text!r}")
         return text[:at], text[at + 1 :]

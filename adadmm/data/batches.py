@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from adadmm.data.columns.values import ChunkValues, check_sparse, no_finite_valu
 from adadmm.data.derived.derivation import derive, source_forms
 from adadmm.data.derived.filtering import RowFilter, chunk_of_rows
 from adadmm.data.readers import arrow
+from adadmm.data.readers.amended import amended, as_written, check_amendments
 from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Reader, Share
 from adadmm.data.readers.cells import Levels, as_texts
@@ -34,7 +35,9 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.matching import kept_columns, match_columns
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
+from adadmm.spec.harmony import HarmonyOptions
 from adadmm.spec.keys import STRATA, TRIALS, KeyKind, KeyUse, role_of
+from adadmm.spec.naming import with_amendments_of
 from adadmm.text.names import shown
 
 
@@ -67,12 +70,14 @@ def file_batches(
     share: Share = Share(),  # noqa: B008, since it is frozen
     given: Mapping[str, str] | None = None,
     privacy: PrivacyRules | None = None,
+    fitted: HarmonyOptions = HarmonyOptions(),  # noqa: B008, likewise
 ) -> Iterator[Batch]:
     """A share of the files' rows, in bounded memory. Without `with_exposure`, that column is not needed or used.
 
     `given` names columns for roles where they are not the fit's.
     """
-    options = _as_fitted(options, encoding)
+    asked = _as_fitted(options, encoding)
+    options = with_amendments_of(fitted, asked)
     # A model that could steer the search for the header could have a private row taken for it.
     expected = [] if privacy else [*(column.name for column in encoding.columns), encoding.target or ""]
     expected = [*encoding.formula.sources(expected)] if encoding.formula else expected
@@ -82,13 +87,14 @@ def file_batches(
         if encoding.missing == "error":  # which would tell that some row has a value that the model calls missing
             encoding = replace(encoding, missing="drop")
     for file, own in shares_of(unpacked(files), share):
-        reader = open_reader(file, options, expected, keep_empty=True)
+        reader = open_reader(file, options, as_written(expected, options), keep_empty=True)
         if reader.sparse and file.mapped is not None:  # or its chunks would come without their features
             reader = open_reader(replace(file, mapped=None), options)
         if reader.is_blank:
             continue
-        found = True
-        offered = privacy.offered(reader.columns, sparse=reader.sparse) if privacy else reader.columns
+        found, reader = True, amended(reader, options, privacy)
+        offered = reader.offered
+        check_amendments(reader, asked, privacy)
         roles = match_columns(reader, offered, encoding, given or {}, with_exposure=with_exposure)
         row_filter = None if where is None else RowFilter(where, offered, reader.name)
         batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, offered, keep), row_filter)
@@ -106,6 +112,7 @@ def memory_batch(
     with_exposure: bool = True,
     keep: Sequence[str] = (),
     where: str | None = None,
+    fitted: HarmonyOptions = HarmonyOptions(),  # noqa: B008, since it is frozen
     y: Any = None,
     **vectors: Any,
 ) -> Batch:
@@ -114,11 +121,14 @@ def memory_batch(
 
     if hasattr(data, "tocsr") and not encoding.sparse:
         data = data.toarray()  # no wider than the dense rows that the model was fitted to
-    reader = MemoryReader(data, {"target": y, **vectors}, _as_fitted(options, encoding))
-    roles = match_columns(reader, reader.columns, encoding, reader.options, with_exposure=with_exposure)
+    asked = _as_fitted(options, encoding)
+    memory = MemoryReader(data, {"target": y, **vectors}, asked)
+    reader = amended(memory, with_amendments_of(fitted, asked), None)
+    check_amendments(reader, asked, None)
+    roles = match_columns(reader, reader.columns, encoding, memory.options, with_exposure=with_exposure)
     row_filter = None if where is None else RowFilter(where, reader.columns, reader.name)
     batcher = _Batcher(reader, roles, encoding, rule, kept_columns(reader, reader.columns, keep), row_filter)
-    return batcher.batch(reader.chunk(range(reader.rows), batcher.wanted))
+    return batcher.batch(reader.through(partial(memory.chunk, range(memory.rows)), batcher.wanted))
 
 
 def _as_fitted(options: FileOptions | None, encoding: Encoding) -> FileOptions:

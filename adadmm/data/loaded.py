@@ -16,8 +16,10 @@ from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.masked import masked_cells
 from adadmm.data.order import PartOrder
 from adadmm.data.readers.cells import Levels
+from adadmm.data.recoded import recoded_counts
 from adadmm.data.sources.files import DataFile, listing_digest
 from adadmm.data.sources.privacy import Cause, refuse
+from adadmm.spec.harmony import MEMBER
 from adadmm.spec.keys import KeyKind, role_of
 
 _SAMPLE_ROWS = 10 * MAX_CLASSES  # in which a measurement shows more values than there can be classes
@@ -33,16 +35,19 @@ def load_part(files: Sequence[DataFile], order: PartOrder) -> tuple[HeldColumns,
     roles = replace(order, options=replace(order.options, formula=None, reference=references), rule=rule).roles(first)
     used = set(roles.used)
     names = [*roles.features, *(name for name in first.columns if name in used.difference(roles.features))]
+    added = [MEMBER] * (first.has_member and MEMBER not in names)
     declared = roles.categorical | first.categorical
     found = held.columns([(name, name in declared) for name in names], unchecked, lambda: held.files)
     if not held.files.is_mapped:  # whose cells are at hand anyway
         maybe_levels: list[Form] = [(name, True) for (name, _), column in found.items() if _may_be_levels(column)]
         hashes: list[Form] = [(name, HASHES) for key, name in roles.keys.items() if role_of(key).kind is KeyKind.HASHED]
-        held.columns([*maybe_levels, *hashes], unchecked, lambda: held.files)
+        hashes += [(name, HASHES) for name in added]
+        held.columns([*maybe_levels, *((name, True) for name in added), *hashes], unchecked, lambda: held.files)
     where, made_of = order.row_filter(first), source_forms(replace(order, rule=rule).roles(first))
     view = view_of(held, lambda: held.files, roles, [*found, *made_of], unchecked, where)
     if order.privacy:
         masked_cells(held, view.read, lambda: held.files)
+        recoded_counts(held, view, lambda: held.files)
         refuse(
             [Cause(f"--where removes {order.privacy.few}")]
             if order.privacy.are_few(view.removed_counts()).any()

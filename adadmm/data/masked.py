@@ -19,7 +19,7 @@ def masked_cells(held: HeldColumns, columns: Iterable[Column], reopen: Callable[
     gaps = {each.tally.name: each.gaps for each in columns if len(each.gaps) and held.files.options.missing_values}
     if new := [name for name in gaps if name not in held.masked]:
         files = reopen()
-        plain = HeldColumns(FileSet(files.files, files.share, replace(files.options, missing_values=()), ()))
+        plain = HeldColumns(files.with_options(replace(files.options, missing_values=(), convert={})))
         found = plain.columns([(name, False) for name in new], lambda *_: None, lambda: plain.files)
         for (name, _), column in found.items():
             rows = np.setdiff1d(gaps[name], column.gaps, assume_unique=True)

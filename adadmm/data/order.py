@@ -9,13 +9,16 @@ from adadmm.data.columns.profile import TargetRule
 from adadmm.data.columns.roles import Roles, assign_roles
 from adadmm.data.derived.filtering import RowFilter
 from adadmm.data.derived.formula_roles import formula_roles
+from adadmm.data.readers.amended import check_amendments
 from adadmm.data.readers.base import Reader, Share
 from adadmm.data.readers.shares import FileSet
 from adadmm.data.sources.files import DataFile
 from adadmm.data.sources.privacy import PrivacyRules
-from adadmm.errors import InputError
+from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
-from adadmm.text.names import Names
+from adadmm.spec.harmony import CONVERT
+from adadmm.spec.keys import TRIALS
+from adadmm.text.names import Names, shown
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class PartOrder:
             raise InputError(f"there is no part {self.index} of {self.count}")
         share = Share(Fraction(self.index, self.count), Fraction(self.index + 1, self.count))
         self.validate()
-        return FileSet(files, share, self.options.of_files(), self.expected)
+        return FileSet(files, share, self.options.of_files(), self.expected, self.privacy)
 
     def validate(self) -> None:
         self.options.validate()
@@ -49,13 +52,14 @@ class PartOrder:
 
     def roles(self, first: Reader) -> Roles:
         """A column that one member withholds may have to be dropped for others. Whether it exists is not told."""
-        offered, options = self._offered(first), self.options
+        offered, options = first.offered, self.options
+        check_amendments(first, options, self.privacy)
         if self.privacy and self.privacy.columns:
             options = replace(options, drop=tuple(filter(Names(offered).find, options.drop)))
-        return (assign_roles if options.formula is None else formula_roles)(first, offered, options, self.rule)
+        roles = (assign_roles if options.formula is None else formula_roles)(first, offered, options, self.rule)
+        for name in first.shifted & {roles.weights, roles.exposure, roles.keys.get(TRIALS)}:  # it could choose rows
+            raise OptionError(CONVERT, f"column {shown(name)} weighs the rows, so it may be scaled, but not shifted")
+        return roles
 
     def row_filter(self, first: Reader) -> RowFilter | None:
-        return None if self.options.where is None else RowFilter(self.options.where, self._offered(first), first.name)
-
-    def _offered(self, first: Reader) -> Sequence[str]:
-        return self.privacy.offered(first.columns, sparse=first.sparse) if self.privacy else first.columns
+        return None if self.options.where is None else RowFilter(self.options.where, first.offered, first.name)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -17,14 +18,16 @@ from adadmm.data.columns.gathered import Gathered
 from adadmm.data.columns.held import Form, HeldColumns
 from adadmm.data.columns.held_census import HeldCensus, census_forms
 from adadmm.data.columns.inspection import Inspection
-from adadmm.data.columns.profile import CENSUS, ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.profile import CENSUS, HEADER, ColumnProfile, Profile, TargetRule
 from adadmm.data.columns.roles import Roles
 from adadmm.data.columns.shares import FoundShares, NotClasses, as_shares
 from adadmm.data.derived.view import view_of
 from adadmm.data.masked import masked_cells
+from adadmm.data.measured import measured_columns
 from adadmm.data.order import PartOrder
 from adadmm.data.readers.base import Reader
 from adadmm.data.readers.cells import Levels
+from adadmm.data.recoded import recoded_counts
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
 from adadmm.data.sources.privacy import PrivacyRules
@@ -116,6 +119,9 @@ def _part_of(
 ) -> Part:
     first = held.files.first
     order.validate()
+    if order.rule.kind == HEADER:
+        own = tuple(map(ColumnProfile, first.offered[: -1 if first.has_member else None]))
+        return Part(Profile(columns=own), Columns((), np.empty((0, 0)), {}, {}), None, None)
     roles = described_roles = order.roles(first)
     described_forms: list[Form] = []
     if order.rule.kind == CENSUS:
@@ -183,7 +189,9 @@ def _part_of(
     offset = roles.offset or roles.exposure or roles.added
     names = {"target": roles.target, "weights": roles.weights, "offset": offset, **roles.keys}
     masked, numbers = masked_cells(held, view.read, lambda: held.files.again(files())), first.spelling.missing_numbers
-    gathered = Gathered(columns, names, masked, numbers, gatherer.set_aside, held.rows or 0, view.removed_counts())
+    counts = held.rows or 0, view.removed_counts(), recoded_counts(held, view, lambda: held.files.again(files()))
+    measured = partial(measured_columns, table, roles, columns, gatherer.kept)
+    gathered = Gathered(columns, names, masked, numbers, gatherer.set_aside, *counts, measured)
     return Part(profile, columns, gathered, census)
 
 

@@ -138,6 +138,24 @@ class Inference(TypedDict):
     clusters: NotRequired[dict[str, int]]
 
 
+class OwnFit(TypedDict):
+    estimates: list[Number]
+    errors: list[Number]
+    low: list[Number]
+    high: list[Number]
+    problem: NotRequired[str]
+
+
+class ByMember(TypedDict):
+    """Its lists follow the names of `Inference`."""
+
+    members: dict[str, OwnFit]
+    q: list[Number]
+    degrees_of_freedom: list[int]
+    p_values: list[Number]
+    i_squared: list[Number]
+
+
 class Sample(TypedDict):
     weight: float
     target_sums: list[Number]
@@ -206,6 +224,7 @@ class ModelFile(TypedDict):
     events: NotRequired[float]
     baseline: NotRequired[Baselines]
     inference: NotRequired[Inference]
+    by_member: NotRequired[ByMember]
 
 
 def spec_of(model: ModelFile) -> Spec:

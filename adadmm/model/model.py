@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from adadmm.errors import AdadmmWarning
-from adadmm.model import summary, tables
+from adadmm.model import members, summary, tables
 from adadmm.model.figures import Figures
 from adadmm.model.file import ModelFile
 from adadmm.model.foundation import baseline_table
@@ -76,6 +76,14 @@ class Model(Figures, Inferences):
     def baseline_table(self) -> Table:
         """Of times to an event: the cumulative hazard and the survival of a row whose linear predictor is 0."""
         return baseline_table(self._content)
+
+    def member_table(self) -> Table:
+        """Of a fit with `by="member"`: each member's own estimate of each coefficient, and the pooled one."""
+        return members.member_table(self._content)
+
+    def heterogeneity_table(self) -> Table:
+        """Of such a fit: Cochran's Q, its p-value and I² for each coefficient."""
+        return members.heterogeneity_table(self._content)
 
     def path_table(self) -> Table:
         """A row for each alpha of the path, with the held-out loss if it was cross-validated."""

@@ -69,6 +69,7 @@ class Predictor:
             "with_exposure": asked.type != "rate",
             "keep": asked.keep,
             "where": asked.where,
+            "fitted": spec,
         }
         has_exposure = self.encoding.exposure or (self.encoding.formula and self.encoding.formula.offset)
         self._is_scored = asked.type != "rate" or not has_exposure  # a count is not comparable with a rate

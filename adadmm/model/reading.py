@@ -116,5 +116,10 @@ def _length_fault(model: ModelFile) -> str | None:
         tables["inference"] = [each for key, each in inference.items() if isinstance(each, list) and key != "aliased"]
         if "covariance" in model:
             tables["covariance"] = [inference["names"], model["covariance"], *model["covariance"]]
+    if found := model.get("by_member"):
+        if found["members"].keys() != model["members"].keys():
+            return "the members' own fits do not match the members"
+        lists = (each for table in (found, *found["members"].values()) for each in table.values())
+        tables["by_member"] = [inference["names"] if inference else [], *(x for x in lists if isinstance(x, list))]
     ragged = (name for name, columns in tables.items() if len(set(map(len, columns))) > 1)
     return next((f"the lists in {name} differ in length" for name in ragged), None)

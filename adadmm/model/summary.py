@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from adadmm.model import tables
 from adadmm.model.file import Inference, ModelFile, Number, listed_features, spec_of, text_columns
 from adadmm.model.foundation import foundation_facts
+from adadmm.model.members import comparison_table, left_out_table
 from adadmm.model.score_tables import score_table
 from adadmm.spec import Spec
 from adadmm.status import FitStatus
@@ -15,6 +16,7 @@ from adadmm.text.table import Table
 Section = list[str | Table]  # lines and tables that belong together
 
 _LARGEST = 15
+_MOST_MEMBERS = 8
 _LONGEST_WHOLE_TABLE = 30
 _LONGEST_WITH_ERRORS = 200
 
@@ -49,9 +51,15 @@ def summary_html(model: ModelFile) -> str:
 def _sections(model: ModelFile, whole: bool, ratios: Table | None = None) -> Iterator[Section]:
     yield [f"{label:<11}{text}" for label, text in facts(model)]
     yield from _coefficients(model, whole) if ratios is None else [_ratios(model, ratios)]
+    if "by_member" in model:
+        shown = len(model["members"]) if whole else _MOST_MEMBERS
+        title = "Each member's own fit" + f", for the first {shown}" * (len(model["members"]) > shown)
+        yield [title, comparison_table(model, shown)]
     if "path" in model:
         title = f"Cross-validation in {model['cv']['folds']} folds" if "cv" in model else "Path"
         yield [title, tables.path_table(model)]
+    if left_out := left_out_table(model):
+        yield ["Each member, scored by the fit on the others", left_out]
     if "cv" in model and "l1_ratios" in model["cv"]:
         yield ["L1 ratios", tables.l1_ratio_table(model)]
     if "holdout" in model:

@@ -30,6 +30,7 @@ HARMLESS = frozenset(
         "cv_metric",
         "cv_group",
         "holdout",
+        "by",
         "positive",
         "class_weight",
         "constraints",

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
 from typing import Self, TypeVar
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import RowLoss
-from adadmm.maths.scores.discreet import Spreads, discreet_cells, discreet_groups, kinds_of
+from adadmm.maths.scores.discreet import Spreads, discreet_cells, discreet_groups, kinds_of, pooled_concordant
 from adadmm.maths.scores.ranks import KEY_BITS, Cells, Splits
 from adadmm.maths.scores.scored import Scored, has_outcomes
 from adadmm.maths.scores.totals import Totals
@@ -117,10 +116,11 @@ class Rank(_OfScoring[Ranking]):
         cells = Cells.joined([each.cells for each in answers])
         if any(each.spreads is None for each in answers):
             return Ranking(self.splits.cut(cells))
-        concordant = np.sum([each.concordant for each in answers if each.concordant is not None], axis=0)
+        within = np.array([each.concordant for each in answers])
+        concordant = np.zeros(self._groups)
         for group in range(self._groups):
             runs = [each.spreads[each.cells.low >> KEY_BITS == group] for each in answers if each.spreads]
-            concordant[group] += sum(ours.concordant(theirs) for ours, theirs in permutations(runs, 2))
+            concordant[group] = pooled_concordant(runs, within[:, group].tolist())
         return Ranking(cells.merged(cells.low), concordant)
 
     @property

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from adadmm.errors import OptionError
 from adadmm.language.formula import parse_formula
 from adadmm.language.tree import Name, names_in
+from adadmm.spec.harmony import HarmonyOptions
 from adadmm.spec.keys import BY, KEY_ROLES, key_columns, option_of
 from adadmm.spec.option import option
 from adadmm.spec.row_options import RowOptions
@@ -16,7 +17,7 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 @dataclass(frozen=True, kw_only=True)
-class FileOptions:
+class FileOptions(HarmonyOptions):
     """An override for everything that is otherwise recognised from a file's content."""
 
     format: str | None = option(None, f"The files' format: {', '.join(FORMATS)}.", metavar="NAME")
@@ -40,6 +41,7 @@ class FileOptions:
 
     def validate(self) -> None:
         """Raise an OptionError for the first option that cannot be used."""
+        self.validate_amendments()
         if self.format is not None and self.format not in FORMATS:
             raise OptionError("format", f"must be one of {', '.join(FORMATS)}, not {self.format!r}")
         if self.separator_character is not None and not _is_mark(self.separator_character):
@@ -90,7 +92,9 @@ class ColumnOptions(RowOptions):
     class_order: tuple[str, ...] = option(
         (), "The target's classes from the lowest, one at a time or with commas between.", metavar="CLASS"
     )
-    by: str | None = option(None, "Also give the figures for each value of this column.", metavar="COL")
+    by: str | None = option(
+        None, "Also give the figures for each value of this column. A fit takes only 'member'.", metavar="COL"
+    )
     cluster_by: tuple[str, ...] = option(
         (), "Give standard errors that allow for dependence within this column's values. At most two.", metavar="COL"
     )

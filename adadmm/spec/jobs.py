@@ -48,7 +48,7 @@ OTHER_JOBS = {
         "adadmm.model.prediction_result:PredictionResult", frozenset({"model", *GIVEN_ROLES, *_OF_PREDICTIONS})
     ),
 }
-OF_OTHER_JOBS = (*_OF_PREDICTIONS, "model", "by", "rows")  # the options that a fit does not take
+OF_OTHER_JOBS = (*_OF_PREDICTIONS, "model", "rows")  # the options that a fit does not take
 
 
 def takes(job: str, option: str) -> bool:

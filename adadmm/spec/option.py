@@ -45,7 +45,7 @@ def option(
     metadata = {"option": Option(help, flag, metavar, within or Range(), may_be_several)}
     declared: Any
     if isinstance(default, Mapping):
-        declared = field(default_factory=dict, metadata=metadata)
+        declared = field(default_factory=dict, hash=False, metadata=metadata)
     else:
         declared = field(default=default, metadata=metadata)
     return declared  # type: ignore[no-any-return]

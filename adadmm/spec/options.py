@@ -102,8 +102,12 @@ class Options(
         return bool(self.constraints or self.monotone or self.smooth)
 
     @property
+    def compares_members(self) -> bool:
+        return self.is_fit and self.by is not None
+
+    @property
     def wants_errors(self) -> bool:
-        return self.standard_errors or bool(self.cluster_by) or self.dispersion is not None
+        return self.standard_errors or bool(self.cluster_by) or self.dispersion is not None or self.compares_members
 
     @property
     def estimates_dispersion(self) -> bool:

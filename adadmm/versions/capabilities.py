@@ -22,8 +22,19 @@ CV_OF_ONE_FIT = "cv_of_one_fit"  # what `needs_of` returns is stored between spa
 OTHER_POWERS = "power=other"  # 0, or above 2
 DATASETS = "datasets"  # the call `ListDatasets`, and the `Inquiry` that it makes of the workers
 BACKUP = "backup"  # the call `Backup`
+REVIEW = "review"  # the task `Review`, and the column `member`
 NAMED: frozenset[str] = frozenset(
-    {BACKUP, DATASETS, STRUCTURED_CURVATURE, NEWTON, NARROWED_TASKS, CHANGE_OF_BASIS, OTHER_POWERS, CV_OF_ONE_FIT}
+    {
+        BACKUP,
+        REVIEW,
+        DATASETS,
+        STRUCTURED_CURVATURE,
+        NEWTON,
+        NARROWED_TASKS,
+        CHANGE_OF_BASIS,
+        OTHER_POWERS,
+        CV_OF_ONE_FIT,
+    }
 )
 
 PACKED_ROWS, LOADED_DATA = "data=memory", "data=loaded"  # choices that are also asked for where no spec shows them

@@ -144,7 +144,7 @@ class _Part:
 
     def _ask(self, stage: Stage, root: str = "") -> Script[Headway]:
         """Strikes outlast the task until the part gets further than before, or one that kills would begin for ever."""
-        spec = self._setting.spec if stage is Stage.BEGIN else None
+        spec = (self._setting.submitted or self._setting.spec) if stage is Stage.BEGIN else None
         ticket = self._setting.shards.assign(self._number, Predict(stage, spec, self._folder, self._token, root))
         ticket.strikes = self._strikes
         while ticket.result is None:

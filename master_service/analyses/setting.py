@@ -24,6 +24,7 @@ class Setting:
     phase: Phase = Phase.LOADING
     rows: int = 0  # for the job's progress, once the analysis knows them
     sides: tuple[Side, ...] = ()  # of each part, if the rows are those that a fit held out
+    submitted: Spec | None = None  # as owners have seen it, if `spec` has since lost the members that it leaves out
 
 
 # It returns the entries of the job's JSON, among them `rows` and `warnings`. A job that is resumed, or whose master

@@ -4,10 +4,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from adadmm.errors import InputError
 from adadmm.progress import Phase, Progress
 from adadmm.queries.moments import Describe, Moments
 from adadmm.spec import Spec
 from adadmm.versions.capabilities import STRUCTURED_CURVATURE
+from master_service.analyses.by_member import with_own_fits
 from master_service.analyses.constants import check_estimable, constants
 from master_service.analyses.entries.foundation import baseline_entries
 from master_service.analyses.fits import Fits
@@ -19,11 +21,13 @@ from master_service.analyses.tracing import traced
 from master_service.history import History
 from master_service.job.checkpoint import Checkpoint
 from master_service.job.holdout import with_holdout
+from master_service.job.members import reviewed
 from master_service.job.resuming import resumed
 from master_service.plan.plan import Plan, plan_of
 from master_service.plan.sampling import sampling_of
 from master_service.shards.dispatch import Script
 from master_service.shards.loading import Dataset, load
+from master_service.shards.objections import MembersError
 from master_service.shards.shares import as_read
 from master_service.solver.budget import Budget
 from master_service.solver.journal import Journal
@@ -43,9 +47,17 @@ class Fitting:
 
     def run(self) -> Script[dict[str, Any]]:
         """The content of the model file."""
+        try:
+            return (yield from self._run())
+        except InputError as error:
+            if isinstance(error, MembersError) or (self._setting.spec.members and self._dataset is None):
+                raise (yield from reviewed(self._setting, error)) from None
+            raise
+
+    def _run(self) -> Script[dict[str, Any]]:
         spec, dataset = yield from self._load()
         began = self._setting.clock()
-        plan = yield from self._plan(spec, dataset)
+        plan, moments = yield from self._plan(spec, dataset)
         fits = self._fits = self._fits_of(spec, plan, began)
         selection = yield from select(fits)
         inference = (yield from infer(fits, selection.chosen, plan.errors)) if plan.errors else None
@@ -59,6 +71,8 @@ class Fitting:
             model["trace"] |= yield from traced(fits, journal.trail)
         if spec.theory:
             model["theory"] = yield from constants(fits, returned.x)
+        if spec.compares_members:
+            model = yield from with_own_fits(model, self._setting, spec, dataset, moments)
         return (yield from with_holdout(model, self._setting, dataset.held_out)) if dataset.held_out else model
 
     def progress(self, so_far: Progress) -> Progress:
@@ -95,7 +109,7 @@ class Fitting:
         setting.rows, setting.phase = dataset.rows, Phase.SOLVING
         return as_read(spec, dataset.encoding), dataset
 
-    def _plan(self, spec: Spec, dataset: Dataset) -> Script[Plan]:
+    def _plan(self, spec: Spec, dataset: Dataset) -> Script[tuple[Plan, list[Moments]]]:
         shards = self._setting.shards
         sampling = sampling_of(spec, dataset.encoding, dataset.rows, len(shards))
         describe = Describe(for_sampling=bool(sampling and sampling.sample_share))
@@ -106,7 +120,7 @@ class Fitting:
         if spec.theory:
             check_estimable(plan)
         self.is_light = plan.has_quick_steps and max(FACTORISING, len(shards)) * plan.unknowns.size**2 <= LIGHT_CELLS
-        return plan
+        return plan, moments
 
     def _fits_of(self, spec: Spec, plan: Plan, began: float) -> Fits:
         setting, saved = self._setting, self._saved

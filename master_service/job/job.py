@@ -15,8 +15,10 @@ from master_service.history import History
 from master_service.job.analyses import analyse
 from master_service.job.checkpoint import Checkpoint
 from master_service.job.fitting import Fitting
+from master_service.job.members import call_the_roll
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Residence
+from master_service.shards.objections import Objections
 
 
 class RunningJob:
@@ -42,6 +44,7 @@ class RunningJob:
         self._shards.placement.expected = expected_workers
         self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo)
         self._fitting = Fitting(self._setting, self._history, checkpoint)
+        self._objections = Objections()
         self._script: Script[None] | None = self._live()
         self._waiting_since: float | None = None
 
@@ -53,6 +56,8 @@ class RunningJob:
             with np.errstate(all="ignore"):
                 for event in events:
                     self._apply(event)
+                if refusal := self._objections.due(self._shards.slots, self._clock()):
+                    self._script.throw(refusal)
                 next(self._script)
             self._shards.flush()
             self._time_the_wait()
@@ -94,6 +99,7 @@ class RunningJob:
         return self._fitting.checkpoint()
 
     def _live(self) -> Script[None]:
+        yield from call_the_roll(self._setting)
         result = yield from self._fitting.run() if self._spec.is_fit else analyse(self._setting)
         self._instructions.append(Finished(result))
 
@@ -111,12 +117,15 @@ class RunningJob:
                 )
 
     def _take(self, worker: str, answer: Answer) -> None:
-        """A refusal by a worker is raised where the script waits, so that an analysis can make a finding of it."""
+        """A worker's failure is raised where the script waits, so that an analysis can make a finding of it."""
         assert self._script is not None
         try:
             self._shards.answered(worker, answer)
-        except InputError as refusal:
-            self._script.throw(refusal)
+        except AdadmmError as error:
+            if self._spec.members and isinstance(answer.result, Failure) and answer.result.is_input:
+                self._objections.add(worker, answer.result.message, self._clock())
+            else:
+                self._script.throw(error)
 
     def _time_the_wait(self) -> None:
         now, timeout = self._clock(), self._spec.wait_timeout

@@ -56,6 +56,7 @@ class ErrorPlan:
     keeps_covariance: bool  # and not only its diagonal
     estimates_dispersion: bool
     clusters: dict[str, str]  # each key, with its column
+    only_estimable: bool = False  # whether a coefficient whose meaning an alias changes is withheld too
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,10 @@ from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.evaluation_options import ALL_ROWS, HELD_OUT
+from adadmm.spec.harmony import AMENDING
 from adadmm.spec.jobs import takes
 from adadmm.spec.keys import KEY_ROLES, KeyUse
+from adadmm.spec.naming import needed_amendments, with_amendments_of
 from adadmm.spec.spec import LossOptions, Spec
 from adadmm.tasks import Load
 from master_service.shards.dispatch import Dispatcher, Script
@@ -38,8 +40,9 @@ def reading_of(spec: Spec, fitted: Spec, encoding: Encoding) -> Spec:
         "missing_values": tuple(dict.fromkeys((*encoding.missing_values, *spec.missing_values))),
     }
     if spec.holdout is not None:  # a fit is scoring its own, with the options that an owner may have approved
-        options |= vars(data_options(spec))
-    return Spec(**options)
+        return Spec(**options | vars(data_options(spec)))
+    reading = Spec(**options)
+    return with_amendments_of(needed_amendments(fitted, reading, spec.members), reading)
 
 
 def _inherited(*, of_same_rows: bool) -> Iterator[str]:
@@ -84,3 +87,5 @@ def _check_spellings(wanted: DataOptions, loaded: DataOptions) -> None:
     if set(wanted.missing_values) - set(loaded.missing_values) or wanted.literal_na > loaded.literal_na:
         problem = "was loaded without the model's --missing-value or --literal-na; load it again with them"
         raise OptionError("data", problem)
+    for name in (name for name in AMENDING if getattr(wanted, name).items() - getattr(loaded, name).items()):
+        raise OptionError("data", f"was loaded without the model's --{name}; load it again with that")

@@ -9,6 +9,7 @@ from adadmm.data.columns.profile import Profile
 from adadmm.data.terms.enquiries import Enquiry
 from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Headway, Predict
+from adadmm.queries.review import Review
 from adadmm.shard.layers import Iterate, LocalProblem, ShardRows, Source
 from adadmm.tasks import AnyTask, Load, Request, RequestName, Result
 
@@ -109,7 +110,7 @@ class Slot:
             return isinstance(result, Profile) and result.rows >= 0
         if isinstance(task, Predict):
             return isinstance(result, Headway) and result.rows >= 0
-        if isinstance(task, CensusTask | Enquiry):
+        if isinstance(task, CensusTask | Enquiry | Review):
             return isinstance(result, task.ANSWER) and task.is_sound(result)  # type: ignore[arg-type]
         assert self.rows is not None
         return isinstance(result, task.ANSWER) and task.is_sound(result, self.rows)  # type: ignore[arg-type]

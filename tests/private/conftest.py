@@ -36,12 +36,12 @@ def study(tmp_path):
     """Run a job on one table or text for each member. `study.sent` is what left the members, refused or not."""
     folders = (tmp_path / str(k) for k in itertools.count())
 
-    def study(*tables, rules=None, **options):
+    def study(*tables, rules=None, meddle=id, **options):
         machines = []
         for table, folder in zip(tables, folders, strict=False):
             folder.mkdir()
             (folder / "visits.csv").write_text(table if isinstance(table, str) else table.to_csv(index=False))
-            machines.append(site(folder, PrivacyRules(**rules or {})))
+            machines.append(site(folder, PrivacyRules(**rules or {}), name=f"w{len(machines)}"))
         members = tuple(f"w{k}" for k in range(len(tables)))
         spec = Spec(
             **{"data": ("private://visits.csv",), "members": members, "target": "cost", "loss": "squared", **options}
@@ -50,6 +50,7 @@ def study(tmp_path):
         study.sent = sent
         cluster.observers.append(lambda events, _: sent.extend(e.answer.result for e in events if type(e) is Answered))
         cluster.observers.append(lambda _, instructions: _check_approvable(spec, instructions))
+        meddle(cluster)
         return cluster.run()
 
     return study

@@ -9,7 +9,9 @@ import pytest
 from adadmm.data.columns.profile import Profile
 from adadmm.errors import InputError
 from adadmm.queries.groups import GroupKeys
+from adadmm.queries.review import Findings
 from adadmm.spec import Spec
+from adadmm.tasks import Failure
 from adadmm_simulator import Cluster, files
 from worker_service.shell.docket import is_within
 
@@ -51,7 +53,7 @@ def test_small_groups_are_never_listed(study, patients):
 def test_a_side_with_few_rows_or_a_rare_level_is_refused_before_the_fit(study, patients, share):
     with pytest.raises(InputError, match="owner"):
         study(patients(), holdout=share)
-    assert not [each for each in study.sent if not isinstance(each, Profile) and not hasattr(each, "message")]
+    assert not [each for each in study.sent if not isinstance(each, Profile | Failure | Findings)]
 
 
 def test_a_level_may_be_rare_in_the_holdout_since_no_figure_rests_on_it(study, patients):

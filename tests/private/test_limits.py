@@ -12,6 +12,7 @@ from adadmm.model.travel import packed
 from adadmm.queries.evidence import Recession
 from adadmm.queries.moments import Moments
 from adadmm.queries.resistance import Resistance
+from adadmm.queries.review import Findings
 from adadmm.tasks import Failure
 
 LEVEL, DIFFERENCE = "--private-min-level-count", "--private-min-difference"
@@ -88,7 +89,7 @@ def test_a_missing_value_does_not_tell_whether_somebody_has_it(study, patients, 
         with pytest.raises(InputError):
             study(table, missing=missing, missing_values=(value,))
         said.append(study.sent)
-    assert said[0] == said[1] and [type(each) for each in said[0]] == [Failure]
+    assert said[0] == said[1] and [type(each) for each in said[0]] == [Failure, Findings]
 
 
 def test_a_refusal_has_all_of_a_sites_causes(study, patients):
@@ -117,7 +118,7 @@ def test_features_for_each_row_are_limited_only_if_the_owner_says_so(study):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(10, 301))).add_prefix("x")
     options = {"target": "x300", "alpha": 0.5, "l1_ratio": 0.0}
     assert study(table, **options)["status"] == "converged"
-    with pytest.raises(InputError, match=r"300 features, over 0.33 for each.*--private-max-features-per-row"):
+    with pytest.raises(InputError, match=r"over 0.33 features for each.*--private-max-features-per-row"):
         study(table, rules={"max_features_per_row": 0.33}, **options)
     assert study(table.iloc[:, -4:], rules={"max_features_per_row": 0.33}, **options)["status"] == "converged"
 

@@ -23,6 +23,7 @@ from adadmm.queries.narrowed import BoundEach, Cross, EvaluateEach
 from adadmm.queries.overlap import Overlap
 from adadmm.queries.predicting import Predict
 from adadmm.queries.resistance import Pull, Resistance
+from adadmm.queries.review import Review
 from adadmm.queries.risks import Expose, ListTimes, MoveEvents, Outrun, SumRisks, Tilt
 from adadmm.queries.scoring import Rank, Total, TryConstant
 from adadmm.queries.shape import Reshape
@@ -85,6 +86,7 @@ DECLARATIONS: dict[type, Declaration] = {
     Pull: Declaration("each absorbed level; a count leaves as whether there is any", coarsen=_whether_any_resist),
     Rank: replace(SCORES, rests_on="runs of ranked rows, which `discreet_cells` merges up to the minimum"),
     Reshape: AT_X,
+    Review: Declaration("the names of columns, and causes of refusal, which have no figures"),
     Score: SUMS,
     Search: SUMS,
     SumClusters: Declaration("each cluster, and each level and feature within one", check=clusters.of_sums),
@@ -97,4 +99,4 @@ DECLARATIONS: dict[type, Declaration] = {
     Weigh: Declaration("each class"),
     Visit: Declaration(STAND_IN, review=steepness.after_visit),
 }
-OF_A_HOLDOUT = {Pair, Rank, Total, TryConstant}  # they have no figure for a feature, which may so be rare there
+OF_A_HOLDOUT = {Pair, Rank, Review, Total, TryConstant}  # they have no figure for a feature, which may be rare there

@@ -25,7 +25,7 @@ def of_rows(shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
     if count:
         yield from rules.too_few_rows(count)
     if most is not None and rows.width > most * count > 0:
-        problem = f"the job has {rows.width:,} features, over {most:g} for each of the site's rows"
+        problem = f"the job has over {most:g} features for each of the site's rows"
         yield Cause(problem, "--private-max-features-per-row")
     if quantile is not None and rules.are_few(max(1, round(min(quantile, 1 - quantile) * count))):
         yield Cause(f"--quantile leaves {rules.few} beyond it")

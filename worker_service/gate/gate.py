@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 from adadmm.data.columns.census import Census
 from adadmm.data.columns.gathered import Gathered
-from adadmm.data.columns.profile import Profile
+from adadmm.data.columns.profile import ColumnScale, Profile
 from adadmm.data.rows import Rows
 from adadmm.data.sources.privacy import PrivacyRules, refuse
 from adadmm.data.terms.enquiries import Enquiry, Replies
@@ -16,6 +16,7 @@ from adadmm.data.terms.inputs import Inputs
 from adadmm.errors import AdadmmError, InputError
 from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Predict
+from adadmm.queries.review import Review
 from adadmm.shard.layers import Holdout, LocalProblem, ShardRows, Source
 from adadmm.shard.shard import Shard
 from adadmm.shard.task import Task
@@ -23,6 +24,7 @@ from adadmm.text.names import ContentError
 from worker_service.gate import fitting, reading, settling
 from worker_service.gate.declarations import DECLARATIONS, OF_A_HOLDOUT
 from worker_service.gate.describing import DiscreetCensus
+from worker_service.gate.scales import scales_of
 
 T = TypeVar("T")
 
@@ -35,6 +37,7 @@ class Gate:
         self._rules, self._log = rules, log
         self._passed: set[Holdout] = set()
         self._is_held_out = False  # whether the part that was read last is a holdout's
+        self._scales: tuple[ColumnScale, ...] = ()  # of its columns
 
     def check_part(self, source: Source, profile: Profile, gathered: Gathered | None) -> None:
         for place in reading.places(profile):
@@ -47,9 +50,11 @@ class Gate:
             if gathered
             else rules.too_few_rows(profile.rows)
         )
+        self._scales = tuple(scales_of(gathered, rules)) if gathered and not self._is_held_out else ()
 
     def profile(self, profile: Profile) -> Profile:
-        return reading.discreet(reading.without_features(profile) if self._is_held_out else profile)
+        told = reading.without_features(profile) if self._is_held_out else replace(profile, scales=self._scales)
+        return reading.discreet(told)
 
     def shard(self, rows: Rows, wanted: ShardRows) -> Shard:
         if (wanted.start, wanted.stop) != (0, len(rows)):
@@ -72,7 +77,7 @@ class Gate:
 
     def answer(
         self,
-        task: Task | CensusTask | Enquiry | Predict,
+        task: Task | CensusTask | Enquiry | Predict | Review,
         shard: Shard | Census | Inputs | Source | None,
         work: Callable[[], T],
     ) -> T:

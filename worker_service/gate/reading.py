@@ -21,7 +21,7 @@ DECLARED = {
         *("rows", "rows_dropped", "gaps", "first_gap", "weightless", "digest", "listing", "notes", "warnings"),
         *("columns", "target", "labels", "label_spellings", "labels_are_text", "folds", "key_levels"),
         *("numbered_columns", "sparse", "first_index", "last_index", "keeps_spellings", "label_order"),
-        *("rows_unwanted", "rows_undefined", "undefined", "dot"),
+        *("rows_unwanted", "rows_undefined", "undefined", "dot", "scales"),
     },
     ColumnProfile: {
         *("name", "text", "declared", "typed", "signs", "numbers", "words", "first_word_at", "infinite_at"),
@@ -84,6 +84,8 @@ def causes(gathered: Gathered, profile: Profile, rules: PrivacyRules, is_held_ou
         yield Cause(f"one side of the holdout has {rules.few}")
     if rules.are_few(gathered.removed).any():
         yield Cause(f"--where removes {rules.few}")
+    for name in (name for name, counts in gathered.recoded.items() if rules.are_few(counts).any()):
+        yield Cause(f"--recode changes a value of column {shown(name)} that is in {rules.few}")
     beside = [profile.rows_undefined - count for count in profile.undefined.values()]
     if rules.are_few([*profile.undefined.values(), *beside]).any():
         yield Cause(f"a function of the formula cannot take {rules.few}")

@@ -89,6 +89,8 @@ def of_model(task: Any, shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
     yield from of_offset(task, shard, rules)
     scoring: Scoring = task.scoring
     scored, groups = scoring.rows_of(shard)
+    if not len(scored):  # as when the fold is another member
+        return
     expected: Floats = scored.expected.reshape(len(scored), -1)
     if len(lopsided(expected, scored.weights, rules.min_level_count)):
         yield Cause(f"the model's predictions are nearly constant on all but {rules.few}")

@@ -17,7 +17,7 @@ from adadmm.errors import AdadmmError, InputError, OptionError
 from adadmm.queries.predicting import Predict
 from adadmm.shard.layers import Source
 from adadmm.spec import Spec
-from adadmm.tasks import Failure, Request
+from adadmm.tasks import DECLINED, Failure, Request
 from adadmm.v1 import data_pb2
 from adadmm.v1.worker_service_pb2 import JobNotice, JoinRequest, Pending
 from adadmm.wire.codec import decode, encode
@@ -122,7 +122,7 @@ class Docket:
             self._send(JoinRequest(pending=Pending(job=self._job)))
         decision = self._record["approval"] = approvals.decision(application)
         if decision is not Decision.APPROVED:
-            raise InputError("the owner has declined the job")
+            raise InputError(DECLINED)
 
     def count(self, result: object, size: Callable[[], int]) -> None:
         """Before an answer of so many bytes is sent. Each kind is on disk before the first of it leaves."""

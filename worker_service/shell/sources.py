@@ -62,6 +62,7 @@ class Sources:
             options.private_min_difference,
             options.private_max_features_per_row,
             options.private_sparse,
+            options.name,
         )
         offered = {
             "file": is_embedded and not options.private_only,

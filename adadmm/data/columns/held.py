@@ -9,7 +9,7 @@ from typing import Any, Final, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from adadmm.arrays import Floats
+from adadmm.arrays import Floats, Ints
 from adadmm.data.columns.builders import ColumnBuilder, SparseColumns
 from adadmm.data.columns.column import NO_GAPS, Column
 from adadmm.data.columns.columns import SparseRows
@@ -37,6 +37,7 @@ class HeldColumns:
         self.rows: int | None = None  # once anything has been read
         self.sparse: SparseRows | None = None
         self.masked: dict[str, Masked] = {}  # of private columns
+        self.recoded: dict[str, Ints] = {}  # likewise: which recoding each row has met
         self._columns: dict[Form, Column] = {}
         self._places: dict[int, Place] = {}  # by each chunk's first row
         self._lock = threading.Lock()

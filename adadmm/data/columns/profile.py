@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 CENSUS = "census"  # as a rule's kind: no rows are to be fitted, so all are kept, and no column is refused
+HEADER = "header"  # likewise: only the names of the columns are wanted
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,16 @@ class ColumnSum:
     last: float = 0.0  # likewise
     peak: float = 0.0  # the largest size among the first rows between those two
     nonzero: int = 0  # how many of those are not 0
+
+
+@dataclass(frozen=True)
+class ColumnScale:
+    """Roughly where the numbers of one of a member's columns lie."""
+
+    name: str
+    mean: float = 0.0
+    deviation: float = 0.0
+    is_binary: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,3 +106,4 @@ class Profile:
     rows_undefined: int = 0  # how many of the dropped rows a function cannot take
     undefined: dict[str, int] = field(default_factory=dict)  # and how many each expression cannot
     dot: tuple[str, ...] = ()  # the columns that "." stands for in the formula
+    scales: tuple[ColumnScale, ...] = ()  # of private data, which its gate fills in

@@ -69,13 +69,14 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
     if special.get("target") in selected and len(selected) == 1:
         raise OptionError("select", "names only the target, so no features are left")
     taken = (name for key, name in keys.items() if not role_of(key).only_groups)
-    unused = dropped | ({*special.values(), *taken, *reader.given} - (selected - {special.get("target")}))
     absorbed = frozenset(find("absorb", name) for name in options.absorb)
+    categorical = {*absorbed, *(find("categorical", name) for name in options.categorical)}
+    categorical |= {find("reference", name) for name in options.reference}
+    unnamed = reader.given - categorical
+    unused = dropped | ({*special.values(), *taken, *unnamed} - (selected - {special.get("target")}))
     features = [
         name for name in columns if name in absorbed or (name not in unused and (name in selected or not selected))
     ]
-    categorical = {*absorbed, *(find("categorical", name) for name in options.categorical)}
-    categorical |= {find("reference", name) for name in options.reference}
     labels = (name for name in features if name in reader.row_labels or _SAVED_INDEX.fullmatch(name))
     indices = tuple(name for name in labels if name not in selected | categorical)
     features = [name for name in features if name not in indices]
@@ -92,7 +93,7 @@ def assign_roles(reader: Reader, columns: Sequence[str], options: ColumnOptions,
 def _hint(reader: Reader, names: Names, name: str) -> str:
     if reader.sparse:
         return f"its features are sparse and cannot be named here, and beside them {names.hint(name)}"
-    if reader.numbered == len(reader.columns):
+    if reader.numbered == len(reader.columns) - reader.has_member:
         return f"it has no header, so its columns are 1 to {reader.numbered}; if it has one, use --header"
     if "," in name and all(names.find(each) for each in name.split(",")):
         return "repeat the flag for each column"

@@ -76,6 +76,9 @@ class Reader(ABC):
     labelled: frozenset[str] = frozenset()  # those that give labels as text, and other values, their codes, as numbers
     row_labels: frozenset[str] = frozenset()  # those that were the index of a frame
     renamed: frozenset[str] = frozenset()  # those whose name an earlier column has
+    withheld: frozenset[str] = frozenset()  # by the owner of private data
+    shifted: frozenset[str] = frozenset()  # those whose zero --convert has moved
+    has_member: bool = False  # whether the last column is not the file's own, but holds the member's name
     kept: Sequence[str] = ()  # those that a reader with Arrow arrays hands on in each chunk
 
     def __init__(self, name: str, options: FileOptions) -> None:
@@ -89,9 +92,18 @@ class Reader(ABC):
         """Whether the file holds nothing, not even a header."""
         return not (self.columns or self.sparse)
 
+    @property
+    def offered(self) -> tuple[str, ...]:
+        """The columns that a job may know of."""
+        return tuple(name for name in self.columns if name not in self.withheld) if self.withheld else self.columns
+
     @abstractmethod
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         """The share's rows, in order. No chunk is empty."""
+
+    def through(self, read: Callable[[Wanted], Chunk], wanted: Wanted) -> Chunk:
+        """One chunk that `read` takes from the data itself, as this reader shows it."""
+        return read(wanted)
 
     def keep(self, names: Sequence[str]) -> Wanted:
         """Have the chunks carry these columns unchanged. Those that it returns come only if wanted, as text."""

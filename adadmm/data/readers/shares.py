@@ -7,11 +7,13 @@ from fractions import Fraction
 from functools import partial
 from pathlib import PurePath
 
+from adadmm.data.readers.amended import amended, as_written
 from adadmm.data.readers.archive import unpacked
 from adadmm.data.readers.base import Chunk, Place, Reader, Share, Wanted, WholeShare
 from adadmm.data.readers.copies import without_copies
 from adadmm.data.readers.formats import open_reader
 from adadmm.data.sources.files import DataFile, all_empty
+from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import InputError
 from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import Names, listed
@@ -20,13 +22,21 @@ from adadmm.text.names import Names, listed
 class FileSet:
     """Every part takes its columns from `first`, the first file that holds anything."""
 
-    def __init__(self, files: Sequence[DataFile], share: Share, options: FileOptions, expected: Sequence[str]) -> None:
+    def __init__(
+        self,
+        files: Sequence[DataFile],
+        share: Share,
+        options: FileOptions,
+        expected: Sequence[str],
+        privacy: PrivacyRules | None = None,
+    ) -> None:
         """`expected` are names that a header would hold."""
         self.files, self.share, self.options, self.expected = files, share, options, expected
+        self.privacy = privacy
         # Parts that differ in these, as those of release 1 may, would cut the rows differently.
         self.read, notes, warnings = without_copies(unpacked(files))
         for file in self.read:
-            if file.size and not (reader := open_reader(file, options, expected)).is_blank:
+            if file.size and not (reader := self._reader(file, options)).is_blank:
                 self._first_file, self.first = file, reader
                 break
         else:
@@ -50,7 +60,10 @@ class FileSet:
         """For another pass, over the same files as they have just been listed."""
         if list(files) != list(self.files):
             raise InputError(f"{self.first.name} has changed since it was loaded; load it again")
-        return FileSet(files, self.share, self.options, self.expected)
+        return FileSet(files, self.share, self.options, self.expected, self.privacy)
+
+    def with_options(self, options: FileOptions) -> "FileSet":
+        return FileSet(self.files, self.share, options, self.expected, self.privacy)
 
     def suits(self, expected: Sequence[str]) -> bool:
         """Whether expecting other names would have found the same header."""
@@ -79,10 +92,13 @@ class FileSet:
     def _open(self, file: DataFile) -> Reader:
         if file is self._first_file:
             return self.first
-        reader = open_reader(file, self.options, self.expected)
-        if self.first.sparse and not reader.sparse and reader.numbered == len(reader.columns) <= 1:
-            return open_reader(file, replace(self.options, format="libsvm"))  # labels alone look like a table
+        reader = self._reader(file, self.options)
+        if self.first.sparse and not reader.sparse and reader.numbered == len(reader.columns) - reader.has_member <= 1:
+            return self._reader(file, replace(self.options, format="libsvm"))  # labels alone look like a table
         return reader
+
+    def _reader(self, file: DataFile, options: FileOptions) -> Reader:
+        return amended(open_reader(file, options, as_written(self.expected, options)), options, self.privacy)
 
     def _own_names(self, reader: Reader, wanted: Wanted) -> dict[str, str]:
         first = self.first
@@ -90,11 +106,11 @@ class FileSet:
             raise InputError(f"of {first.name} and {reader.name}, one is a table and the other sparse data")
         if reader.numbered != first.numbered:
             raise InputError(f"{first.name} has {_heading(first)}, but {reader.name} has {_heading(reader)}")
-        names = Names(reader.columns)
+        names = Names(reader.offered)
         own = {name: found for name in wanted if (found := names.find(name)) is not None}
         if lacking := [name for name in wanted if name not in own]:
             raise InputError(f"{reader.name} lacks {listed(lacking)}, which {first.name} has")
-        if len(reader.columns) > len(first.columns):
+        if len(reader.offered) > len(first.offered):
             reader.note(f"left out the columns of {reader.name} that {first.name} lacks")
         return own
 

@@ -47,6 +47,7 @@ class PrivacyRules:
     min_difference: int = 2  # that two figures of one job may differ by, as two fits do by a level within a fold
     max_features_per_row: float | None = None
     allows_sparse: bool = True
+    site: str = ""  # the member's name, which is its own and not the master's word
 
     def offered(self, columns: Iterable[str], *, sparse: bool) -> tuple[str, ...]:
         """The columns that a job may know of."""

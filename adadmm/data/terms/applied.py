@@ -7,6 +7,7 @@ from typing import Any
 from adadmm.data.columns.kinds import stray_word
 from adadmm.data.columns.profile import ColumnProfile, Profile
 from adadmm.data.terms.account import NAMED_LEVELS
+from adadmm.data.terms.discord import discords
 from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.schema import by_column, check_finite, check_parts, check_rows, key_encodings, reading_remarks
@@ -59,9 +60,10 @@ def applied(encoding: Encoding, profiles: Sequence[Profile], options: DataOption
     return encoding
 
 
-def remarks(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
+def remarks(profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str]) -> tuple[list[str], list[str]]:
     """Warnings, and notes."""
     warnings, notes = reading_remarks(profiles)
+    warnings += discords(profiles, members, [each.name for each in encoding.columns if each.absorbed])
     lumped = encoding.formula.lumped if encoding.formula else ()
     encoder, columns = Encoder(encoding), by_column(profiles)
     for name in (column.name for column in encoding.inputs.text_columns if column.name not in lumped):

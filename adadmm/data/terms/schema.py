@@ -11,6 +11,7 @@ from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
 from adadmm.data.limits import MAX_CLASSES
 from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
 from adadmm.data.terms.account import left_out
+from adadmm.data.terms.discord import discords
 from adadmm.data.terms.doubts import doubts
 from adadmm.data.terms.encoding import ColumnEncoding, Encoding, KeyEncoding
 from adadmm.data.terms.ordering import with_classes_in_order
@@ -148,9 +149,12 @@ def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
     return warnings, notes
 
 
-def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple[list[str], list[str]]:
+def warnings_and_notes(
+    profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str] = ()
+) -> tuple[list[str], list[str]]:
     """For the summary: what may make the model differ from the one intended, and what was assumed."""
     (warnings, notes), columns = reading_remarks(profiles), by_column(profiles)
+    warnings += discords(profiles, members, [each.name for each in encoding.columns if each.absorbed])
     warnings += doubts(profiles, columns, encoding.inputs)
     spellings = {column.name: (column.reference, *column.levels) for column in encoding.inputs.text_columns}
     for name, levels in {**spellings, encoding.target or "": encoding.labels}.items():
@@ -175,7 +179,6 @@ def warnings_and_notes(profiles: Sequence[Profile], encoding: Encoding) -> tuple
 
 def _check_members(profiles: Sequence[Profile], members: Sequence[str]) -> None:
     owners: dict[str, str] = {}
-    first = {column.name for column in profiles[0].columns}
     for member, profile in zip(members, profiles, strict=True):
         if not profile.rows:
             raise InputError(f"member {member} has no usable rows{_why_dropped([profile])}")
@@ -184,11 +187,23 @@ def _check_members(profiles: Sequence[Profile], members: Sequence[str]) -> None:
         owners[profile.digest] = member
         if profile.sparse != profiles[0].sparse:
             raise InputError(f"of members {members[0]} and {member}, one holds a table and the other sparse data")
-        if unshared := first ^ {column.name for column in profile.columns}:
-            raise InputError(
-                f"only one of members {members[0]} and {member} offers {listed(sorted(unshared))}; "
-                "name the columns that all have with --select"
-            )
+    offered = {
+        member: [each.name for each in profile.columns] for member, profile in zip(members, profiles, strict=True)
+    }
+    if problem := unshared_columns(offered):
+        raise InputError(problem)
+
+
+def unshared_columns(offered: Mapping[str, Sequence[str]]) -> str:
+    """What to say if the members' columns differ."""
+    by_owners: dict[tuple[str, ...], list[str]] = {}
+    sets = {member: set(names) for member, names in offered.items()}
+    for name in sorted(set().union(*sets.values())):
+        if len(owners := tuple(member for member, own in sets.items() if name in own)) < len(sets):
+            by_owners.setdefault(owners, []).append(name)
+    told = " and ".join(f"{listed(names)} only at {listed(owners)}" for owners, names in by_owners.items())
+    advice = "match them with --rename, or name the columns that all have with --select"
+    return told and f"the members' columns differ, with {told}; {advice}"
 
 
 def by_column(profiles: Sequence[Profile]) -> dict[str, list[ColumnProfile]]:

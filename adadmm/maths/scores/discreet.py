@@ -1,5 +1,6 @@
 """Groups and cells for private rows, none of which rests on fewer of them than their owner's minimum."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,16 +50,36 @@ class Spreads:
     def __getitem__(self, runs: Mask | slice) -> "Spreads":
         return Spreads(self.weights[runs], self.means[runs], self.variances[runs])
 
-    def concordant(self, other: "Spreads") -> float:
-        """The weight of the pairs in which our `actual` is ranked above the other's rows, if each run is normal."""
+    def pairs(self, other: "Spreads") -> Floats:
+        """Σ w·p and its doubt Σ w·p·(1 − p), where p is the chance that our `actual` outranks the other's row.
+
+        Each run is taken as normal.
+        """
         from scipy.special import ndtr
 
         if (count := len(self.weights)) > _AT_ONCE:
-            return sum(self[start : start + _AT_ONCE].concordant(other) for start in range(0, count, _AT_ONCE))
+            pieces = (self[start : start + _AT_ONCE].pairs(other) for start in range(0, count, _AT_ONCE))
+            return sum(pieces, np.zeros(2))
         gaps = self.means[:, :1] - other.means[:, 1]
         rounding = 1e-12 * np.abs(other.means[:, 1]) + 1e-300  # within which two tied runs may differ
-        shares = ndtr(gaps / (np.sqrt(self.variances[:, :1] + other.variances[:, 1]) + rounding))
-        return float(self.weights[:, 0] @ np.where(np.abs(gaps) <= rounding, 0.5, shares) @ other.weights[:, 1])
+        deviations = np.sqrt(self.variances[:, :1] + other.variances[:, 1])
+        shares = np.where(np.abs(gaps) <= rounding, 0.5, ndtr(gaps / (deviations + rounding)))
+        doubts = np.where(deviations > rounding, shares * (1 - shares), 0.0)
+        return np.array([self.weights[:, 0] @ each @ other.weights[:, 1] for each in (shares, doubts)])
+
+
+def pooled_concordant(sites: Sequence[Spreads], within: Sequence[float]) -> float:
+    """The weight of the pairs in order among all the sites' rows, given the exact one `within` each.
+
+    Runs are skewed, so the normal guess falls short. How far it does within each site, for each unit of doubt, corrects
+    it between sites.
+    """
+    guesses, doubts = np.moveaxis(np.array([[ours.pairs(theirs) for theirs in sites] for ours in sites]), -1, 0)
+    missed, own_doubts = np.array(within) - guesses.diagonal(), doubts.diagonal()
+    rates = np.clip(missed, -own_doubts, own_doubts) / np.where(own_doubts > 0, own_doubts, 1.0)
+    corrected = guesses + doubts * (rates[:, None] + rates) / 2
+    np.fill_diagonal(corrected, within)
+    return float(corrected.sum())
 
 
 def discreet_cells(scored: Scored, output: int, groups: Ints, least: int) -> tuple[Cells, Spreads]:

@@ -7,6 +7,7 @@ from adadmm.data.sources.files import natural_order
 from adadmm.errors import AdadmmError
 from adadmm.model import summary, tables
 from adadmm.model.file import ModelFile
+from adadmm.model.members import comparison_table, left_out_table
 from adadmm.model.report.advice import advise
 from adadmm.model.score_tables import calibration_table, score_table
 from adadmm.status import FitStatus
@@ -17,6 +18,7 @@ try:
     from adadmm.model.report.canvas import image_url
     from adadmm.model.report.charts import Chart, model_charts, run_charts
     from adadmm.model.report.effects import effect_charts
+    from adadmm.model.report.forest import forest_charts
     from adadmm.model.report.rate import rate_charts
 except ModuleNotFoundError as missing:
     raise AdadmmError(f"a report needs {missing.name}: pip install matplotlib") from None
@@ -61,6 +63,11 @@ def _sections(model: ModelFile) -> Iterator[str]:
     yield "<h2>The model</h2>"
     yield grid([*map(figure, [*model_charts(model), *effect_charts(model)]), *_model_tables(model)])
 
+    if "by_member" in model:
+        yield "<h2>Each member's own fit</h2>"
+        table = panel("Estimates and their heterogeneity", comparison_table(model, len(model["members"])), wide=True)
+        yield grid([*map(figure, forest_charts(model)), table])
+
     yield "<h2>The run</h2>"
     yield grid(
         [*map(figure, [*run_charts(model), *rate_charts(model)]), panel("Workers", _worker_table(model), wide=True)]
@@ -80,6 +87,8 @@ def _model_tables(model: ModelFile) -> Iterator[str]:
     yield panel("Coefficients", table, notes, wide="inference" in model)
     if "path" in model:
         yield panel("The path's fits", tables.path_table(model), wide=True)
+    if left_out := left_out_table(model):
+        yield panel("Each member left out", left_out, ["Scored by the fit on the others"], wide=False)
     if "cv" in model and "l1_ratios" in model["cv"]:
         yield panel("L1 ratios", tables.l1_ratio_table(model), wide=False)
     if "holdout" in model:

@@ -3,9 +3,11 @@
 from dataclasses import fields
 
 from adadmm.spec.data_options import DataOptions
+from adadmm.spec.harmony import AMENDING, EVERYWHERE
 from adadmm.spec.options import REMOTE_SCHEMES, Options, scheme_of
 from adadmm.spec.rules.rule import Rules
 from adadmm.spec.solver_options import WorkerOptions
+from adadmm.text.names import shown
 
 
 def data_rules(spec: Options) -> Rules:
@@ -28,6 +30,10 @@ def data_rules(spec: Options) -> Rules:
         yield "shards", spec.shards in (None, len(spec.members)), "private:// data has one shard for each member"
     elif not spec.is_loaded:  # whose members the master knows
         yield "members", not spec.members, "is only for private:// data"
+    for name in () if spec.is_loaded else AMENDING:
+        for each in spec.amendments(name):
+            problem = f"{shown(each.site)} is not a member; before a name or a value with a colon, write {EVERYWHERE}:"
+            yield name, each.site in (EVERYWHERE, *spec.members), problem
 
 
 def loading_rules(spec: Options) -> Rules:

@@ -10,6 +10,8 @@ from adadmm.maths.dependence import SINGULAR, inverse, weak_columns
 
 Linear = Callable[[Floats], Floats]  # takes each column of a matrix from the unknowns to what is reported
 
+UNTOUCHED = 1e-6  # of a standard error, by an alias that moves by about its own
+
 
 class Spread(NamedTuple):
     variances: Floats
@@ -49,6 +51,14 @@ def sandwich(bread: Floats, outer: Floats, *, whole: bool) -> Spread:
     """T·H⁻¹·S·H⁻¹·Tᵀ, where the bread is T·H⁻¹."""
     half = bread @ outer
     return Spread(np.einsum("ij,ij->i", half, bread), half @ bread.T if whole else None)
+
+
+def entangled(information: Floats, inverted: Floats, kept: Mask, reported: Linear) -> Mask:
+    """What is reported and takes over a part of some alias, as the other levels do where the base level has no rows."""
+    sizes = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1.0))
+    aliases = np.where(kept, 0.0, np.random.default_rng(0).uniform(1, 2, len(kept)) / sizes)  # so that none cancel
+    moves = reported(without_aliases(aliases, information, inverted, kept) - aliases)
+    return np.asarray(np.abs(moves) > UNTOUCHED * np.sqrt(classical(inverted, reported, whole=False).variances))
 
 
 def without_aliases(x: Floats, information: Floats, inverted: Floats, kept: Mask) -> Floats:

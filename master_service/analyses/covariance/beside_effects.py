@@ -11,6 +11,7 @@ from adadmm.status import FitStatus
 from master_service.analyses.covariance.algebra import (
     classical,
     determined,
+    entangled,
     inverse_on,
     sandwich,
     without_aliases,
@@ -56,5 +57,7 @@ def beside_effects(
     bread = reported(inverse_on(partialled.within(found.observed), kept))
     robust = sandwich(bread, partialled.within(found.outer), whole=whole)
     rank = int(kept.sum()) + effects_rank(found.expected, list(plan.unknowns.encoding.absorbed_spans.values()))
-    is_intercept = np.arange(len(terms) + 1) == len(terms)
-    return Estimates(outcome, query, found, rank, ~kept, plain, robust, is_intercept, bread, partialled.directions)
+    unsuited = np.append(np.zeros(len(terms), bool), True)
+    if wanted.only_estimable:
+        unsuited[:-1] = entangled(within, inverse_on(within, kept), kept, np.asarray)
+    return Estimates(outcome, query, found, rank, ~kept, plain, robust, unsuited, bread, partialled.directions)

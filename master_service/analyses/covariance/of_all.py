@@ -17,6 +17,7 @@ from master_service.analyses.covariance.algebra import (
     Spread,
     classical,
     determined,
+    entangled,
     inverse_on,
     sandwich,
     without_aliases,
@@ -67,7 +68,7 @@ def of_all(runtime: Runtime, subspace: Subspace, outcome: Outcome, wanted: Error
         return "too few rows lie where the loss is curved"
     aliased = kept.reshape(-1, unknowns.outputs)[: unknowns.width].sum(axis=1) == 0
     inverse = inverse_on(matrices.expected, kept) if inverse is None else inverse
-    spreads = _spreads(subspace, query.x, matrices, inverse, kept, wanted.keeps_covariance)
+    spreads = _spreads(subspace, query.x, matrices, inverse, kept, wanted)
     return Estimates(outcome, query, found, int(kept.sum()), aliased, *spreads)
 
 
@@ -88,20 +89,21 @@ def _matrices(
 
 
 def _spreads(
-    subspace: Subspace, x: Floats, matrices: Matrices, inverted: Floats, kept: Mask, whole: bool
+    subspace: Subspace, x: Floats, matrices: Matrices, inverted: Floats, kept: Mask, wanted: ErrorPlan
 ) -> tuple[Spread, Spread, Mask, Floats]:
     """The classical one at unit dispersion, the sandwich, the coefficients that neither suits, and the bread."""
 
     def reported(columns: Floats) -> Floats:
         return subspace.plan.to_user(subspace.to_plan(columns)).reshape(-1, *columns.shape[1:])
 
-    plain = classical(inverted, reported, whole=whole)
+    plain = classical(inverted, reported, whole=wanted.keeps_covariance)
+    is_entangled = wanted.only_estimable and entangled(matrices.expected, inverted, kept, reported)
     # The errors are those of a model without its aliases, so they do not suit a coefficient that shares with one.
     shares = reported(without_aliases(x, matrices.expected, inverted, kept) - x)
     if not np.array_equal(matrices.observed, matrices.expected):
         inverted = inverse_on(matrices.observed, kept)
-    robust = sandwich(bread := reported(inverted), matrices.outer, whole=whole)
-    return plain, robust, np.abs(shares) > NEGLIGIBLE * np.sqrt(robust.variances), bread
+    robust = sandwich(bread := reported(inverted), matrices.outer, whole=wanted.keeps_covariance)
+    return plain, robust, is_entangled | (np.abs(shares) > NEGLIGIBLE * np.sqrt(robust.variances)), bread
 
 
 def _is_bound(plan: Plan, x: Floats, handed: Floats, kept: Mask) -> bool:

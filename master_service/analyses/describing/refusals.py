@@ -94,7 +94,7 @@ def rehearse(
             for slot in shards.slots:
                 slot.source = replace(slot.source, options=data_options(spec), rule=rule)
             encoding, profiles = yield from agree_on_encoding(spec, rule, shards, shards.slots)
-            remarks = warnings_and_notes(profiles, encoding)
+            remarks = warnings_and_notes(profiles, encoding, spec.members)
             fit = {"fit": {"rows": sum(profile.rows for profile in profiles), "features": encoding.width}}
     except InputError as error:
         if not (refusals and str(error).startswith("no features are left")):
