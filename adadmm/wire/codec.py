@@ -130,7 +130,7 @@ class _Plan:
             if field.has_presence and field.message_type is None:
                 self._unsent[name] = declared.default
 
-        if field is not None and not field.has_presence and not field.is_repeated:
+        if field is not None and not field.has_presence and not is_repeated(field):
             # The wire cannot tell such a field's zero from its absence, so absence means zero.
             if nullable:
                 raise TypeError(f"{field.full_name} must be optional, since it may be None")
@@ -143,7 +143,7 @@ class _Plan:
             return
         if nullable:
             self._when_unset[name] = NoneType
-        elif field is not None and field.is_repeated and not _fixed_length(kinds[0]):
+        elif field is not None and is_repeated(field) and not _fixed_length(kinds[0]):
             self._when_unset[name] = get_origin(kinds[0])
         else:
             self._required.add(name)
@@ -153,12 +153,17 @@ class _Plan:
         field = message.fields_by_name.get(member)
         if field is None:
             raise TypeError(f"{message.full_name} lacks {member}, which {self._data_class.__name__} has")
-        conversion = _repeated(kind, field) if field.is_repeated else _single(kind, field)
+        conversion = _repeated(kind, field) if is_repeated(field) else _single(kind, field)
         self._decoders[field] = name, conversion.decode
         return member, conversion.encode
 
 
 _plan: Callable[[type, _Descriptor], _Plan] = cache(_Plan)
+
+
+def is_repeated(field: _Descriptor) -> bool:
+    """Older releases of protobuf have only `label`, and newer ones only `is_repeated`."""
+    return bool(field.is_repeated if hasattr(field, "is_repeated") else field.label == FieldDescriptor.LABEL_REPEATED)
 
 
 def _single(kind: Any, field: _Descriptor) -> _Conversion:

@@ -6,6 +6,7 @@ from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
 from adadmm.versions import __version__
+from adadmm.wire.codec import is_repeated
 from adadmm.wire.errors import ProtocolError
 
 
@@ -20,6 +21,6 @@ def _unknown_fields(message: Message) -> Iterator[str]:
         yield f"field {unknown.field_number} of {message.DESCRIPTOR.name}"
     for field, value in message.ListFields():
         if field.message_type is not None:
-            for item in value.values() if isinstance(value, Mapping) else value if field.is_repeated else [value]:
+            for item in value.values() if isinstance(value, Mapping) else value if is_repeated(field) else [value]:
                 if isinstance(item, Message):
                     yield from _unknown_fields(item)
