@@ -67,9 +67,9 @@ def test_a_part_reads_little_more_than_its_share(write, row):
     path, taken = write("a,y\n" + row * 5000), []
 
     class Counting(io.BytesIO):
-        def readinto(self, buffer):
-            taken.append(super().readinto(buffer))
-            return taken[-1]
+        def read(self, size=-1):
+            taken.append(len(data := super().read(size)))
+            return data
 
     file = replace(local_files([path])[0], open=lambda: Counting(path.read_bytes()))
     part = read_part([file], 8, 10, DataOptions(target="y"), TargetRule())

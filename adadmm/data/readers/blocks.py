@@ -42,7 +42,7 @@ def blocks(
     stop = body + share.of(max(0, text.length - body)).stop if share.stop < 1 else None
     end = (text.stated_length or 0) if stop is None else stop
     block_bytes = BLOCK_BYTES * min(1 + columns // _COLUMNS_A_BLOCK, _LARGEST_BLOCK)
-    offset, pieces = _enter(text, dialect, body, start)
+    offset, pieces = _enter(text, dialect, body, start, float(share.stop))
     for run, last in _whole_records(text, dialect, offset, pieces, block_bytes):
         data = trim(run) if last else run
         first = _record_start(data, dialect, start - offset)
@@ -54,7 +54,7 @@ def blocks(
             return
 
 
-def _enter(text: TextFile, dialect: Dialect, body: int, start: int) -> tuple[int, Iterator[bytes]]:
+def _enter(text: TextFile, dialect: Dialect, body: int, start: int, reach: float) -> tuple[int, Iterator[bytes]]:
     """The start of some record no later than `start`, and the file from there on.
 
     A line that starts in mid-file may lie inside a quoted cell, so a stretch before `start` is read both ways. Where
@@ -62,7 +62,7 @@ def _enter(text: TextFile, dialect: Dialect, body: int, start: int) -> tuple[int
     """
     offset = start - 2 * MAX_QUOTED_BYTES
     if offset > body:
-        pieces, data = text.pieces(offset), b""
+        pieces, data = text.pieces(offset, reach), b""
         while len(data) <= start - offset and (piece := next(pieces, b"")):
             data += piece
         if line_end := _LINE_END.search(data, 0, MAX_QUOTED_BYTES // 2):
@@ -70,7 +70,7 @@ def _enter(text: TextFile, dialect: Dialect, body: int, start: int) -> tuple[int
             if (agreed := _agreed_start(stretch, dialect)) is not None:
                 skipped = line_end.end() + agreed
                 return offset + skipped, chain([data[skipped:]], pieces)
-    return body, text.pieces(body)
+    return body, text.pieces(body, reach)
 
 
 def _agreed_start(stretch: bytes, dialect: Dialect) -> int | None:

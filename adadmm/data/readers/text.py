@@ -3,15 +3,15 @@
 import bz2
 import codecs
 import gzip
-import io
 import lzma
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from adadmm.data.limits import MAX_EXPANSION, MAX_LINE_BYTES, check_expansion
 from adadmm.data.sources.files import DataFile
+from adadmm.data.sources.ranged import expect
 from adadmm.errors import InputError
 from adadmm.text.names import first_line
 
@@ -44,12 +44,12 @@ class TextFile:
         self._decompress = next((how for magic, how in _DECOMPRESSORS.items() if self._magic.startswith(magic)), None)
         self.encoding = codecs.lookup(encoding or _encoding_of(next(self._stored(0), b""))).name.removesuffix("-sig")
 
-    def pieces(self, start: int = 0) -> Iterator[bytes]:
-        """All from this offset on."""
+    def pieces(self, start: int = 0, reach: float = 0) -> Iterator[bytes]:
+        """All from this offset on. `reach` is the fraction of the file up to which the caller expects to read."""
         if self._is_plain:
-            yield from self._stored(start)
+            yield from self._stored(start, reach)
             return
-        for piece in self._stored(0) if self.encoding == "utf-8" else self._transcoded():
+        for piece in self._stored(0, reach) if self.encoding == "utf-8" else self._transcoded(reach):
             if start < len(piece):
                 yield piece[start:]
             start = max(0, start - len(piece))
@@ -92,7 +92,7 @@ class TextFile:
     @cached_property
     def length(self) -> int:
         """What shares are measured against."""
-        return self.stated_length or sum(map(len, self.pieces()))
+        return self.stated_length or sum(map(len, self.pieces(reach=1)))
 
     def place(self, offset: int, lines_on: int = 0) -> str:
         """The line at this offset, or some lines further on, for a message."""
@@ -124,10 +124,11 @@ class TextFile:
                     return head[:end]
         return b"".join(pieces)
 
-    def _stored(self, start: int) -> Iterator[bytes]:
+    def _stored(self, start: int, reach: float = 0) -> Iterator[bytes]:
         try:
-            # On an object store each read is a request, and decompressors ask for very little at a time.
-            with io.BufferedReader(cast(io.RawIOBase, self._file.open()), 8 * _PIECE_BYTES) as source:
+            with self._file.open() as source:
+                if reach:
+                    expect(source, [range(start, int(reach * self._file.size) + 2 * _PIECE_BYTES)])
                 source.seek(start)
                 stream, expanded = self._decompress(source) if self._decompress else source, 0
                 while piece := stream.read(_PIECE_BYTES):
@@ -137,9 +138,9 @@ class TextFile:
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"{self.name} is damaged or cannot be read: {first_line(error)}") from None
 
-    def _transcoded(self) -> Iterator[bytes]:
+    def _transcoded(self, reach: float) -> Iterator[bytes]:
         try:
-            for text in codecs.iterdecode(self._stored(0), self.encoding):
+            for text in codecs.iterdecode(self._stored(0, reach), self.encoding):
                 yield text.encode()
         except UnicodeError:
             raise InputError(
