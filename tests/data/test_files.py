@@ -1,6 +1,7 @@
 """Which files a name stands for, and which a worker may not reach."""
 
 import os
+from pathlib import Path
 
 import pytest
 
@@ -59,6 +60,28 @@ def test_nothing_outside_the_root_is_reached(tmp_path, pattern):
     (root / "folder").symlink_to(out)
     with pytest.raises(InputError, match="root"):
         confined_files(root, pattern.format(out=out))
+
+
+@pytest.mark.parametrize("pattern", ["*/*.csv", "**/*.csv"])
+def test_a_link_that_the_glob_does_not_name_is_not_judged(tmp_path, pattern):
+    root, out = tree(tmp_path / "root", "d/a.csv"), tree(tmp_path / "out", "notes.txt")
+    (root / "notes.txt").symlink_to(out / "notes.txt")
+    assert [file.name for file in confined_files(root, pattern)] == ["d/a.csv"]
+
+
+@pytest.mark.parametrize("pattern", [".", "*", "*/*.csv", "**/a.csv"])
+def test_of_unreadable_folders_only_lost_and_found_is_skipped(tmp_path, monkeypatch, pattern):
+    def iterdir(folder, readable=Path.iterdir):  # since a mode would not stop root
+        if folder.name in ("lost+found", "locked"):
+            raise PermissionError(13, "Permission denied", str(folder))
+        return readable(folder)
+
+    monkeypatch.setattr(Path, "iterdir", iterdir)
+    (tree(tmp_path, "d/a.csv") / "lost+found").mkdir()
+    assert [file.name for file in confined_files(tmp_path, pattern)] == ["d/a.csv"]
+    (tmp_path / "locked").mkdir()
+    with pytest.raises(InputError, match=r"(?i)permission denied"):
+        confined_files(tmp_path, pattern)
 
 
 def test_links_inside_the_root_are_followed_once(tmp_path):

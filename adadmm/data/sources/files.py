@@ -50,8 +50,8 @@ def local_files(patterns: Iterable[str | os.PathLike[str]]) -> list[DataFile]:
 
 def confined_files(root: str | os.PathLike[str], pattern: str) -> list[DataFile]:
     """The files under `root` that a relative path, glob or folder names. Their names are relative too."""
-    path = PurePosixPath(pattern)
-    if path.is_absolute() or ".." in path.parts:
+    path = PurePath(pattern)
+    if any(PurePath(part).anchor or part == ".." for part in path.parts):
         raise InputError("a path on a worker must be relative to its root, and hold no '..'")
     tree = _Tree(Path(root).resolve(), confined=True)
     return list(dict(tree.files(path.parts, pattern)).values())
@@ -169,7 +169,7 @@ class _Tree:
     def _matches(self, parts: Sequence[str]) -> list[Path]:
         paths = [self.base]
         for part in parts:
-            folders = [path for path in paths if path.is_dir()]
+            folders = [self._allowed(path) for path in paths if path.is_dir()]
             paths = list(dict.fromkeys(match for folder in folders for match in self._step(folder, part)))
         return paths
 
@@ -180,23 +180,28 @@ class _Tree:
         if os.path.lexists(folder / part):
             return [self._allowed(folder / part)]
         entries = self._entries(folder) if glob.has_magic(part) else []
-        return [self._allowed(entry) for entry in entries if fnmatch.fnmatchcase(entry.name, part)]
+        return [entry for entry in entries if fnmatch.fnmatchcase(entry.name, part)]
 
     def _below(self, match: Path) -> Iterator[Path]:
-        return (path for path in self._walk(match, set()) if not path.is_dir())
+        return (self._allowed(path) for path in self._walk(match, set()) if not path.is_dir())
 
     def _walk(self, path: Path, seen: set[str]) -> Iterator[Path]:
         """The path and all below it. A folder is entered once, however many links lead to it."""
         if not path.is_dir():
             yield path
-        elif (real := os.path.realpath(path)) not in seen:
+        elif (real := os.path.realpath(self._allowed(path))) not in seen:
             seen.add(real)
             yield path
             for entry in self._entries(path):
-                yield from self._walk(self._allowed(entry), seen)
+                yield from self._walk(entry, seen)
 
     def _entries(self, folder: Path) -> list[Path]:
-        entries = (entry for entry in folder.iterdir() if not is_marker(entry.name))
+        try:
+            entries = [entry for entry in folder.iterdir() if not is_marker(entry.name)]
+        except PermissionError:
+            if folder.name != "lost+found":  # which lies at the top of a volume, for root alone
+                raise
+            entries = []
         return sorted(entries, key=lambda entry: natural_order(entry.name))
 
     def _all_entries(self, folder: PurePosixPath) -> list[str]:
