@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.data.batches import Batch, file_batches, memory_batch
+from adadmm.data.batcher import Batch
+from adadmm.data.batches import file_batches, memory_batch
 from adadmm.data.readers import arrow
 from adadmm.data.readers.base import CHUNK_CELLS
 from adadmm.data.rows import Rows

@@ -8,8 +8,7 @@ from typing import cast
 
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.derived.foregone import rules_out
-from adadmm.data.terms.discord import of_kinds
-from adadmm.data.terms.schema import unshared_columns
+from adadmm.data.terms.discord import of_kinds, unshared_columns
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
 from adadmm.model.file import spec_of

@@ -12,7 +12,8 @@ from adadmm.data.readers.memory import MemoryReader
 from adadmm.data.sources.anonymous import anonymous_file, can_share, fill, mapped_file, path_of
 from adadmm.data.sources.files import DataFile, local_files
 from adadmm.data.terms.encoding import Encoding
-from adadmm.data.terms.schema import ReadAsText, agree, warnings_and_notes
+from adadmm.data.terms.remarks import warnings_and_notes
+from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.spec.data_options import DataOptions, FileOptions
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from adadmm.data.sources.privacy import PrivacyRules
-from adadmm.data.terms.schema import warnings_and_notes
+from adadmm.data.terms.remarks import warnings_and_notes
 from adadmm.errors import InputError
 
 RANDOM = np.random.default_rng(0)

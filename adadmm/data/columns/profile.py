@@ -1,7 +1,10 @@
 """What a job asks of its target, and what each part reports. These mirror messages in data.proto."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+
+from adadmm.errors import InputError
 
 CENSUS = "census"  # as a rule's kind: no rows are to be fitted, so all are kept, and no column is refused
 HEADER = "header"  # likewise: only the names of the columns are wanted
@@ -107,3 +110,15 @@ class Profile:
     undefined: dict[str, int] = field(default_factory=dict)  # and how many each expression cannot
     dot: tuple[str, ...] = ()  # the columns that "." stands for in the formula
     scales: tuple[ColumnScale, ...] = ()  # of private data, which its gate fills in
+
+
+def by_column(profiles: Sequence[Profile]) -> dict[str, list[ColumnProfile]]:
+    """Each column's profiles, without those of parts that met no rows and so know nothing of its type."""
+    columns: dict[str, list[ColumnProfile]] = {column.name: [] for column in profiles[0].columns}
+    for profile in profiles:
+        if {column.name for column in profile.columns} != columns.keys():
+            raise InputError("the workers see different columns under this name; give each the same files")
+        if profile.rows or profile.rows_dropped:
+            for column in profile.columns:
+                columns[column.name].append(column)
+    return columns

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from adadmm.data.columns.kinds import stray_word
-from adadmm.data.columns.profile import ColumnProfile, Profile
+from adadmm.data.columns.profile import ColumnProfile, Profile, by_column
 from adadmm.data.terms.account import NAMED_LEVELS
 from adadmm.data.terms.discord import discords
 from adadmm.data.terms.encoder import Encoder
 from adadmm.data.terms.encoding import Encoding
-from adadmm.data.terms.schema import by_column, check_finite, check_parts, check_rows, key_encodings, reading_remarks
+from adadmm.data.terms.remarks import reading_remarks
+from adadmm.data.terms.schema import check_finite, check_parts, check_rows, key_encodings
 from adadmm.errors import InputError
 from adadmm.language.tree import Name, text_of
 from adadmm.spec.data_options import DataOptions

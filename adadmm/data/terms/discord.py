@@ -51,6 +51,18 @@ def discords(profiles: Sequence[Profile], members: Sequence[str], absorbed: Coll
     return found
 
 
+def unshared_columns(offered: Mapping[str, Sequence[str]]) -> str:
+    """What to say if the members' columns differ."""
+    by_owners: dict[tuple[str, ...], list[str]] = {}
+    sets = {member: set(names) for member, names in offered.items()}
+    for name in sorted(set().union(*sets.values())):
+        if len(owners := tuple(member for member, own in sets.items() if name in own)) < len(sets):
+            by_owners.setdefault(owners, []).append(name)
+    told = " and ".join(f"{listed(names)} only at {listed(owners)}" for owners, names in by_owners.items())
+    advice = "match them with --rename, or name the columns that all have with --select"
+    return told and f"the members' columns differ, with {told}; {advice}"
+
+
 def of_kinds(name: str, worded: Sequence[str], numeric: Sequence[str]) -> str:
     return (
         f"column {shown(name)} holds numbers at {listed(numeric)}, but words at {listed(worded)}; "

@@ -1,28 +1,25 @@
 """Agree on one encoding from the profiles of all parts. The master runs this, so it needs no pyarrow or scipy."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from adadmm.data.columns.kinds import check_level_count, check_levels, is_text, placeholders, too_many_groups
-from adadmm.data.columns.profile import ColumnProfile, Profile, Sign, TargetRule
+from adadmm.data.columns.kinds import check_level_count, check_levels, is_text, too_many_groups
+from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule, by_column
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, likeness, number_text, plain_level, tidy
-from adadmm.data.terms.account import left_out
-from adadmm.data.terms.discord import discords
-from adadmm.data.terms.doubts import doubts
+from adadmm.data.readers.spelling import BOOLEANS, in_order, is_number, number_text, plain_level, tidy
+from adadmm.data.terms.discord import unshared_columns
 from adadmm.data.terms.encoding import ColumnEncoding, Encoding, KeyEncoding
 from adadmm.data.terms.ordering import with_classes_in_order
+from adadmm.data.terms.remarks import lookalikes, why_dropped
 from adadmm.data.terms.spellings import are_codes, has_missing_word
 from adadmm.errors import InputError, OptionError
 from adadmm.spec.data_options import DataOptions
 from adadmm.spec.keys import BY, FOLD, MAX_GROUPS, key_columns
-from adadmm.text.names import Names, counted, listed, shown
+from adadmm.text.names import Names, listed, shown
 
-_MOST_NOTES = 20  # each of many files may have its own
-_MOST_LISTED = 5  # columns or classes in one sentence
+_MOST_LISTED = 5  # classes in one sentence
 
 Spelled = Callable[[Sequence[Sequence[str]], bool], tuple[tuple[str, ...], bool]]  # `_spelled`, for one job
 
@@ -101,7 +98,7 @@ def check_rows(profiles: Sequence[Profile]) -> int:
         advice = "correct it, use --missing drop or --missing mean, or --literal-na if a word such as NA is a value"
         raise InputError(f"{gap} has no value; {advice}")
     if not (rows := sum(profile.rows for profile in profiles)):
-        raise InputError(f"the data has no usable rows{_why_dropped(profiles)}")
+        raise InputError(f"the data has no usable rows{why_dropped(profiles)}")
     return rows
 
 
@@ -115,73 +112,17 @@ def key_encodings(options: DataOptions, profiles: Sequence[Profile]) -> tuple[Ke
     return tuple(_key(key, name, profiles) for key, name in key_columns(options).items() if key != FOLD)
 
 
-def _first_few(remarks: Sequence[str], kind: str) -> list[str]:
-    distinct = list(dict.fromkeys(remarks))
-    if len(distinct) > _MOST_NOTES:
-        distinct[_MOST_NOTES:] = [f"and {len(distinct) - _MOST_NOTES:,} more {kind} on other files"]
-    return distinct
-
-
 def check_listings(profiles: Sequence[Profile], members: Sequence[str]) -> None:
     """Parts of data that is not private must be cut from the same files."""
     if not members and len({profile.listing for profile in profiles}) > 1:
         raise InputError("the workers see different files under this name; give each the same files, or use private://")
 
 
-def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
-    """The warnings and the notes that hold whatever the encoding."""
-    warnings, columns = [], by_column(profiles)
-    total = sum(profile.rows + profile.rows_dropped for profile in profiles)
-    if dropped := sum(each.rows_dropped - each.weightless - each.rows_undefined for each in profiles):
-        warnings.append(f"dropped {dropped:,} of {counted(total, 'row')} for missing values in {_gaps(profiles)}")
-        if worded := [name for name, parts in columns.items() if any(Sign.MISSING_WORD in p.signs for p in parts)]:
-            warnings[-1] += f"; if text such as 'NA' in {listed(worded)} is a value, use --literal-na"
-    if undefined := sum(profile.rows_undefined for profile in profiles):
-        warnings.append(
-            f"dropped {undefined:,} of {counted(total, 'row')} for no finite value of {_undefined(profiles)}"
-        )
-    warnings += _first_few([warning for profile in profiles for warning in profile.warnings], "warnings")
-    notes = _first_few([note for profile in profiles for note in profile.notes], "notes")
-    if unwanted := sum(profile.rows_unwanted for profile in profiles):
-        notes.append(left_out(unwanted, total + unwanted, sum(profile.rows_undecided for profile in profiles)))
-    if weightless := sum(profile.weightless for profile in profiles):
-        notes.append(f"left out {counted(weightless, 'row')} of weight zero")
-    return warnings, notes
-
-
-def warnings_and_notes(
-    profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str] = ()
-) -> tuple[list[str], list[str]]:
-    """For the summary: what may make the model differ from the one intended, and what was assumed."""
-    (warnings, notes), columns = reading_remarks(profiles), by_column(profiles)
-    warnings += discords(profiles, members, [each.name for each in encoding.columns if each.absorbed])
-    warnings += doubts(profiles, columns, encoding.inputs)
-    spellings = {column.name: (column.reference, *column.levels) for column in encoding.inputs.text_columns}
-    for name, levels in {**spellings, encoding.target or "": encoding.labels}.items():
-        if twins := _lookalikes([level for level in levels if level is not None]):
-            warnings.append(f"column {shown(name)} has values that look alike but count as different: {listed(twins)}")
-    for name, parts in columns.items():
-        if words := placeholders(parts):
-            warnings.append(
-                f"column {shown(name)} is taken as levels, though all its values but {listed(words)} are numbers; "
-                "--missing-value makes it numeric, and --categorical confirms it"
-            )
-
-    gaps = {name for profile in profiles for name in profile.gaps}
-    if filled := [column.name for column in encoding.columns if column.mean is not None and column.name in gaps]:
-        notes.append(f"filled missing values with the mean in {listed(filled)}")
-    if references := [f"{column.name}={column.reference}" for column in encoding.text_columns if column.reference]:
-        notes.append(f"reference levels: {listed(references)}")
-    if encoding.sparse and encoding.first_index == 0:
-        notes.append("feature indices start at 0")
-    return warnings, notes
-
-
 def _check_members(profiles: Sequence[Profile], members: Sequence[str]) -> None:
     owners: dict[str, str] = {}
     for member, profile in zip(members, profiles, strict=True):
         if not profile.rows:
-            raise InputError(f"member {member} has no usable rows{_why_dropped([profile])}")
+            raise InputError(f"member {member} has no usable rows{why_dropped([profile])}")
         if profile.digest in owners:
             raise InputError(f"members {owners[profile.digest]} and {member} hold the same data")
         owners[profile.digest] = member
@@ -192,56 +133,6 @@ def _check_members(profiles: Sequence[Profile], members: Sequence[str]) -> None:
     }
     if problem := unshared_columns(offered):
         raise InputError(problem)
-
-
-def unshared_columns(offered: Mapping[str, Sequence[str]]) -> str:
-    """What to say if the members' columns differ."""
-    by_owners: dict[tuple[str, ...], list[str]] = {}
-    sets = {member: set(names) for member, names in offered.items()}
-    for name in sorted(set().union(*sets.values())):
-        if len(owners := tuple(member for member, own in sets.items() if name in own)) < len(sets):
-            by_owners.setdefault(owners, []).append(name)
-    told = " and ".join(f"{listed(names)} only at {listed(owners)}" for owners, names in by_owners.items())
-    advice = "match them with --rename, or name the columns that all have with --select"
-    return told and f"the members' columns differ, with {told}; {advice}"
-
-
-def by_column(profiles: Sequence[Profile]) -> dict[str, list[ColumnProfile]]:
-    """Each column's profiles, without those of parts that met no rows and so know nothing of its type."""
-    columns: dict[str, list[ColumnProfile]] = {column.name: [] for column in profiles[0].columns}
-    for profile in profiles:
-        if {column.name for column in profile.columns} != columns.keys():
-            raise InputError("the workers see different columns under this name; give each the same files")
-        if profile.rows or profile.rows_dropped:
-            for column in profile.columns:
-                columns[column.name].append(column)
-    return columns
-
-
-def _gaps(profiles: Sequence[Profile]) -> str:
-    return _commonest(profile.gaps for profile in profiles)
-
-
-def _undefined(profiles: Sequence[Profile]) -> str:
-    return _commonest(profile.undefined for profile in profiles)
-
-
-def _commonest(counts: Iterable[Mapping[str, int]]) -> str:
-    gaps: Counter[str] = Counter()
-    for each in counts:
-        gaps.update(each)
-    worst = ", ".join(f"{shown(name)} ({count:,})" for name, count in gaps.most_common(_MOST_LISTED))
-    return worst + (f" and {len(gaps) - _MOST_LISTED:,} more" if len(gaps) > _MOST_LISTED else "")
-
-
-def _why_dropped(profiles: Sequence[Profile]) -> str:
-    if any(profile.undefined for profile in profiles):
-        return f": there is no finite value of {_undefined(profiles)}"
-    if any(each.rows_unwanted for each in profiles) and not any(each.rows_dropped for each in profiles):
-        return ": none meets the condition of --where"
-    if any(profile.gaps for profile in profiles):
-        return f": values are missing in {_gaps(profiles)}; use --drop or --missing mean"
-    return ": every weight is zero" if any(profile.weightless for profile in profiles) else ""
 
 
 def _references(options: DataOptions, text: Sequence[str]) -> dict[str, str]:
@@ -328,7 +219,7 @@ def _with_classes(encoding: Encoding, profiles: Sequence[Profile], rule: TargetR
 
 
 def _advice_on_classes(labels: Sequence[str]) -> str:
-    if twins := _lookalikes(labels):
+    if twins := lookalikes(labels):
         return f"{listed(twins)} look alike, so spell them the same"
     if all(map(is_number, labels)) and not all(float(label).is_integer() for label in labels):
         if all(0 <= float(label) <= 1 for label in labels):
@@ -336,13 +227,3 @@ def _advice_on_classes(labels: Sequence[str]) -> str:
         return "for a target that is a number, use another loss, such as squared"
     counts = ", or --trials if it counts successes" if all(label.isdigit() for label in labels) else ""
     return f"for more, use --loss multinomial{counts}"
-
-
-def _lookalikes(levels: Sequence[str]) -> list[str]:
-    """The first two levels that look alike."""
-    seen: dict[str, str] = {}
-    for level in levels:
-        twin = seen.setdefault(likeness(level), level)
-        if twin != level:
-            return [twin, level]
-    return []

@@ -8,7 +8,8 @@ import numpy as np
 
 from adadmm.data.columns.kinds import is_text
 from adadmm.data.columns.profile import CENSUS, ColumnProfile, Profile, TargetRule
-from adadmm.data.terms.schema import check_listings, key_encodings, reading_remarks
+from adadmm.data.terms.remarks import reading_remarks
+from adadmm.data.terms.schema import check_listings, key_encodings
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
 from adadmm.queries.census import ALL_GROUPS, ColumnTable, Inventory, ListColumns, Tables, Tabulate

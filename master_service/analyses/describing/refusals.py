@@ -9,7 +9,8 @@ from adadmm.data.columns.census import Objection
 from adadmm.data.columns.kinds import check_level_count, check_levels, is_text
 from adadmm.data.columns.profile import ColumnProfile, TargetRule
 from adadmm.data.limits import MAX_LEVELS
-from adadmm.data.terms.schema import check_finite, warnings_and_notes
+from adadmm.data.terms.remarks import warnings_and_notes
+from adadmm.data.terms.schema import check_finite
 from adadmm.errors import InputError
 from adadmm.language.formula import parse_formula
 from adadmm.language.tree import Name, names_in

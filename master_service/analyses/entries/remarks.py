@@ -4,7 +4,7 @@ import numpy as np
 
 from adadmm.data.readers.spelling import is_number
 from adadmm.data.terms.encoding import Encoding
-from adadmm.data.terms.schema import warnings_and_notes
+from adadmm.data.terms.remarks import warnings_and_notes
 from adadmm.status import FitStatus
 from adadmm.text.names import counted, listed, shown
 from master_service.analyses.entries.doubts import doubts_of_errors
