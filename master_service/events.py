@@ -15,12 +15,23 @@ class WorkerJoined:
 
     worker: str
     peer: Peer = field(default_factory=lambda: ourselves("the worker"), compare=False)  # what it has declared
+    instance: str = field(default="", compare=False)  # of its process, if that is known
+    was_exhausted: bool = False  # it ended its last stream for lack of memory
+
+
+class Parting(StrEnum):
+    """What the master saw of a worker's leaving, in words about the worker."""
+
+    BROKEN = "its connection broke"
+    SILENT = "its heartbeats stopped"
+    EXHAUSTED = "the master had no memory for its message"
 
 
 @dataclass(frozen=True)
 class WorkerLeft:
     worker: str
     orderly: bool = False  # it said goodbye, so its shards are not to blame
+    parting: Parting = Parting.BROKEN  # otherwise
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,14 @@ class Spool:
 
 
 @dataclass(frozen=True)
+class Reserve:
+    """The job is about to need much memory. It must be given no event until that is free."""
+
+    share: float  # of the master's or of a worker's, whichever is larger
+    what: str  # the same in words
+
+
+@dataclass(frozen=True)
 class Finished:
     model: dict[str, Any]  # the content of the model file, or of another job's result
 
@@ -98,4 +117,4 @@ class Failed:
     failure: Failure
 
 
-Instruction = Send | Stepped | Noted | Remember | Spool | Finished | Failed
+Instruction = Send | Stepped | Noted | Remember | Spool | Reserve | Finished | Failed

@@ -1,7 +1,10 @@
 import resource
+import runpy
+import sys
 
 import pytest
 
+from adadmm import memory_limit
 from adadmm.memory_limit import MemoryLimit, Room
 
 GB, V1, V2 = 10**9, "sys/fs/cgroup/memory", "sys/fs/cgroup"
@@ -21,7 +24,7 @@ IN_V1 = {"proc/self/cgroup": "4:memory:/docker/1", f"{V1}/memory.stat": "rss 1\n
         ({}, {}, 100, WHOLE),
         ({}, {}, 2, Room(2 * GB, 102_400_000, "--memory-limit")),
         ({}, {resource.RLIMIT_DATA: GB}, 2, Room(GB, 307_200_000, "ulimit -d")),
-        ({}, {resource.RLIMIT_DATA: GB, resource.RLIMIT_AS: 1.5 * GB}, None, Room(1.5 * GB, 921_600_000, "ulimit -v")),
+        ({}, {resource.RLIMIT_DATA: GB, resource.RLIMIT_AS: GB}, None, Room(GB, 921_600_000, "ulimit -v")),
         (IN_V2, {}, None, Room(GB, 720, "the container's limit")),
         ({**IN_V2, "proc/self/cgroup": "0::/pod/container"}, {}, None, Room(GB, 720, "the container's limit")),
         ({**IN_V2, f"{V2}/memory.max": "max"}, {}, None, WHOLE),
@@ -34,10 +37,18 @@ def test_the_room_is_under_the_limit_that_would_be_met_first(tmp_path, monkeypat
     for name, content in {**MACHINE, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    assert MemoryLimit(given, tmp_path).room() == expected
+    room = MemoryLimit(given, tmp_path).room()
+    assert Room(room.limit, room.used, room.origin) == expected
+    assert (room.is_virtual, room.is_shared) == (room.origin.startswith("ulimit"), room.origin.startswith("the "))
 
 
 def test_a_system_that_tells_nothing_has_only_the_flag(tmp_path, monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (resource.RLIM_INFINITY,) * 2)
     assert MemoryLimit(None, tmp_path).room().free == float("inf")
     assert str(MemoryLimit(0.64, tmp_path).room()) == "640 MB free of 640 MB (--memory-limit)"
+
+
+def test_it_works_without_rlimits_as_on_windows(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "resource", None)
+    fresh = runpy.run_path(memory_limit.__file__)
+    assert str(fresh["MemoryLimit"](2, tmp_path).room()) == "2.0 GB free of 2.0 GB (--memory-limit)"

@@ -19,8 +19,14 @@ _OVERHEAD_BYTES = 4096  # even a part without rows takes room, or there could be
 class PartCache:
     """The parts used last, up to `max_bytes`. Threads that ask for the same part share one reading."""
 
-    def __init__(self, max_bytes: int, is_spilled: Callable[[NDArray[Any]], bool] | None = None) -> None:
-        self._max_bytes, self._is_spilled = max_bytes, is_spilled
+    def __init__(
+        self,
+        max_bytes: int,
+        is_spilled: Callable[[NDArray[Any]], bool] | None = None,
+        has_room: Callable[[int], bool] = lambda _: True,
+    ) -> None:
+        """A job may need a copy of columns that are to be kept, so `has_room` is asked about so many bytes."""
+        self._max_bytes, self._is_spilled, self._has_room = max_bytes, is_spilled, has_room
         self._held: OrderedDict[Hashable, HeldColumns] = OrderedDict()
         self._turns: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
         self._lock = threading.Lock()
@@ -39,13 +45,26 @@ class PartCache:
                 known = self._held.pop(key, None)
             held = known if known and known.files.suits(order.expected) else HeldColumns(order.open(files))
 
+            is_spoilt = False
+
             def is_spare() -> bool:
-                return held is not known and not self._may_keep(held)
+                nonlocal is_spoilt
+                is_spoilt = is_spoilt or not (held is known or (self._may_keep(held) and self._has_room(_cost(held))))
+                return is_spoilt
 
             try:
                 return part_of(held, order, lambda: files, is_spare)
             finally:  # a job that is refused is usually followed by one that is put right
-                self._keep(key, held)
+                if not is_spoilt:
+                    self._keep(key, held)
+
+    def give_up(self, wanted: float) -> int:
+        """Drop the parts that were used longest ago, until so many bytes have gone. Returns how many have."""
+        dropped = 0
+        with self._lock:
+            while self._held and dropped < wanted:
+                dropped += _cost(self._held.popitem(last=False)[1])
+        return dropped
 
     def _may_keep(self, held: HeldColumns) -> bool:
         """What was spilled to disk goes with its job."""
@@ -57,8 +76,7 @@ class PartCache:
             if held.rows is not None and not held.files.is_mapped and self._may_keep(held):
                 self._held[key] = held
             excess = self.nbytes - self._max_bytes
-            while excess > 0:
-                excess -= _cost(self._held.popitem(last=False)[1])
+        self.give_up(excess)
 
 
 def _cost(held: HeldColumns) -> int:

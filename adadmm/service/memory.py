@@ -20,6 +20,16 @@ def keep_freed_memory() -> None:
             mallopt(_TRIM_THRESHOLD, 64 << 20)
 
 
+def give_back() -> None:
+    """Hand the system all that is no longer used, so that it counts as free."""
+    gc.collect()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def let_go(error: BaseException) -> None:
     """Empty the frames that an error and its causes came through. They hold rows, and any that names an error or its
     future is in a cycle with it, which only a collection would free.

@@ -17,7 +17,7 @@ from adadmm.v1 import status_pb2 as adadmm_dot_v1_dot_status__pb2
 from adadmm.v1 import spec_pb2 as adadmm_dot_v1_dot_spec__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x61\x64\x61\x64mm/v1/worker_service.proto\x12\tadadmm.v1\x1a\x15\x61\x64\x61\x64mm/v1/shard.proto\x1a\x16\x61\x64\x61\x64mm/v1/status.proto\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\"\xec\x02\n\x0bJoinRequest\x12!\n\x05hello\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.HelloH\x00\x12#\n\x06\x61nswer\x18\x02 \x01(\x0b\x32\x11.adadmm.v1.AnswerH\x00\x12!\n\x05offer\x18\x14 \x01(\x0b\x32\x10.adadmm.v1.OfferH\x00\x12)\n\theartbeat\x18\x03 \x01(\x0b\x32\x14.adadmm.v1.HeartbeatH\x00\x12%\n\x07goodbye\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.GoodbyeH\x00\x12\'\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x13.adadmm.v1.FragmentH\x00\x12#\n\x06\x62undle\x18\x07 \x01(\x0b\x32\x11.adadmm.v1.BundleH\x00\x12%\n\x07pending\x18\x08 \x01(\x0b\x32\x12.adadmm.v1.PendingH\x00\x12#\n\x06\x65xpiry\x18\x1e \x01(\x0b\x32\x11.adadmm.v1.ExpiryH\x00\x42\x06\n\x04\x62ody\"\x9b\x03\n\x0cJoinResponse\x12%\n\x07welcome\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.WelcomeH\x00\x12%\n\x07request\x18\x02 \x01(\x0b\x32\x12.adadmm.v1.RequestH\x00\x12)\n\theartbeat\x18\x03 \x01(\x0b\x32\x14.adadmm.v1.HeartbeatH\x00\x12%\n\x07goodbye\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.GoodbyeH\x00\x12\'\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x13.adadmm.v1.FragmentH\x00\x12%\n\x07release\x18\x06 \x01(\x0b\x32\x12.adadmm.v1.ReleaseH\x00\x12#\n\x06\x62undle\x18\x07 \x01(\x0b\x32\x11.adadmm.v1.BundleH\x00\x12\x1f\n\x04keep\x18\x08 \x01(\x0b\x32\x0f.adadmm.v1.KeepH\x00\x12%\n\x07inquiry\x18\x14 \x01(\x0b\x32\x12.adadmm.v1.InquiryH\x00\x12&\n\x06notice\x18\t \x01(\x0b\x32\x14.adadmm.v1.JobNoticeH\x00\x42\x06\n\x04\x62ody\"\x87\x01\n\x05Hello\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08instance\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\t\x12\x0f\n\x07threads\x18\x04 \x01(\x05\x12\x0f\n\x07schemes\x18\x05 \x03(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x06 \x03(\t\x12\x15\n\rwants_notices\x18\x07 \x01(\x08\"q\n\x07Welcome\x12\x17\n\x0ftimeout_seconds\x18\x01 \x01(\x01\x12\x1d\n\x04keep\x18\x02 \x01(\x0b\x32\x0f.adadmm.v1.Keep\x12\x18\n\x10\x61nonymous_folder\x18\x03 \x01(\t\x12\x14\n\x0cwants_expiry\x18\x1e \x01(\x08\"\x13\n\x04Keep\x12\x0b\n\x03ids\x18\x01 \x03(\t\"\x9f\x01\n\tJobNotice\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\x03\x12\r\n\x05title\x18\x03 \x01(\t\x12\x10\n\x08\x61sked_by\x18\x04 \x01(\t\x12\x1d\n\x04spec\x18\x05 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x10\n\x08may_wait\x18\x06 \x01(\x08\x12\x0f\n\x07outcome\x18\x07 \x01(\t\x12\r\n\x05owner\x18\x1e \x01(\t\"*\n\x07Pending\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x12\n\nis_pending\x18\x02 \x01(\x08\"\x14\n\x06\x45xpiry\x12\n\n\x02\x61t\x18\x01 \x01(\x01\"\x19\n\x07Inquiry\x12\x0e\n\x06number\x18\x01 \x01(\x03\"S\n\x05Offer\x12\x0e\n\x06number\x18\x01 \x01(\x03\x12(\n\x08\x64\x61tasets\x18\x02 \x03(\x0b\x32\x16.adadmm.v1.DatasetInfo\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\x0b\n\tHeartbeat\"\t\n\x07Goodbye\"&\n\x08\x46ragment\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"\x1a\n\x06\x42undle\x12\x10\n\x08messages\x18\x01 \x03(\x0c\"&\n\x11ListUploadRequest\x12\x11\n\tupload_id\x18\x01 \x01(\t\"<\n\x12ListUploadResponse\x12&\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x17.adadmm.v1.UploadedFile\":\n\x0cUploadedFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x04\x12\x0e\n\x06sha256\x18\x03 \x01(\t\"U\n\x12\x46\x65tchUploadRequest\x12\x11\n\tupload_id\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\r\x12\x0e\n\x06offset\x18\x03 \x01(\x04\x12\x0e\n\x06length\x18\x04 \x01(\x04\"#\n\x13\x46\x65tchUploadResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x32\xe7\x01\n\rWorkerService\x12;\n\x04Join\x12\x16.adadmm.v1.JoinRequest\x1a\x17.adadmm.v1.JoinResponse(\x01\x30\x01\x12I\n\nListUpload\x12\x1c.adadmm.v1.ListUploadRequest\x1a\x1d.adadmm.v1.ListUploadResponse\x12N\n\x0b\x46\x65tchUpload\x12\x1d.adadmm.v1.FetchUploadRequest\x1a\x1e.adadmm.v1.FetchUploadResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x61\x64\x61\x64mm/v1/worker_service.proto\x12\tadadmm.v1\x1a\x15\x61\x64\x61\x64mm/v1/shard.proto\x1a\x16\x61\x64\x61\x64mm/v1/status.proto\x1a\x14\x61\x64\x61\x64mm/v1/spec.proto\"\x92\x03\n\x0bJoinRequest\x12!\n\x05hello\x18\x01 \x01(\x0b\x32\x10.adadmm.v1.HelloH\x00\x12#\n\x06\x61nswer\x18\x02 \x01(\x0b\x32\x11.adadmm.v1.AnswerH\x00\x12!\n\x05offer\x18\x14 \x01(\x0b\x32\x10.adadmm.v1.OfferH\x00\x12)\n\theartbeat\x18\x03 \x01(\x0b\x32\x14.adadmm.v1.HeartbeatH\x00\x12%\n\x07goodbye\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.GoodbyeH\x00\x12\'\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x13.adadmm.v1.FragmentH\x00\x12#\n\x06\x62undle\x18\x07 \x01(\x0b\x32\x11.adadmm.v1.BundleH\x00\x12%\n\x07pending\x18\x08 \x01(\x0b\x32\x12.adadmm.v1.PendingH\x00\x12#\n\x06\x65xpiry\x18\x1e \x01(\x0b\x32\x11.adadmm.v1.ExpiryH\x00\x12$\n\x07no_room\x18( \x01(\x0b\x32\x11.adadmm.v1.NoRoomH\x00\x42\x06\n\x04\x62ody\"\x9b\x03\n\x0cJoinResponse\x12%\n\x07welcome\x18\x01 \x01(\x0b\x32\x12.adadmm.v1.WelcomeH\x00\x12%\n\x07request\x18\x02 \x01(\x0b\x32\x12.adadmm.v1.RequestH\x00\x12)\n\theartbeat\x18\x03 \x01(\x0b\x32\x14.adadmm.v1.HeartbeatH\x00\x12%\n\x07goodbye\x18\x04 \x01(\x0b\x32\x12.adadmm.v1.GoodbyeH\x00\x12\'\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x13.adadmm.v1.FragmentH\x00\x12%\n\x07release\x18\x06 \x01(\x0b\x32\x12.adadmm.v1.ReleaseH\x00\x12#\n\x06\x62undle\x18\x07 \x01(\x0b\x32\x11.adadmm.v1.BundleH\x00\x12\x1f\n\x04keep\x18\x08 \x01(\x0b\x32\x0f.adadmm.v1.KeepH\x00\x12%\n\x07inquiry\x18\x14 \x01(\x0b\x32\x12.adadmm.v1.InquiryH\x00\x12&\n\x06notice\x18\t \x01(\x0b\x32\x14.adadmm.v1.JobNoticeH\x00\x42\x06\n\x04\x62ody\"\xc1\x01\n\x05Hello\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08instance\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\t\x12\x0f\n\x07threads\x18\x04 \x01(\x05\x12\x0f\n\x07schemes\x18\x05 \x03(\t\x12\x14\n\x0c\x63\x61pabilities\x18\x06 \x03(\t\x12\x15\n\rwants_notices\x18\x07 \x01(\x08\x12!\n\x06memory\x18( \x01(\x0b\x32\x11.adadmm.v1.Memory\x12\x15\n\rwas_exhausted\x18) \x01(\x08\"\x88\x01\n\x07Welcome\x12\x17\n\x0ftimeout_seconds\x18\x01 \x01(\x01\x12\x1d\n\x04keep\x18\x02 \x01(\x0b\x32\x0f.adadmm.v1.Keep\x12\x18\n\x10\x61nonymous_folder\x18\x03 \x01(\t\x12\x14\n\x0cwants_expiry\x18\x1e \x01(\x08\x12\x15\n\rwants_no_room\x18( \x01(\x08\"\x13\n\x04Keep\x12\x0b\n\x03ids\x18\x01 \x03(\t\"\x9f\x01\n\tJobNotice\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\x03\x12\r\n\x05title\x18\x03 \x01(\t\x12\x10\n\x08\x61sked_by\x18\x04 \x01(\t\x12\x1d\n\x04spec\x18\x05 \x01(\x0b\x32\x0f.adadmm.v1.Spec\x12\x10\n\x08may_wait\x18\x06 \x01(\x08\x12\x0f\n\x07outcome\x18\x07 \x01(\t\x12\r\n\x05owner\x18\x1e \x01(\t\"*\n\x07Pending\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x12\n\nis_pending\x18\x02 \x01(\x08\"\x14\n\x06\x45xpiry\x12\n\n\x02\x61t\x18\x01 \x01(\x01\"5\n\x06Memory\x12\r\n\x05limit\x18\x01 \x01(\x01\x12\x0c\n\x04used\x18\x02 \x01(\x01\x12\x0e\n\x06origin\x18\x03 \x01(\t\"9\n\x06NoRoom\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\x03\x12\r\n\x05rival\x18\x03 \x01(\t\"\x19\n\x07Inquiry\x12\x0e\n\x06number\x18\x01 \x01(\x03\"S\n\x05Offer\x12\x0e\n\x06number\x18\x01 \x01(\x03\x12(\n\x08\x64\x61tasets\x18\x02 \x03(\x0b\x32\x16.adadmm.v1.DatasetInfo\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\x0b\n\tHeartbeat\"\t\n\x07Goodbye\"&\n\x08\x46ragment\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"\x1a\n\x06\x42undle\x12\x10\n\x08messages\x18\x01 \x03(\x0c\"&\n\x11ListUploadRequest\x12\x11\n\tupload_id\x18\x01 \x01(\t\"<\n\x12ListUploadResponse\x12&\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x17.adadmm.v1.UploadedFile\":\n\x0cUploadedFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x04\x12\x0e\n\x06sha256\x18\x03 \x01(\t\"U\n\x12\x46\x65tchUploadRequest\x12\x11\n\tupload_id\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\r\x12\x0e\n\x06offset\x18\x03 \x01(\x04\x12\x0e\n\x06length\x18\x04 \x01(\x04\"#\n\x13\x46\x65tchUploadResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x32\xe7\x01\n\rWorkerService\x12;\n\x04Join\x12\x16.adadmm.v1.JoinRequest\x1a\x17.adadmm.v1.JoinResponse(\x01\x30\x01\x12I\n\nListUpload\x12\x1c.adadmm.v1.ListUploadRequest\x1a\x1d.adadmm.v1.ListUploadResponse\x12N\n\x0b\x46\x65tchUpload\x12\x1d.adadmm.v1.FetchUploadRequest\x1a\x1e.adadmm.v1.FetchUploadResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -25,43 +25,47 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'adadmm.v1.worker_service_pb
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_JOINREQUEST']._serialized_start=115
-  _globals['_JOINREQUEST']._serialized_end=479
-  _globals['_JOINRESPONSE']._serialized_start=482
-  _globals['_JOINRESPONSE']._serialized_end=893
-  _globals['_HELLO']._serialized_start=896
-  _globals['_HELLO']._serialized_end=1031
-  _globals['_WELCOME']._serialized_start=1033
-  _globals['_WELCOME']._serialized_end=1146
-  _globals['_KEEP']._serialized_start=1148
-  _globals['_KEEP']._serialized_end=1167
-  _globals['_JOBNOTICE']._serialized_start=1170
-  _globals['_JOBNOTICE']._serialized_end=1329
-  _globals['_PENDING']._serialized_start=1331
-  _globals['_PENDING']._serialized_end=1373
-  _globals['_EXPIRY']._serialized_start=1375
-  _globals['_EXPIRY']._serialized_end=1395
-  _globals['_INQUIRY']._serialized_start=1397
-  _globals['_INQUIRY']._serialized_end=1422
-  _globals['_OFFER']._serialized_start=1424
-  _globals['_OFFER']._serialized_end=1507
-  _globals['_HEARTBEAT']._serialized_start=1509
-  _globals['_HEARTBEAT']._serialized_end=1520
-  _globals['_GOODBYE']._serialized_start=1522
-  _globals['_GOODBYE']._serialized_end=1531
-  _globals['_FRAGMENT']._serialized_start=1533
-  _globals['_FRAGMENT']._serialized_end=1571
-  _globals['_BUNDLE']._serialized_start=1573
-  _globals['_BUNDLE']._serialized_end=1599
-  _globals['_LISTUPLOADREQUEST']._serialized_start=1601
-  _globals['_LISTUPLOADREQUEST']._serialized_end=1639
-  _globals['_LISTUPLOADRESPONSE']._serialized_start=1641
-  _globals['_LISTUPLOADRESPONSE']._serialized_end=1701
-  _globals['_UPLOADEDFILE']._serialized_start=1703
-  _globals['_UPLOADEDFILE']._serialized_end=1761
-  _globals['_FETCHUPLOADREQUEST']._serialized_start=1763
-  _globals['_FETCHUPLOADREQUEST']._serialized_end=1848
-  _globals['_FETCHUPLOADRESPONSE']._serialized_start=1850
-  _globals['_FETCHUPLOADRESPONSE']._serialized_end=1885
-  _globals['_WORKERSERVICE']._serialized_start=1888
-  _globals['_WORKERSERVICE']._serialized_end=2119
+  _globals['_JOINREQUEST']._serialized_end=517
+  _globals['_JOINRESPONSE']._serialized_start=520
+  _globals['_JOINRESPONSE']._serialized_end=931
+  _globals['_HELLO']._serialized_start=934
+  _globals['_HELLO']._serialized_end=1127
+  _globals['_WELCOME']._serialized_start=1130
+  _globals['_WELCOME']._serialized_end=1266
+  _globals['_KEEP']._serialized_start=1268
+  _globals['_KEEP']._serialized_end=1287
+  _globals['_JOBNOTICE']._serialized_start=1290
+  _globals['_JOBNOTICE']._serialized_end=1449
+  _globals['_PENDING']._serialized_start=1451
+  _globals['_PENDING']._serialized_end=1493
+  _globals['_EXPIRY']._serialized_start=1495
+  _globals['_EXPIRY']._serialized_end=1515
+  _globals['_MEMORY']._serialized_start=1517
+  _globals['_MEMORY']._serialized_end=1570
+  _globals['_NOROOM']._serialized_start=1572
+  _globals['_NOROOM']._serialized_end=1629
+  _globals['_INQUIRY']._serialized_start=1631
+  _globals['_INQUIRY']._serialized_end=1656
+  _globals['_OFFER']._serialized_start=1658
+  _globals['_OFFER']._serialized_end=1741
+  _globals['_HEARTBEAT']._serialized_start=1743
+  _globals['_HEARTBEAT']._serialized_end=1754
+  _globals['_GOODBYE']._serialized_start=1756
+  _globals['_GOODBYE']._serialized_end=1765
+  _globals['_FRAGMENT']._serialized_start=1767
+  _globals['_FRAGMENT']._serialized_end=1805
+  _globals['_BUNDLE']._serialized_start=1807
+  _globals['_BUNDLE']._serialized_end=1833
+  _globals['_LISTUPLOADREQUEST']._serialized_start=1835
+  _globals['_LISTUPLOADREQUEST']._serialized_end=1873
+  _globals['_LISTUPLOADRESPONSE']._serialized_start=1875
+  _globals['_LISTUPLOADRESPONSE']._serialized_end=1935
+  _globals['_UPLOADEDFILE']._serialized_start=1937
+  _globals['_UPLOADEDFILE']._serialized_end=1995
+  _globals['_FETCHUPLOADREQUEST']._serialized_start=1997
+  _globals['_FETCHUPLOADREQUEST']._serialized_end=2082
+  _globals['_FETCHUPLOADRESPONSE']._serialized_start=2084
+  _globals['_FETCHUPLOADRESPONSE']._serialized_end=2119
+  _globals['_WORKERSERVICE']._serialized_start=2122
+  _globals['_WORKERSERVICE']._serialized_end=2353
 # @@protoc_insertion_point(module_scope)

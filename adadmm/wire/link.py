@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import Any, Generic, Protocol, TypeVar
 
 import grpc
-from google.protobuf.message import DecodeError
+from google.protobuf.message import DecodeError, EncodeError
 
 from adadmm.errors import AdadmmError
 from adadmm.v1.worker_service_pb2 import Bundle, Fragment, Goodbye, Heartbeat, JoinRequest, JoinResponse
@@ -44,6 +44,7 @@ class Ending(StrEnum):
     BREACH = "breach"
     REPLACED = "replaced"
     REVOKED = "revoked"
+    EXHAUSTED = "exhausted"
 
 
 _EPITAPHS = {
@@ -54,6 +55,7 @@ _EPITAPHS = {
     Ending.BREACH: "it broke the protocol",
     Ending.REPLACED: "it has connected again",
     Ending.REVOKED: "its token or its name has been withdrawn",
+    Ending.EXHAUSTED: "this process had no memory for a message",
 }
 
 
@@ -106,6 +108,8 @@ class Link(Generic[In, Out]):
             for finished in done:
                 with suppress(asyncio.CancelledError, *_BROKEN):  # gRPC raises the first for a cancelled call
                     finished.result()
+        except (MemoryError, EncodeError):  # our messages are sound, so protobuf fails to encode one only for that
+            self.end(Ending.EXHAUSTED)
         finally:
             self.end(Ending.BROKEN)
             self._unsent.clear()
@@ -152,6 +156,8 @@ class Link(Generic[In, Out]):
                     if not whole.HasField("heartbeat"):
                         receive(whole)
         except (ProtocolError, DecodeError) as error:
+            if isinstance(error, DecodeError) and "alloc failed" in str(error):
+                raise MemoryError from None
             self._breach = f": {error}"
             self.end(Ending.BREACH)
 

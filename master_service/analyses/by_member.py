@@ -22,6 +22,7 @@ from master_service.analyses.inference import infer
 from master_service.analyses.selection import select
 from master_service.analyses.setting import Setting
 from master_service.history import History
+from master_service.plan.memory import Memory
 from master_service.plan.plan import Plan, plan_of
 from master_service.shards.dispatch import Script
 from master_service.shards.loading import Dataset
@@ -79,7 +80,7 @@ def _own_fit(
     """A row for each of `_FIGURES`, given the `pooled` errors. An error's text follows "since"."""
     if not moments.weight:
         raise AdadmmError("all its rows are in absorbed levels that were left out")
-    shards, plan = setting.shards, _own_plan(spec, dataset, slot.size, moments)
+    shards, plan = setting.shards, _own_plan(spec, dataset, slot.size, moments, setting.memory())
     shards.lay_out([Slot(0, slot.source, slot.rows, owner=slot.owner)])
     budget = Budget(plan.limits, History(shards=1), setting.clock, setting.clock())
     fits = Fits(Runtime(shards, budget, Journal(budget, lambda _: None, plan)), plan, (), None)
@@ -96,12 +97,12 @@ def _own_fit(
     return figures
 
 
-def _own_plan(spec: Spec, dataset: Dataset, rows: int, moments: Moments) -> Plan:
+def _own_plan(spec: Spec, dataset: Dataset, rows: int, moments: Moments, memory: Memory) -> Plan:
     """Within one member, the member is no cluster."""
     alone = replace(
         spec, members=(), cv=None, fold_column=None, cv_group=None, min_arrivals=None, stop_at_objective=None
     )
-    plan = plan_of(alone, replace(dataset.encoding, folds=()), rows, [moments])
+    plan = plan_of(alone, replace(dataset.encoding, folds=()), rows, [moments], memory=memory)
     assert plan.errors is not None
     clusters = {key: column for key, column in plan.errors.clusters.items() if Names([MEMBER]).find(column) is None}
     return replace(plan, errors=replace(plan.errors, clusters=clusters, only_estimable=True))

@@ -22,7 +22,7 @@ def check_estimable(plan: Plan) -> None:
         raise OptionError("theory", f"the theorems need a smooth, convex loss, which {plan.recorded.loss} is not")
     if plan.loss.estimates_shape or not plan.loss.traits.is_convex:
         raise OptionError("theory", "the theorems need a convex loss, and these options do not give one")
-    if not can_hold_dense(plan.unknowns.size, len(plan.present)):
+    if not can_hold_dense(plan.unknowns.size, len(plan.present), plan.memory):
         raise OptionError(
             "theory", f"needs each shard's whole Hessian, and {plan.unknowns.size:,} unknowns are too many"
         )

@@ -8,6 +8,7 @@ from adadmm.data.columns.draws import Side
 from adadmm.progress import Phase
 from adadmm.spec import Spec
 from master_service.events import Instruction
+from master_service.plan.memory import Memory
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Residence
 
@@ -20,6 +21,7 @@ class Setting:
     residence: Residence | None
     emit: Callable[[Instruction], None]
     memo: bytes | None = None  # what an earlier run last said to `Remember`
+    memory: Callable[[], Memory] = Memory  # of the master, and of the workers that the job has now
     may_move: bool = True  # whether shards may go to faster workers
     phase: Phase = Phase.LOADING
     rows: int = 0  # for the job's progress, once the analysis knows them

@@ -23,6 +23,7 @@ from master_service.job.checkpoint import Checkpoint
 from master_service.job.holdout import with_holdout
 from master_service.job.members import reviewed
 from master_service.job.resuming import resumed
+from master_service.plan.need import reservation, thrift
 from master_service.plan.plan import Plan, plan_of
 from master_service.plan.sampling import sampling_of
 from master_service.shards.dispatch import Script
@@ -58,11 +59,13 @@ class Fitting:
         spec, dataset = yield from self._load()
         began = self._setting.clock()
         plan, moments = yield from self._plan(spec, dataset)
+        began += yield from self._await_memory(plan)
         fits = self._fits = self._fits_of(spec, plan, began)
         selection = yield from select(fits)
         inference = (yield from infer(fits, selection.chosen, plan.errors)) if plan.errors else None
         model, journal = model_of(fits, dataset, selection, inference), fits.runtime.journal
         journal.objective, journal.optimality = model["objective"], model["optimality"]
+        model["notes"] += [] if spec.metric else thrift(plan)
 
         # None of the rest counts in the model's seconds.
         returned = inference.outcome if isinstance(inference, Covariances) else selection.chosen
@@ -110,17 +113,26 @@ class Fitting:
         return as_read(spec, dataset.encoding), dataset
 
     def _plan(self, spec: Spec, dataset: Dataset) -> Script[tuple[Plan, list[Moments]]]:
-        shards = self._setting.shards
-        sampling = sampling_of(spec, dataset.encoding, dataset.rows, len(shards))
+        shards, memory = self._setting.shards, self._setting.memory()
+        sampling = sampling_of(spec, dataset.encoding, dataset.rows, len(shards), memory)
         describe = Describe(for_sampling=bool(sampling and sampling.sample_share))
         moments = yield from shards.gather([describe] * len(shards), Moments)
         pays = sampling is not None and sampling.pays(*shards.costs, len(shards))
         may_structure = partial(shards.require, STRUCTURED_CURVATURE)
-        plan = plan_of(spec, dataset.encoding, dataset.rows, moments, sampling if pays else None, may_structure)
+        plan = plan_of(spec, dataset.encoding, dataset.rows, moments, sampling if pays else None, may_structure, memory)
         if spec.theory:
             check_estimable(plan)
         self.is_light = plan.has_quick_steps and max(FACTORISING, len(shards)) * plan.unknowns.size**2 <= LIGHT_CELLS
         return plan, moments
+
+    def _await_memory(self, plan: Plan) -> Script[float]:
+        """Returns the seconds that it waited, which do not count against the fit."""
+        if (reserve := reservation(plan)) is None:
+            return 0.0
+        asked_at = self._setting.clock()
+        self._setting.emit(reserve)
+        yield
+        return self._setting.clock() - asked_at
 
     def _fits_of(self, spec: Spec, plan: Plan, began: float) -> Fits:
         setting, saved = self._setting, self._saved

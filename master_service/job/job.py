@@ -16,6 +16,7 @@ from master_service.job.analyses import analyse
 from master_service.job.checkpoint import Checkpoint
 from master_service.job.fitting import Fitting
 from master_service.job.members import call_the_roll
+from master_service.plan.memory import Memory
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Residence
 from master_service.shards.objections import Objections
@@ -34,15 +35,16 @@ class RunningJob:
         residence: Residence | None = None,
         memo: bytes | None = None,
         expected_workers: int = 0,
+        memory: Callable[[], Memory] = Memory,
     ) -> None:
         """A fit goes on from its `checkpoint`, and any other job from its `memo`. The workers that it had before a
-        restart of the master are `expected` back."""
+        restart of the master are `expected` back. A fit asks about the `memory` once it has its workers."""
         self._spec, self._clock = spec, clock
         self._instructions: list[Instruction] = []
         self._history = checkpoint.history.copy() if checkpoint else History()
         self._shards = Dispatcher(job_id, incarnation, clock, self._instructions.append, self._history)
         self._shards.placement.expected = expected_workers
-        self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo)
+        self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo, memory)
         self._fitting = Fitting(self._setting, self._history, checkpoint)
         self._objections = Objections()
         self._script: Script[None] | None = self._live()
@@ -107,10 +109,10 @@ class RunningJob:
         match event:
             case Answered(worker, answer):
                 self._take(worker, answer)
-            case WorkerJoined(worker, peer):
-                self._shards.placement.joined(worker, peer)
-            case WorkerLeft(worker, orderly):
-                self._shards.placement.left(worker, orderly=orderly)
+            case WorkerJoined():
+                self._shards.placement.joined(event)
+            case WorkerLeft():
+                self._shards.placement.left(event)
             case Tick():
                 self._shards.placement.tick(
                     may_move=self._setting.may_move and not (self._spec.is_private or self._spec.rho)

@@ -19,6 +19,7 @@ from adadmm.spec.losses import Form
 from adadmm.spec.spec import Spec
 from adadmm.text.names import shown
 from master_service.plan.ladder import Method, rungs
+from master_service.plan.memory import UNLIMITED, Memory
 from master_service.plan.metrics import HESSIAN, NARROW, ON_REQUEST, MetricKind, can_hold_dense, metric_of
 from master_service.plan.path import PathPlan, path_of
 from master_service.plan.penalties import Penalties
@@ -74,6 +75,7 @@ class Plan:
     errors: ErrorPlan | None
     sampling: Sampling | None  # if the fits are to take few passes
     wants_visits: bool  # one who sets any option of Algorithm 1 is given Algorithm 1
+    memory: Memory
 
     @property
     def is_linear(self) -> bool:
@@ -99,7 +101,7 @@ class Plan:
         """Whether a fit can change coordinates. The paper's keeps the user's, as groups, plug-ins and effects need."""
         spec = self.recorded
         is_free = self.is_linear and not (spec.rho or spec.groups or spec.penalty or spec.absorb)
-        return is_free and can_hold_dense(self.unknowns.size, len(self.present))
+        return is_free and can_hold_dense(self.unknowns.size, len(self.present), self.memory)
 
     @property
     def wants_digits(self) -> bool:
@@ -166,6 +168,7 @@ def plan_of(
     shards: Sequence[Moments],
     sampling: Sampling | None = None,
     may_structure: Callable[[], bool] = lambda: True,
+    memory: Memory = UNLIMITED,
 ) -> Plan:
     loss, moments = loss_of(spec, len(encoding.labels)), Describe().combine(shards, [Support(encoding.width)])
     spec = replace(spec, intercept=spec.intercept and loss.traits.form is not Form.PLUG_IN, shards=len(shards))
@@ -173,7 +176,7 @@ def plan_of(
     unknowns = Unknowns(encoding, loss.own_unknowns(encoding), loss.outputs, has_intercept, np.zeros(0))
     unknowns = replace(unknowns, foundation=loss.foundation(encoding.labels))
     moments = unknowns.widened(moments)
-    metric = metric_of(spec, encoding, unknowns.size, rows, len(shards), may_structure)
+    metric = metric_of(spec, encoding, unknowns.size, rows, len(shards), may_structure, memory)
     sampling = None if metric.border else sampling
     unknowns = replace(unknowns, shift=shift_of(spec, encoding, moments, metric))
     penalties = Penalties(spec, unknowns, moments)
@@ -201,6 +204,7 @@ def plan_of(
         errors,
         sampling,
         wants_visits,
+        memory,
     )
 
 

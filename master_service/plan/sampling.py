@@ -6,6 +6,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import KinkedLoss, Loss, RowLoss
 from adadmm.spec import Spec
+from master_service.plan.memory import Memory
 from master_service.plan.metrics import SECONDS_PER_ENTRY, metric_of
 
 ROWS_PER_UNKNOWN = 120  # in the sample; it then ends about 1% above the optimum, three Newton steps from the end
@@ -35,13 +36,13 @@ def is_plain(loss: Loss) -> bool:
     return loss.traits.is_convex and not (loss.traits.has_edges or isinstance(loss, KinkedLoss))
 
 
-def sampling_of(spec: Spec, encoding: Encoding, rows: int, shards: int) -> Sampling | None:
+def sampling_of(spec: Spec, encoding: Encoding, rows: int, shards: int, memory: Memory) -> Sampling | None:
     loss = loss_of(spec, len(encoding.labels))
     unknowns = (encoding.width + spec.intercept) * loss.outputs
     if not isinstance(loss, RowLoss) or not is_plain(loss) or loss.pieces or spec.penalty or spec.absorb:
         return None
     share = max(LEAST_SHARE, ROWS_PER_UNKNOWN * unknowns / rows)
-    if share > MOST_SHARE or not metric_of(spec, encoding, unknowns, rows, shards, bool).is_dense:
+    if share > MOST_SHARE or not metric_of(spec, encoding, unknowns, rows, shards, bool, memory).is_dense:
         return None
     effort = loss.outputs + loss.outputs**2 * len(encoding.numeric_columns) / GRAM_COLUMNS
     return Sampling(0.0 if loss.is_quadratic else share, effort, unknowns)

@@ -53,7 +53,7 @@ class Subspace:
 
     @property
     def most_unknowns(self) -> int:
-        return most_unknowns(len(self.plan.present))
+        return most_unknowns(len(self.plan.present), self.plan.memory)
 
     @property
     def is_narrow(self) -> bool:

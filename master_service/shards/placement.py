@@ -1,20 +1,17 @@
 """Which worker has each of a job's shards, as workers come, go, fail and fall behind."""
 
-import random
 from collections import Counter
 from collections.abc import Callable, Sequence
 
 from adadmm.errors import AdadmmError
 from adadmm.text.names import listed
 from adadmm.versions.capabilities import Peer
-from master_service.events import Noted, NoteKind
+from master_service.events import Noted, NoteKind, WorkerJoined, WorkerLeft
 from master_service.history import History
 from master_service.shards import balance
 from master_service.shards.pace import Pace, paces
 from master_service.shards.slot import Slot
-
-MAX_STRIKES = 5  # workers that a task may fail on; chance alone does not account for so many
-BACK_OFF_SECONDS = 0.25  # it doubles with each strike
+from master_service.shards.strikes import Strikes
 
 
 class Placement:
@@ -41,7 +38,7 @@ class Placement:
         self._distrusted: set[str] = set()  # workers whose last answer was unusable
         self._needs: set[str] = set()
         self._placed: list[Slot] = []  # since `place` was last called
-        self._random = random.Random(job)
+        self._strikes = Strikes(job, clock)
 
     def lay_out(self, slots: Sequence[Slot]) -> None:
         self.slots = list(slots)
@@ -81,8 +78,10 @@ class Placement:
 
     # Events
 
-    def joined(self, worker: str, peer: Peer) -> None:
-        self.left(worker, orderly=True)
+    def joined(self, joining: WorkerJoined) -> None:
+        worker, peer = joining.worker, joining.peer
+        self.left(WorkerLeft(worker, orderly=True))
+        self._strikes.joined(joining)
         for turned_away in self._unsuited.values():
             turned_away.discard(worker)
         if not (objection := peer.objection(self._needs)):
@@ -91,13 +90,12 @@ class Placement:
         elif any(slot.owner == worker for slot in self.slots):
             raise AdadmmError(objection)
 
-    def left(self, worker: str, *, orderly: bool) -> None:
-        pace = self.workers.pop(worker, None)
+    def left(self, leaving: WorkerLeft) -> None:
+        pace = self.workers.pop(worker := leaving.worker, None)
         if pace is None:
             return
         self._distrusted.discard(worker)
-        if not orderly and pace.current:
-            self._strike(pace.current, f"the last, {worker}, died while working on it; it may need more memory")
+        self._strikes.left(leaving, pace.current)
         for slot in self.slots:
             if slot.worker == worker:
                 self._unplace(slot)
@@ -106,13 +104,14 @@ class Placement:
         self._distrusted.discard(worker)
 
     def failed(self, slot: Slot, worker: str, cause: str) -> None:
-        self._strike(slot, f"on the last, {worker}, {cause}")
+        self._strikes.failed(slot, f"on the last, {worker}, {cause}")
         self._distrusted.add(worker)
         self._withdraw(slot)
         self._unplace(slot)
 
     def tick(self, *, may_move: bool) -> None:
         """Judge the workers' pace, and move shards off slow or crowded ones."""
+        self._strikes.tick()
         now, candidates = self._clock(), self._candidates()
         if not any(pace.measured(now) for pace in candidates.values()):
             return
@@ -177,11 +176,3 @@ class Placement:
         assert slot.worker is not None
         self.workers[slot.worker].in_flight.pop(slot.number, None)
         self._release(slot.worker, slot.number)
-
-    def _strike(self, slot: Slot, cause: str) -> None:
-        """The random wait parts an innocent shard from another job's that keeps killing the workers of both."""
-        ticket = slot.queue[0]
-        ticket.strikes += 1
-        if ticket.strikes >= MAX_STRIKES:
-            raise AdadmmError(f"shard {slot.number} failed {ticket.strikes} times in a row; {cause}")
-        slot.not_before = self._clock() + BACK_OFF_SECONDS * (2**ticket.strikes - 2) * self._random.random()

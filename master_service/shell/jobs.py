@@ -18,10 +18,12 @@ from grpc import StatusCode
 from adadmm.maths.catalogue import check_plugins, loss_of
 from adadmm.model.file import spec_of
 from adadmm.model.travel import model_in
+from adadmm.service.memory import give_back
 from adadmm.spec.spec import Spec
 from adadmm.status import DatasetInfo, JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
 from master_service.shell.admission import Admission
+from master_service.shell.blame import count_deaths
 from master_service.shell.callers import UNNAMED, Caller
 from master_service.shell.entry import Entry
 from master_service.shell.inquiries import datasets
@@ -61,7 +63,8 @@ class Jobs:
             self._entries[info.id] = entry
             if not info.state.is_final:
                 entry.expect(await self._store.workers(info.id), _REJOIN_SECONDS)
-                self._slots.add(Claim(info.id, info.owner))
+                if (deaths := await count_deaths(entry, info, self._store, self._surroundings.memory)) is not None:
+                    self._slots.add(Claim(info.id, info.owner, deaths))
         self._start_due()
 
     async def close(self) -> None:
@@ -262,7 +265,8 @@ class Jobs:
                 self._anonymous.release(entry.info.id)
             elif not self._is_closed:
                 self._anonymous.rest(entry.info.id)
-            self._slots.remove(entry.info.id)
+            if self._slots.remove(entry.info.id).share:
+                give_back()
             self._start_due()
 
         runner = self._runners[entry.info.id] = Runner(entry, self._surroundings, self._slots, self._start_due)

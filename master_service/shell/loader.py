@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from adadmm.data.columns.profile import Profile, TargetRule
@@ -14,7 +15,7 @@ from adadmm.tasks import Failure, Load, Request, RequestName
 from adadmm.text.names import counted, listed
 from master_service.events import Answered, Event, WorkerJoined, WorkerLeft
 from master_service.shards.loading import data_options, share_of
-from master_service.shards.placement import MAX_STRIKES
+from master_service.shards.strikes import MAX_STRIKES, RETURN_SECONDS, LostStream
 from master_service.shell.callers import Caller
 from master_service.shell.roster import Notice, Roster, envelope
 from master_service.shell.session import Demand
@@ -36,7 +37,8 @@ class Loader:
         self._name, self._spec, self._roster, self._announce = name, spec, roster, announce
         self._label = f"load of {name} {secrets.token_hex(4)}"  # in place of a job's id, which holds no space
         self._events: asyncio.Queue[Event | AdadmmError] = asyncio.Queue()
-        self._present: set[str] = set()
+        self._present: dict[str, WorkerJoined] = {}
+        self._loss: LostStream | None = None  # the latest
 
     async def run(self, caller: Caller) -> Loading:
         """Its caller hangs on, and could be shown no wait, so a load that lacks an owner's approval fails."""
@@ -49,12 +51,23 @@ class Loader:
             loading = None
             try:
                 loading = await self._attempt(attempt, await self._workers())
+                if loading is None and attempt == MAX_STRIKES - 1:
+                    cause = await self._cause()
             finally:
                 self._roster.unsubscribe(self._label, attempt, "done" if loading else "interrupted")
             if loading is not None:
                 check_listings(list(loading.profiles.values()), self._spec.members)
                 return loading
-        raise AdadmmError(f"a worker left in each of {MAX_STRIKES} attempts to load; it may need more memory")
+        raise AdadmmError(f"a worker left in each of {MAX_STRIKES} attempts to load; the last time, {cause}")
+
+    async def _cause(self) -> str:
+        loss = self._loss
+        assert loss is not None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(RETURN_SECONDS):
+                while loss.left.worker not in self._present:
+                    await self._next()
+        return loss.cause(self._present.get(loss.left.worker))
 
     async def _workers(self) -> list[str]:
         spec = self._spec
@@ -97,9 +110,9 @@ class Loader:
         if isinstance(event, AdadmmError):
             raise event
         if isinstance(event, WorkerJoined):
-            self._present.add(event.worker)
-        elif isinstance(event, WorkerLeft):
-            self._present.discard(event.worker)
+            self._present[event.worker] = event
+        elif isinstance(event, WorkerLeft) and (joined := self._present.pop(event.worker, None)):
+            self._loss = LostStream(joined, event)
         return event
 
 

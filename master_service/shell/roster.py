@@ -7,18 +7,22 @@ from dataclasses import dataclass
 
 from grpc import StatusCode
 
+from adadmm.memory_limit import NO_LIMIT, Room
 from adadmm.spec import Spec
 from adadmm.tasks import Answer, Release, Request
 from adadmm.v1 import shard_pb2, spec_pb2
-from adadmm.v1.worker_service_pb2 import JobNotice, JoinResponse, Keep, Pending
+from adadmm.v1.worker_service_pb2 import JobNotice, JoinResponse, Keep, NoRoom, Pending
 from adadmm.versions.capabilities import LOADED_DATA
 from adadmm.wire.codec import encode
 from adadmm.wire.link import Ending, Traffic
-from master_service.events import Answered, Event, Stepped, WorkerJoined, WorkerLeft
+from master_service.events import Answered, Event, Parting, Stepped, WorkerJoined, WorkerLeft
+from master_service.plan.memory import Memory
 from master_service.shell.refusals import Refusal, shutting_down
 from master_service.shell.session import Demand, Session, scheme_served
 
 log = logging.getLogger(__name__)
+
+_PARTINGS = {Ending.SILENT: Parting.SILENT, Ending.EXHAUSTED: Parting.EXHAUSTED}
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,25 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Crowding:
+    """A worker has no memory for a job's rows beside those of others."""
+
+    worker: str
+    rival: str  # the job that holds most, which may be another owner's and so is never shown
+
+    @property
+    def wait(self) -> str:
+        return f"memory on worker {self.worker}, which other jobs hold"
+
+
+@dataclass(frozen=True)
 class _Subscriber:
     job: str
     demand: Demand
     post: Callable[[Event], None]
     fail: Callable[[str], None]
     notice: Notice | None
+    make_way: Callable[[Crowding], None] | None
 
     def notifies(self, session: Session) -> bool:
         """A site that is no member learns nothing of the job."""
@@ -90,7 +107,7 @@ class Roster:
             raise shutting_down()
         self._sessions[name] = session
         log.info("joined from %s", session.info.address, extra={"worker": name})
-        self._announce(session, WorkerJoined(name, session.peer))
+        self._announce(session, session.arrival)
 
     def remove(self, session: Session) -> None:
         """Forget a worker whose link has ended, unless that has been done."""
@@ -101,7 +118,8 @@ class Roster:
         self.departures[ending] += 1
         level = logging.INFO if ending is Ending.GOODBYE else logging.WARNING
         log.log(level, "left: %s", session.link.epitaph, extra={"worker": name})
-        self._announce(session, WorkerLeft(name, orderly=ending in (Ending.GOODBYE, Ending.REVOKED)))
+        is_orderly = ending in (Ending.GOODBYE, Ending.REVOKED)
+        self._announce(session, WorkerLeft(name, is_orderly, _PARTINGS.get(ending, Parting.BROKEN)))
 
     def deliver(self, session: Session, answer: Answer) -> None:
         subscriber = self._subscribers.get(answer.name.job)
@@ -113,6 +131,12 @@ class Roster:
             session.pending.add(pending.job)
         else:
             session.pending.discard(pending.job)
+
+    def note_no_room(self, session: Session, no_room: NoRoom) -> None:
+        job = self._subscribers.get(no_room.job)
+        is_current = job and job.notice and job.notice.incarnation == no_room.incarnation
+        if job and job.make_way and is_current and no_room.rival != no_room.job and job.demand.is_met_by(session):
+            job.make_way(Crowding(session.info.name, no_room.rival))
 
     def close(self) -> None:
         self._is_closed = True
@@ -128,6 +152,12 @@ class Roster:
     def readers_of(self, data: Sequence[str]) -> int:
         return sum(session.may_serve(scheme_served(data)) for session in self.sessions())
 
+    def memory_for(self, demand: Demand, master: Room) -> Memory:
+        """With that of the workers that a job can use now. Any thread may ask."""
+        usable = [each for each in self.sessions() if demand.is_met_by(each)]
+        rooms = [each.memory for each in usable if each.info.name in demand.members or not demand.members]
+        return Memory(master, min(rooms, key=lambda room: room.free, default=NO_LIMIT), max(1, len(rooms)))
+
     def undecided(self, job_id: str) -> list[str]:
         """The members whose owners have yet to approve or decline the job."""
         return [session.info.name for session in self.sessions() if job_id in session.pending]
@@ -139,11 +169,12 @@ class Roster:
         post: Callable[[Event], None],
         fail: Callable[[str], None],
         notice: Notice | None = None,
+        make_way: Callable[[Crowding], None] | None = None,
     ) -> None:
         """Post a job its answers, and the comings and goings of the workers that meet its demand."""
-        subscriber = self._subscribers[job_id] = _Subscriber(job_id, demand, post, fail, notice)
+        subscriber = self._subscribers[job_id] = _Subscriber(job_id, demand, post, fail, notice, make_way)
         for session in self.sessions():
-            subscriber.tell(session, WorkerJoined(session.info.name, session.peer))
+            subscriber.tell(session, session.arrival)
 
     def unsubscribe(self, job_id: str, incarnation: int, outcome: str = "") -> None:
         subscriber, release = self._subscribers.pop(job_id), envelope(Release(job_id, incarnation))

@@ -7,11 +7,14 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
-from adadmm.errors import AdadmmError, InputError
+from adadmm.errors import AdadmmError
+from adadmm.memory_limit import NO_LIMIT, Room
 from adadmm.progress import Phase, Progress
-from adadmm.spec.spec import MAX_SHARDS, Spec
+from adadmm.service.memory import give_back, let_go
+from adadmm.spec.spec import MAX_SHARDS
 from adadmm.status import JobFailure, JobState
 from adadmm.text.names import listed
 from adadmm.v1.worker_service_pb2 import JoinResponse
@@ -24,17 +27,19 @@ from master_service.events import (
     Finished,
     Noted,
     Remember,
+    Reserve,
     Send,
     Spool,
     Stepped,
     Tick,
 )
-from master_service.job import checkpoint
 from master_service.job.job import RunningJob
+from master_service.shell.blame import failure_of
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.roster import Notice, Roster, envelope
+from master_service.shell.roster import Crowding, Notice, Roster, envelope
+from master_service.shell.saver import Saver
 from master_service.shell.session import Demand
 from master_service.shell.slots import Slots
 from master_service.shell.store import Store
@@ -44,7 +49,7 @@ T = TypeVar("T")
 
 MAX_UNHANDLED = 10 * MAX_SHARDS  # far above the one or two answers that each shard can owe
 _IDLE_TICKS = 10  # times as far apart for a job with no slot, since the whole queue may be such jobs
-_CHECKPOINT_SHARE = 0.1  # of the time, at most, goes on writing a large checkpoint
+_TURN = "its turn in the queue"
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Surroundings:
     roster: Roster
     metrics: Metrics
     checkpoint_interval: float
+    memory: Room = NO_LIMIT  # all that the jobs may use is free
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class _Letter:
     message: JoinResponse
 
 
-_Order = _Letter | Stepped | Noted | Remember | Spool | Finished | Failed
+_Order = _Letter | Stepped | Noted | Remember | Spool | Reserve | Finished | Failed
 
 
 @dataclass(frozen=True)
@@ -79,16 +85,15 @@ class Runner:
     def __init__(self, entry: Entry, surroundings: Surroundings, slots: Slots, start_due: Callable[[], None]) -> None:
         self._entry, self._slots, self._start_due = entry, slots, start_due
         self._store, self._roster, self._metrics = surroundings.store, surroundings.roster, surroundings.metrics
-        self._checkpoint_interval = surroundings.checkpoint_interval
+        self._memory = surroundings.memory
+        self._saver = Saver(entry, self._store, self._metrics, slots, surroundings.checkpoint_interval)
         self._log = logging.LoggerAdapter(log, entry.subjects)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=f"job-{entry.info.id}")
         self._inbox: list[Event] = []
         self._has_news = asyncio.Event()
         self._next_tick: asyncio.TimerHandle | None = None
         self._outcome: _Outcome | None = None
-        self._saving: asyncio.Task[None] | None = None
-        self._save_after = time.monotonic() + self._checkpoint_interval
-        self._saved_iterations = entry.info.progress.iterations
+        self._crowding: Crowding | None = None
         self.task = asyncio.create_task(self._see_through())
 
     def wake(self) -> None:
@@ -104,6 +109,12 @@ class Runner:
 
     def _give_up(self, reason: str) -> None:
         self._end(_Outcome(JobState.FAILED, JobFailure(reason)))
+
+    def _make_way(self, crowding: Crowding) -> None:
+        """Waiting with rows on other workers could deadlock two jobs, so the run ends, and another follows."""
+        if self._slots.is_under_way(crowding.rival):
+            self._crowding = crowding
+            self._has_news.set()
 
     def _explained(self, wait: str) -> str:
         """The job never hears of a worker that is too old for it, so it cannot say why it waits while one is there."""
@@ -124,50 +135,55 @@ class Runner:
 
     async def _see_through(self) -> None:
         try:
-            await self._conclude(*await self._work())
+            while crowding := await self._run():
+                self._log.info("waits for %s", crowding.wait)
+                give_back()
+                self._slots.give_way(self._entry.info.id, crowding.rival)
         except Exception as error:  # whatever it is, it must fail this job alone
             if self._outcome == _Outcome(JobState.QUEUED):
-                self._log.error("is handed over at its last checkpoint: %s", _failure_of(error).message)
+                self._log.error("is handed over at its last checkpoint: %s", failure_of(error, self._memory).message)
             else:
                 await self._fail(error)
+            let_go(error)
         finally:
             self._thread.shutdown(wait=False)
 
-    async def _work(self) -> tuple[RunningJob, _Outcome]:
-        job_id = self._entry.info.id
-        info = self._entry.with_changes(state=JobState.RUNNING, started_at=self._entry.info.started_at or time.time())
+    async def _run(self) -> Crowding | None:
+        """To the job's outcome, unless it must first make way for another."""
+        job_id, earlier = self._entry.info.id, self._entry.info
+        started_at, progress = earlier.started_at or time.time(), replace(earlier.progress, waiting_for="")
+        info = replace(earlier, state=JobState.RUNNING, started_at=started_at, progress=progress)
         expected = self._entry.expected_workers
         spec, incarnation = await self._store.begin_run(info, max(expected, self._roster.readers_of(info.data)))
-        saved, restored = await self._restore(spec)
-        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, self._entry.residence, saved, expected)
-        self._entry.publish(replace(info, progress=job.progress()))
-        self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
+        saved, restored = await self._saver.restore(is_fit=spec.is_fit)
         self._demand = Demand(spec, is_loaded=self._entry.residence is not None)
-        notice = Notice(incarnation, job_id, info.submitted_by, spec, owner=info.owner)
-        self._roster.subscribe(job_id, self._demand, self._post, self._give_up, notice)
+        residence, memory = self._entry.residence, partial(self._roster.memory_for, self._demand, self._memory)
+        job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, residence, saved, expected, memory)
+        self._entry.publish(replace(info, progress=job.progress()))
+        crowding, self._crowding, self._inbox = self._crowding, None, []
+        if await self._await_slot(job, crowding.wait if crowding else _TURN):
+            self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
+            await self._work(job, Notice(incarnation, job_id, info.submitted_by, spec, owner=info.owner))
+        if self._outcome is None:
+            await self._saver.save(self._entry.with_changes(progress=job.progress()), job.checkpoint())
+        if self._outcome is None:
+            return self._crowding
+        await self._conclude(job, self._outcome)
+        return None
+
+    async def _work(self, job: RunningJob, notice: Notice) -> None:
+        job_id = self._entry.info.id
+        self._roster.subscribe(job_id, self._demand, self._post, self._give_up, notice, self._make_way)
         self._post(Tick())
         try:
-            while await self._has_news.wait() and self._outcome is None:
+            while await self._has_news.wait() and not (self._outcome or self._crowding):
                 await self._handle_inbox(job)
         finally:
-            state = self._outcome.state if self._outcome else JobState.FAILED
-            self._roster.unsubscribe(job_id, incarnation, state if state.is_final else "interrupted")
+            state = self._outcome.state if self._outcome else JobState.QUEUED if self._crowding else JobState.FAILED
+            self._roster.unsubscribe(job_id, notice.incarnation, state if state.is_final else "interrupted")
             if self._next_tick is not None:
                 self._next_tick.cancel()
-            if self._saving is not None:
-                await self._saving
-        assert self._outcome is not None
-        return job, self._outcome
-
-    async def _restore(self, spec: Spec) -> tuple[bytes | None, checkpoint.Checkpoint | None]:
-        """What the last run saved, and a fit's reading of it. Damage to that costs only the work that it held."""
-        try:
-            saved = await self._store.checkpoint(self._entry.info.id)
-            return saved, await self._in_thread(checkpoint.loads, saved) if saved and spec.is_fit else None
-        except checkpoint.DamagedError as damage:
-            self._log.warning("starts afresh, since %s", damage)
-            self._saved_iterations = 0
-            return None, None
+            await self._saver.finish()
 
     def _post(self, event: Event) -> None:
         if isinstance(event, Answered) and len(self._inbox) >= MAX_UNHANDLED:
@@ -181,25 +197,28 @@ class Runner:
         orders = _handle(job, events) if job.is_light else await self._in_thread(_handle, job, events)
         is_over = any(isinstance(order, Finished | Failed) for order in orders)
         is_back = not (self._has_slot or is_over or self._with_waits(job.progress()).waiting_for)
-        if is_back and not await self._await_slot(job):
-            return
+        if is_back:
+            self._slots.come_back(self._entry.info.id)
+            if not await self._await_slot(job, _TURN):
+                return
         for order in orders:
             await self._carry_out(order, job)
         if is_back or any(isinstance(event, Tick) for event in events):
             self._take_stock(job)
+            await self._saver.note_wait()
 
     @property
     def _has_slot(self) -> bool:
         return self._entry.info.id in self._slots.running
 
-    async def _await_slot(self, job: RunningJob) -> bool:
+    async def _await_slot(self, job: RunningJob, wait: str) -> bool:
         """False if the job is ended first."""
-        self._slots.come_back(self._entry.info.id)
         self._start_due()
         while not self._has_slot and self._outcome is None:
-            progress = replace(job.progress(), phase=Phase.WAITING, waiting_for="its turn in the queue")
+            progress = replace(job.progress(), phase=Phase.WAITING, waiting_for=wait)
             self._entry.publish(self._entry.with_changes(progress=progress))
             self._has_news.clear()
+            await self._saver.note_wait()
             await self._has_news.wait()
         return self._has_slot
 
@@ -213,7 +232,7 @@ class Runner:
         pause = TICK_SECONDS * (1 if self._has_slot else _IDLE_TICKS)
         self._next_tick = asyncio.get_running_loop().call_later(pause, self._post, Tick())
         self._entry.publish(self._entry.with_changes(progress=progress))
-        self._save_if_due(job)
+        self._saver.save_if_due(job)
 
     async def _carry_out(self, instruction: _Order, job: RunningJob) -> None:
         match instruction:
@@ -226,7 +245,11 @@ class Runner:
                 self._metrics.count_note(kind)
                 log.info("%s", message, extra={**self._entry.subjects, "worker": worker})
             case Remember(memo):
-                await self._store.save(self._entry.info, checkpoint=memo)
+                await self._saver.remember(memo)
+            case Reserve(share, what):
+                self._slots.reserve(self._entry.info.id, share)
+                await self._await_slot(job, f"{what}, which other jobs hold")
+                self._post(Tick())
             case Spool(part, number, table):
                 await self._store.add_predictions(self._entry.info.id, part, number, table)
             case Finished(model):
@@ -234,24 +257,6 @@ class Runner:
             case Failed(failure):
                 message = self._explained(failure.message) if job.progress().waiting_for else failure.message
                 self._end(_Outcome(JobState.FAILED, JobFailure(message, failure.is_input)))
-
-    def _save_if_due(self, job: RunningJob) -> None:
-        """The job goes on while its checkpoint is written."""
-        is_due = time.monotonic() >= self._save_after and (self._saving is None or self._saving.done())
-        has_moved = self._entry.info.progress.iterations != self._saved_iterations
-        if self._store.is_durable and is_due and has_moved and (snapshot := job.checkpoint()) is not None:
-            self._saving = asyncio.create_task(self._save(snapshot))
-
-    async def _save(self, snapshot: checkpoint.Checkpoint) -> None:
-        began, info = time.monotonic(), self._entry.info
-        try:
-            await self._store.save(info, checkpoint=await asyncio.to_thread(checkpoint.dumps, snapshot))
-        except (StorageError, MemoryError) as error:
-            self._log.error("goes on without a new checkpoint: %s", _failure_of(error).message)
-        else:
-            self._saved_iterations = info.progress.iterations
-            self._metrics.count_checkpoint()
-        self._save_after = began + max(self._checkpoint_interval, (time.monotonic() - began) / _CHECKPOINT_SHARE)
 
     async def _conclude(self, job: RunningJob, outcome: _Outcome) -> None:
         info = self._entry.with_changes(
@@ -264,10 +269,8 @@ class Runner:
         if outcome.model is not None:
             text = json.dumps(outcome.model) if job.is_light else await self._in_thread(json.dumps, outcome.model)
             await self._store.save(info, model=text.encode())
-        elif (snapshot := job.checkpoint()) is not None:
-            await self._store.save(info, checkpoint=await self._in_thread(checkpoint.dumps, snapshot))
         else:
-            await self._store.save(info)
+            await self._saver.save(info, job.checkpoint())
         self._entry.publish(info)
         if outcome.failure is not None:
             self._log.warning("failed: %s", outcome.failure.message)
@@ -276,7 +279,7 @@ class Runner:
 
     async def _fail(self, error: Exception) -> None:
         """The `RunningJob` may be half way through a step, so the last checkpoint stands."""
-        failure = _failure_of(error)
+        failure = failure_of(error, self._memory)
         self._log.error("failed: %s", failure.message, exc_info=None if isinstance(error, AdadmmError) else error)
         info = self._entry.with_changes(state=JobState.FAILED, ended_at=time.time(), failure=failure)
         try:
@@ -294,11 +297,3 @@ def _handle(job: RunningJob, events: list[Event]) -> list[_Order]:
     return [
         _Letter(each.worker, envelope(each.message)) if isinstance(each, Send) else each for each in job.handle(events)
     ]
-
-
-def _failure_of(error: Exception) -> JobFailure:
-    if isinstance(error, AdadmmError):
-        return JobFailure(str(error), isinstance(error, InputError))
-    if isinstance(error, MemoryError):
-        return JobFailure("the master ran out of memory; try fewer --shards, or --metric diagonal")
-    return JobFailure(f"the master met an unexpected error, which its log shows: {type(error).__name__}: {error}")

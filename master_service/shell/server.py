@@ -5,10 +5,12 @@ import gc
 import json
 import logging
 from contextlib import AsyncExitStack, closing, suppress
+from dataclasses import replace
 
 import grpc
 from grpc_reflection.v1alpha import reflection
 
+from adadmm.memory_limit import MemoryLimit, Room
 from adadmm.service import health
 from adadmm.service.lifetime import stop_event
 from adadmm.service.reloading import reloading
@@ -37,6 +39,7 @@ log = logging.getLogger(__name__)
 
 _SERVICES = ("adadmm.v1.JobService", "adadmm.v1.WorkerService")
 _TIDY_SECONDS = 60.0
+_OWN_BYTES = 200e6  # for late imports, threads, uploads, and the jobs that are too small to reserve any
 _GRACE_SECONDS = 1.0  # for calls that are under way at shutdown
 
 
@@ -51,7 +54,7 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         store = stack.enter_context(closing(Store(folder)))
         uploads = Uploads(folder, int(options.max_upload_gb * 1e9))
         roster, metrics, probes = Roster(), Metrics(), health.Health()
-        surroundings = Surroundings(store, roster, metrics, options.checkpoint_interval)
+        surroundings = Surroundings(store, roster, metrics, options.checkpoint_interval, _memory_for_jobs(options))
         anonymous = AnonymousFiles(uploads.scratch / "anonymous")
         jobs = Jobs(options, surroundings, Admission(roster, uploads, anonymous, is_embedded=supervised))
         anonymous_folder = str(anonymous.folder) if supervised else ""
@@ -79,6 +82,13 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         await _tidy_until(stop, jobs)
         log.info("shutting down")
         await _report(probes, serving=False)
+
+
+def _memory_for_jobs(options: MasterSettings) -> Room:
+    room = MemoryLimit(options.memory_limit).own_room()
+    room = replace(room, used=room.used + min(_OWN_BYTES, room.free / 2))
+    log.info("memory for jobs: %s", room)
+    return room
 
 
 def _guarded_server(options: MasterSettings, keys: Keyring, access: Access) -> tuple[grpc.aio.Server, Address]:

@@ -4,11 +4,13 @@ from asyncio import Future
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from adadmm.memory_limit import NO_LIMIT, Room
 from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import WorkerInfo
 from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse, Offer
 from adadmm.versions.capabilities import LOADED_DATA, Peer, needs_of
 from adadmm.wire.link import Link
+from master_service.events import WorkerJoined
 
 
 @dataclass(eq=False)
@@ -22,6 +24,8 @@ class Session:
     wants_notices: bool = False
     pending: set[str] = field(default_factory=set)  # the jobs that its owner has yet to decide on
     expiry: float | None = None  # of its certificate or authority
+    memory: Room = NO_LIMIT  # as it started
+    was_exhausted: bool = False  # its last stream ended for that
     updates: int = 0
     awaited_seconds: float = 0.0  # that the master spent waiting, in the steps that this worker arrived last for
     inquiries: dict[int, "Future[Offer]"] = field(default_factory=dict)  # that await its answer, by number
@@ -29,6 +33,10 @@ class Session:
     @property
     def peer(self) -> Peer:
         return Peer(f"worker {self.info.name}", self.info.version, self.capabilities)
+
+    @property
+    def arrival(self) -> WorkerJoined:
+        return WorkerJoined(self.info.name, self.peer, self.instance, self.was_exhausted)
 
     def may_serve(self, scheme: str) -> bool:
         """A member that cannot read private data is still offered the job, so that its own error says why."""

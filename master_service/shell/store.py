@@ -47,7 +47,7 @@ CREATE TABLE jobs (
 );
 CREATE TABLE documents (
     job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
-    kind TEXT NOT NULL,  -- spec, needs, owner, workers, checkpoint, model, or "predictions PART NUMBER"
+    kind TEXT NOT NULL,  -- spec, needs, owner, workers, deaths, checkpoint, model, or "predictions PART NUMBER"
     piece INTEGER NOT NULL,
     crc32 INTEGER NOT NULL,
     content BLOB NOT NULL,
@@ -132,7 +132,7 @@ class Store:
         self._write(info.id, "spec", encode(spec, spec_pb2.Spec).SerializeToString())
         self._write(info.id, "needs", " ".join(sorted(needs_of(spec))).encode())
         self._write(info.id, "owner", info.owner.encode())
-        self._note_workers(info.id, workers)
+        self._set_count(info.id, "workers", workers)
         self._mark_format()
         assert number is not None
         return number
@@ -142,7 +142,7 @@ class Store:
         """Returns the job's spec, and an incarnation that no run has had."""
         spec = self._spec(info.id)
         self._update(info)
-        self._note_workers(info.id, workers)
+        self._set_count(info.id, "workers", workers)
         self._database.execute("UPDATE master SET incarnation = incarnation + 1")
         return spec, int(self._database.execute("SELECT incarnation FROM master").fetchone()[0])
 
@@ -157,17 +157,29 @@ class Store:
     @_transaction
     def workers(self, job_id: str) -> int:
         """How many could read the job's data when it was last queued or begun, or 0 if that is not known."""
-        try:
-            return int(self._read(job_id, "workers") or 0)
-        except StorageError:
-            return 0
+        return self._count(job_id, "workers")
 
     @_transaction
-    def save(self, info: JobInfo, *, checkpoint: bytes | None = None, model: bytes | None = None) -> None:
-        """A checkpoint replaces the one before it, and so does a model."""
+    def deaths(self, job_id: str) -> int:
+        """How many masters have died at work on the job since it last made progress. Releases 1 and 2 count none."""
+        return self._count(job_id, "deaths")
+
+    @_transaction
+    def add_death(self, info: JobInfo) -> None:
+        """`info` no longer says that the job runs, so no death is counted twice."""
         self._update(info)
+        self._set_count(info.id, "deaths", self._count(info.id, "deaths") + 1)
+
+    @_transaction
+    def save(
+        self, info: JobInfo, *, checkpoint: bytes | None = None, model: bytes | None = None, has_moved: bool = False
+    ) -> None:
+        """A checkpoint replaces the one before it, and so does a model. Progress, or an end, clears its `deaths`."""
+        self._update(info)
+        if has_moved or info.state.is_final:
+            self._erase(info.id, "deaths")
         if checkpoint is not None or model is not None:
-            self._database.execute("DELETE FROM documents WHERE job = ? AND kind = 'checkpoint'", (info.id,))
+            self._erase(info.id, "checkpoint")
         for kind, content in (("checkpoint", checkpoint), ("model", model)):
             if content is not None:
                 self._write(info.id, kind, content)
@@ -275,9 +287,18 @@ class Store:
     def _update(self, info: JobInfo) -> None:
         self._database.execute("UPDATE jobs SET info = ? WHERE id = ?", (_serialised(info), info.id))
 
-    def _note_workers(self, job_id: str, count: int) -> None:
-        self._database.execute("DELETE FROM documents WHERE job = ? AND kind = 'workers'", (job_id,))
-        self._write(job_id, "workers", str(count).encode())
+    def _count(self, job_id: str, kind: str) -> int:
+        try:
+            return int(self._read(job_id, kind) or 0)
+        except StorageError:
+            return 0
+
+    def _set_count(self, job_id: str, kind: str, count: int) -> None:
+        self._erase(job_id, kind)
+        self._write(job_id, kind, str(count).encode())
+
+    def _erase(self, job_id: str, kind: str) -> None:
+        self._database.execute("DELETE FROM documents WHERE job = ? AND kind = ?", (job_id, kind))
 
     def _write(self, job_id: str, kind: str, content: bytes) -> None:
         for number, start in enumerate(range(0, len(content), _PIECE_BYTES)):

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from urllib.parse import unquote
 
@@ -11,6 +12,7 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from adadmm.errors import AdadmmError
+from adadmm.memory_limit import NO_LIMIT, Room
 from adadmm.status import WorkerInfo
 from adadmm.tasks import Answer
 from adadmm.v1 import worker_service_pb2 as pb
@@ -28,6 +30,7 @@ from master_service.shell.session import Session
 from master_service.shell.uploads import Uploads
 
 _PIECE_BYTES = 1 << 20
+_ORIGIN_LENGTH = 40
 
 
 class WorkerServicer(WorkerServiceServicer):
@@ -57,7 +60,8 @@ class WorkerServicer(WorkerServiceServicer):
     def _session(self, stream: Stream, hello: pb.Hello, address: str) -> Session:
         link = Link(stream, pb.JoinRequest, pb.JoinResponse, self._timeout, self._roster.traffic)
         info = WorkerInfo(hello.name, address, hello.version, hello.threads, tuple(hello.schemes), time.time())
-        return Session(info, hello.instance, link, frozenset(hello.capabilities), hello.wants_notices)
+        session = Session(info, hello.instance, link, frozenset(hello.capabilities), hello.wants_notices)
+        return replace(session, memory=_room_of(hello.memory), was_exhausted=hello.was_exhausted)
 
     async def _serve(self, stream: Stream, session: Session) -> None:
         link = session.link
@@ -67,6 +71,7 @@ class WorkerServicer(WorkerServiceServicer):
             keep=self._roster.keep,
             anonymous_folder=self._anonymous_folder,
             wants_expiry=True,
+            wants_no_room=True,
         )
         try:
             # Not through the link, which might bundle it with a request before the worker has a link to read that.
@@ -110,9 +115,18 @@ class WorkerServicer(WorkerServiceServicer):
                 self._roster.deliver(session, decode(message.answer, Answer))
             case "pending":
                 self._roster.note_pending(session, message.pending)
+            case "no_room":
+                self._roster.note_no_room(session, message.no_room)
             case "expiry":
                 session.expiry = message.expiry.at
             case "offer":
                 take_offer(session, message.offer)
             case other:
                 raise ProtocolError(f"expected an answer, not {other}")
+
+
+def _room_of(memory: pb.Memory) -> Room:
+    """Figures that are absent or make no sense set no limit."""
+    return (
+        Room(memory.limit, memory.used, memory.origin[:_ORIGIN_LENGTH]) if 0 <= memory.used < memory.limit else NO_LIMIT
+    )

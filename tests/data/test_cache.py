@@ -88,6 +88,13 @@ def test_the_part_used_longest_ago_goes_first(write, passes):
     assert len(passes) == 5
 
 
+def test_columns_that_a_job_was_free_to_spoil_are_not_kept_though_room_returns(write):
+    answers = [True, False]
+    cache = PartCache(10**6, has_room=lambda _: answers.pop())
+    read(cache, write(CONTENT), where="b > 0")
+    assert cache.nbytes == 0
+
+
 def outcome(read, options, rule, dense):
     try:
         part = read()

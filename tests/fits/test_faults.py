@@ -175,7 +175,7 @@ def kill_whoever_visits(cluster, shard, *, orderly, times):
 def test_a_shard_that_kills_its_workers_is_given_up(case):
     cluster = case.cluster(1)
     victims = kill_whoever_visits(cluster, 0, orderly=False, times=100)
-    with pytest.raises(AdadmmError, match=r"shard 0 failed 5 times in a row; the last, w0, died"):
+    with pytest.raises(AdadmmError, match=r"shard 0 failed 5 times in a row; the last time, w0 died"):
         cluster.run()
     assert len(victims) == 5
 

@@ -37,6 +37,11 @@ class Installation(NamedTuple):
 THIS_RELEASE = Installation()
 
 
+def capped(kilobytes):
+    """This release under `ulimit -d`."""
+    return Installation(("sh", "-c", f'ulimit -d {kilobytes} && exec "$0" "$@"', sys.executable))
+
+
 class Service(subprocess.Popen):
     """One process. Its keywords are its flags."""
 

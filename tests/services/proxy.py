@@ -25,6 +25,13 @@ class Proxy:
         """Swallow all that the present connections carry, without telling either end. New ones work."""
         self._cut.update(self._sockets)
 
+    def drop(self):
+        """End the present connections, so that both ends learn of it. New ones work."""
+        sockets, self._sockets = self._sockets, []
+        for each in sockets:
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+
     def close(self):
         for each in (self._listener, *self._sockets):
             with suppress(OSError):
@@ -34,7 +41,11 @@ class Proxy:
     def _accept(self):
         with suppress(OSError):
             while near := self._listener.accept()[0]:
-                far = socket.create_connection((self._target.host, self._target.port))
+                try:
+                    far = socket.create_connection((self._target.host, self._target.port))
+                except ConnectionError:  # the target may come back
+                    near.close()
+                    continue
                 self._sockets += [near, far]
                 for source, sink in ((near, far), (far, near)):
                     source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

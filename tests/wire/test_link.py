@@ -145,3 +145,13 @@ async def test_the_queue_to_a_peer_that_does_not_read_is_bounded(pair):
         pair.master.send(message)
     await master
     assert pair.master.ending is Ending.CLOGGED
+
+
+@scenario
+async def test_a_lack_of_memory_for_a_message_is_not_blamed_on_the_peer(pair):
+    def receive(_):
+        raise MemoryError
+
+    await pair.up.put(JoinRequest(hello=Hello()))
+    await pair.start_master(receive)
+    assert pair.master.ending is Ending.EXHAUSTED

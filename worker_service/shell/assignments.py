@@ -6,18 +6,19 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 
+from adadmm.memory_limit import MemoryLimit
 from adadmm.shard.layers import Source
 from adadmm.tasks import Answer, Failure, Release, Request, RequestName
 from adadmm.v1 import shard_pb2
-from adadmm.v1.worker_service_pb2 import JobNotice, JoinRequest, JoinResponse
+from adadmm.v1.worker_service_pb2 import JobNotice, JoinRequest, JoinResponse, NoRoom
 from adadmm.wire.codec import decode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.unknown_fields import check_known
 from worker_service.holdings import Holdings, ReadPart
 from worker_service.predicting.parts import Predicting, Premises
 from worker_service.shell.docket import Docket, Oversight
+from worker_service.shell.headroom import Headroom
 from worker_service.shell.job_thread import JobThread, envelope
-from worker_service.shell.spilling import Spilling
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -32,9 +33,12 @@ class Assignments:
         throttle: Throttle,
         owner: Oversight | None = None,
         premises: Premises | None = None,
-        spilling: Spilling | None = None,
+        headroom: Headroom | None = None,
+        *,
+        wants_no_room: bool = False,
     ) -> None:
-        self._send, self._premises, self._spilling = send, premises, spilling
+        self._send, self._premises = send, premises
+        self._headroom, self._wants_no_room = headroom or Headroom(MemoryLimit()), wants_no_room
         self._read, self._keep = read, keep
         self._throttle, self._owner = throttle, owner or Oversight()
         self._loop = asyncio.get_running_loop()
@@ -75,7 +79,9 @@ class Assignments:
             predicting = Predicting(self._premises, tell) if self._premises else None
             holdings = Holdings(self._read, self._owner.rules, tell, predicting)
             docket = Docket(job, self._notices.get(key), self._owner, self.reply)
-            self._threads[key] = JobThread(job, holdings, docket, self._throttle, self.reply, self._spilling)
+            self._threads[key] = JobThread(
+                job, holdings, docket, self._throttle, self.reply, self._headroom, self._make_way
+            )
         self._threads[key].post(request)
 
     def _release(self, release: Release) -> None:
@@ -88,6 +94,10 @@ class Assignments:
             log.info("released the job", extra={"job": release.job})
         else:
             self._threads[key].post(release)
+
+    def _make_way(self, no_room: NoRoom) -> None:
+        if self._wants_no_room:
+            self.reply(JoinRequest(no_room=no_room))
 
     def reply(self, message: JoinRequest) -> None:
         with suppress(RuntimeError):  # the loop has closed, and the process is about to end

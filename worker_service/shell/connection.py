@@ -11,10 +11,11 @@ from functools import partial
 import grpc
 
 from adadmm.errors import AdadmmError
+from adadmm.memory_limit import MemoryLimit
 from adadmm.service.health import Health
 from adadmm.service.lifetime import stop_event
 from adadmm.service.reloading import reloading
-from adadmm.v1.worker_service_pb2 import Expiry, Hello, JoinRequest, JoinResponse, Welcome
+from adadmm.v1.worker_service_pb2 import Expiry, Hello, JoinRequest, JoinResponse, Memory, Welcome
 from adadmm.v1.worker_service_pb2_grpc import WorkerServiceStub
 from adadmm.versions.capabilities import ourselves
 from adadmm.wire.channels import open_aio_channel
@@ -25,6 +26,7 @@ from adadmm.wire.sockets import SocketStream
 from worker_service.predicting.parts import Premises
 from worker_service.shell.assignments import Assignments
 from worker_service.shell.docket import Oversight
+from worker_service.shell.headroom import Headroom
 from worker_service.shell.inquiries import Inquiries
 from worker_service.shell.keys import WorkerKeys
 from worker_service.shell.offered import warn_of_absent
@@ -68,8 +70,10 @@ class _Dialler:
         self.keys = WorkerKeys(options)
         self._security = self.keys.security()  # of the latest attempt to join
         self._uploads = RemoteUploads(self._master)
-        self._spilling = Spilling.of(options)
-        self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded, spilling=self._spilling)
+        limit, cache_bytes = MemoryLimit(options.memory_limit), int(options.cache_gb * 1e9)
+        self._headroom = Headroom(limit, cache_bytes, Spilling.of(options))
+        log.info("memory for jobs: %s", room := self._headroom.for_jobs)
+        self._sources = Sources(options, self._uploads.files, is_embedded=is_embedded, cache=self._headroom.cache)
         self._oversight = Oversight.of(options, self._sources.privacy)
         if options.private_root and options.private_column:
             threading.Thread(
@@ -86,6 +90,7 @@ class _Dialler:
             threads=options.threads or 1,
             schemes=self._sources.schemes,
             wants_notices=self._oversight.wants_notices,
+            memory=Memory(limit=room.limit, used=room.used, origin=room.origin),
         )
         self._link: Link[JoinResponse, JoinRequest] | None = None
         self._is_leaving = self._is_expiry_wanted = False
@@ -171,10 +176,11 @@ class _Dialler:
             self._throttle,
             self._oversight,
             self._premises,
-            self._spilling,
+            self._headroom,
+            wants_no_room=welcome.wants_no_room,
         )
         with self._uploads.connected(self._security), closing(assignments):
             await link.run(partial(self._receive, assignments))
-        self._link = None
+        self._link, self._hello.was_exhausted = None, link.ending is Ending.EXHAUSTED
         await self._health.report(CONNECTED, serving=False)
         log.log(logging.INFO if link.ending is Ending.GOODBYE else logging.WARNING, "left the master: %s", link.epitaph)

@@ -5,7 +5,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import nullcontext
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.service.memory import let_go
@@ -13,14 +12,14 @@ from adadmm.spec.spec import MAX_SHARDS
 from adadmm.tasks import Answer, Failure, Load, Release, Request
 from adadmm.text.names import first_line
 from adadmm.v1 import shard_pb2
-from adadmm.v1.worker_service_pb2 import JoinRequest
+from adadmm.v1.worker_service_pb2 import JoinRequest, NoRoom
 from adadmm.wire.codec import encode
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import check_size
 from worker_service.gate.gate import WithheldError
 from worker_service.holdings import Holdings
 from worker_service.shell.docket import Docket
-from worker_service.shell.spilling import Spilling
+from worker_service.shell.headroom import Headroom, NoRoomError, Tenant
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -29,7 +28,7 @@ MAX_WAITING = 10 * MAX_SHARDS  # far above the one or two tasks that each shard 
 
 
 class JobThread:
-    """`reply` is called on the thread, at most once for each request."""
+    """`reply` and `make_way` are called on the thread, at most once for each request."""
 
     def __init__(
         self,
@@ -38,12 +37,14 @@ class JobThread:
         docket: Docket,
         throttle: Throttle,
         reply: Callable[[JoinRequest], None],
-        spilling: Spilling | None = None,
+        headroom: Headroom,
+        make_way: Callable[[NoRoom], None],
     ) -> None:
         self._job = job
         self._holdings, self._docket = holdings, docket
-        self._throttle, self._spilling = throttle, spilling
-        self._reply = reply
+        self._throttle, self._headroom = throttle, headroom
+        self._reply, self._make_way = reply, make_way
+        self._tenant = Tenant(job)
         self._waiting: deque[Request | Release] = deque()
         self._changed = threading.Condition()
         self._stopped = threading.Event()
@@ -73,14 +74,16 @@ class JobThread:
             return None if self._stopped.is_set() else self._waiting.popleft()
 
     def _work(self) -> None:
-        while (message := self._next()) is not None:
-            if isinstance(message, Request):
-                reply = self._answer(message)
-                if not self._stopped.is_set():
-                    self._reply(reply)
-            elif message.shard is not None:
-                self._holdings.release(message.shard)
-        self._holdings.close()
+        with self._headroom.tenancy(self._tenant):
+            while (message := self._next()) is not None:
+                if isinstance(message, Request):
+                    reply = self._answer(message)
+                    if not self._stopped.is_set():
+                        self._reply(reply)
+                elif message.shard is not None:
+                    self._holdings.release(message.shard)
+                    self._tenant.shards.pop(message.shard, None)
+            self._holdings.close()
 
     def _answer(self, request: Request) -> JoinRequest:
         try:
@@ -92,15 +95,23 @@ class JobThread:
                 whole = error.whole if isinstance(error, WithheldError) else error
                 trace = None if isinstance(whole, AdadmmError) else whole
                 log.warning("shard %d failed: %s", request.name.shard, whole, exc_info=trace, extra={"job": self._job})
-            reply = envelope(Answer(request.name, failure := _failure_of(error)))
-            self._docket.count(failure, reply.ByteSize)
             let_go(error)
+            failure = self._for_memory(request, error) if isinstance(error, MemoryError | NoRoomError) else None
+            reply = envelope(Answer(request.name, failure := failure or _failure_of(error)))
+            self._docket.count(failure, reply.ByteSize)
         return reply
+
+    def _for_memory(self, request: Request, error: MemoryError | NoRoomError) -> Failure:
+        """If other jobs hold the memory, the master hears that first, and so can have this one wait for them."""
+        message, need = (str(error), error.need) if isinstance(error, NoRoomError) else (self._headroom.recover(), 0.0)
+        if rival := self._headroom.rival(self._tenant, need):
+            self._make_way(NoRoom(job=self._job, incarnation=request.name.incarnation, rival=rival))
+        return Failure(message)
 
     def _perform(self, request: Request) -> Answer:
         self._docket.admit(request, self._stopped)
         began = time.perf_counter()
-        with self._spilling.task(self._job, may_read=request.source is not None) if self._spilling else nullcontext():
+        with self._headroom.task(self._tenant, request):
             self._holdings.load(request)
             loaded = time.perf_counter()
             result = self._holdings.perform(request)
@@ -117,8 +128,6 @@ def envelope(answer: Answer) -> JoinRequest:
 def _failure_of(error: Exception) -> Failure:
     if isinstance(error, AdadmmError):
         return Failure(str(error).encode(errors="backslashreplace").decode(), isinstance(error, InputError))
-    if isinstance(error, MemoryError):
-        return Failure("the worker ran out of memory; add workers, or give them more")
     return Failure(
         f"the worker met an unexpected error, which its log shows: {type(error).__name__}: {first_line(error)}"
     )

@@ -22,7 +22,6 @@ from adadmm.shard.layers import LoadedPart, Source
 from adadmm.wire.errors import ProtocolError
 from worker_service.holdings import ReadPart, is_private
 from worker_service.shell.options import WorkerSettings
-from worker_service.shell.spilling import Spilling
 
 UploadedFiles = Callable[[str], list[DataFile]]  # by the upload's id
 
@@ -49,10 +48,10 @@ class Sources:
     """One for the process, so that its cache and its loaded data outlive jobs and connections. Any thread may read."""
 
     def __init__(
-        self, options: WorkerSettings, uploaded: UploadedFiles, *, is_embedded: bool, spilling: Spilling | None = None
+        self, options: WorkerSettings, uploaded: UploadedFiles, *, is_embedded: bool, cache: PartCache | None = None
     ) -> None:
         self._options, self._uploaded = options, uploaded
-        self._cache = PartCache(int(options.cache_gb * 1e9), is_spilled=spilling.holds if spilling else None)
+        self._cache = cache or PartCache(int(options.cache_gb * 1e9))
         self._loaded: dict[str, dict[int, _Kept]] = {}  # by the data's id, and then by part
         self.anonymous_folder = ""  # where the master of a local cluster links the rows that it shares
         self.privacy = PrivacyRules(

@@ -1,6 +1,8 @@
 """Arrays that grow in place, so that reading never holds two copies of the rows."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,19 @@ _MARGIN = 1.02  # on a guess of the rows to come, since falling just short costs
 _SPARE = 1.04  # room that is left between the columns at the end, since closing it up would move them all
 _MOST_GROWTH = 16  # how far a guess of the rows to come is trusted
 
+Listener = Callable[["GrowingColumns", int], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def announcing(listener: Listener) -> Iterator[None]:
+    """Meanwhile, columns on this thread say how many bytes they are about to grow by. The listener may raise."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
 
 class GrowingColumns:
     """A column-major matrix in one allocation, which the system extends without copying when it is large."""
@@ -19,13 +34,23 @@ class GrowingColumns:
         self._width = width
         self._cells: NDArray[Any] = np.empty(0, dtype)
         self._capacity = 0
+        self._row_bytes = width * self._cells.itemsize
         self.rows = 0
+        self.bytes_to_come = 0  # beyond the room that it has or is about to have, by the reader's guess
+
+    @property
+    def unwritten_bytes(self) -> int:
+        return (self._capacity - self.rows) * self._row_bytes
 
     def append(self, columns: Iterable[NDArray[Any]], rows: int, rows_to_come: int = 0) -> None:
         needed = self.rows + rows
         if needed > self._capacity:
             expected = min(needed + int(_MARGIN * rows_to_come), _MOST_GROWTH * needed)
-            self._set_capacity(max(expected, int(_LEAST_GROWTH * self._capacity)))
+            capacity = max(expected, int(_LEAST_GROWTH * self._capacity))
+            self.bytes_to_come = max(0, needed + rows_to_come - capacity) * self._row_bytes
+            if listener := _listener.get():
+                listener(self, (capacity - self._capacity) * self._row_bytes)
+            self._set_capacity(capacity)
         for j, column in enumerate(columns):
             self._cells[j * self._capacity + self.rows : j * self._capacity + needed] = column
         self.rows = needed

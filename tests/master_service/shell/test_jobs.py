@@ -15,7 +15,8 @@ from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.status import JobState, WorkerInfo
 from adadmm.versions.capabilities import ourselves
-from master_service.events import Finished
+from master_service.events import Finished, Reserve
+from master_service.job import checkpoint
 from master_service.shell import runner as run_module
 from master_service.shell.admission import Admission
 from master_service.shell.anonymous import AnonymousFiles
@@ -38,13 +39,18 @@ class CountingJob:
 
     fates: ClassVar[dict] = {}
     waits: ClassVar[dict] = {}
+    shares: ClassVar[dict] = {}  # of the memory, which each run reserves first
     is_light = False
 
-    def __init__(self, job_id, spec, incarnation, clock, checkpoint, residence, memo, expected_workers):
+    def __init__(self, job_id, spec, incarnation, clock, checkpoint, residence, memo, expected_workers, memory):
         self.id, self.incarnation, self.expected = job_id, incarnation, expected_workers
         self.first = self.iterations = checkpoint or 0
+        self.share = self.shares.get(job_id)
 
     def handle(self, events):
+        if share := self.share:
+            self.share = None
+            return [Reserve(share, f"{share:.0%} of the memory")]
         self.iterations += 1
         fate = self.fates.get(self.id)
         if isinstance(fate, Exception):
@@ -63,10 +69,11 @@ class CountingJob:
 def fates(monkeypatch):
     monkeypatch.setattr(run_module, "RunningJob", CountingJob)
     monkeypatch.setattr(run_module, "TICK_SECONDS", 0.002)
-    monkeypatch.setattr(run_module.checkpoint, "dumps", lambda count: str(count).encode())
-    monkeypatch.setattr(run_module.checkpoint, "loads", int)
+    monkeypatch.setattr(checkpoint, "dumps", lambda count: str(count).encode())
+    monkeypatch.setattr(checkpoint, "loads", int)
     monkeypatch.setattr(CountingJob, "fates", {})
     monkeypatch.setattr(CountingJob, "waits", {})
+    monkeypatch.setattr(CountingJob, "shares", {})
     return CountingJob.fates
 
 
@@ -82,10 +89,10 @@ def sessions(monkeypatch):
 @pytest.fixture
 def master(tmp_path):
     @asynccontextmanager
-    async def start(**options):
+    async def start(checkpoint_interval=60, **options):
         folder = StateFolder(tmp_path, is_durable=True)
         with closing(Store(folder)) as store:
-            surroundings = Surroundings(store, Roster(), Metrics(), checkpoint_interval=60)
+            surroundings = Surroundings(store, Roster(), Metrics(), checkpoint_interval)
             uploads, anonymous = Uploads(folder, 100), AnonymousFiles(tmp_path / "anonymous")
             admission = Admission(surroundings.roster, uploads, anonymous, is_embedded=False)
             jobs = Jobs(JobOptions(**options), surroundings, admission)
@@ -225,7 +232,7 @@ async def test_the_next_master_goes_on_from_the_hand_over_and_watchers_are_sent_
 
 @asynchronous
 async def test_a_hand_over_on_a_full_disk_still_leaves_the_job_to_the_next_master(master, fates, monkeypatch):
-    monkeypatch.setattr(run_module.checkpoint, "dumps", lambda _: bytes(1_000_000))
+    monkeypatch.setattr(checkpoint, "dumps", lambda _: bytes(1_000_000))
     async with master() as jobs:
         jobs._store._database.execute("PRAGMA max_page_count = 20")
         await jobs.submit(SPEC, "a")

@@ -49,3 +49,48 @@ def test_a_free_slot_goes_to_the_owner_with_the_fewest_jobs_running():
     assert list(slots.grant()) == ["b1"]
     slots.remove("b1")
     assert list(slots.grant()) == ["b2"], "though its turn was the last"
+
+
+def test_memory_is_given_in_the_order_that_it_was_asked_for():
+    slots = slots_with(3, "abcd")
+    list(slots.grant())
+    for job, share in (("a", 0.6), ("b", 0.6), ("c", 0.1)):
+        slots.reserve(job, share)
+    assert list(slots.grant()) == ["a"]  # and not d, since those that wait have their rows on the workers
+    slots.remove("a")
+    assert list(slots.grant()) == ["b", "c", "d"]
+
+
+def test_jobs_that_are_short_of_memory_never_keep_its_holder_from_a_slot():
+    slots = slots_with(1, "ab")
+    for job in "ab":
+        assert list(slots.grant()) == [job]
+        slots.reserve(job, 0.6)
+        if job == "a":
+            assert list(slots.grant()) == ["a"]
+            slots.step_aside("a")
+    assert list(slots.grant()) == []
+    slots.come_back("a")
+    assert list(slots.grant()) == ["a"]
+
+
+def test_of_two_jobs_that_give_way_to_each_other_one_goes_on():
+    slots = slots_with(3, "ab")
+    list(slots.grant())
+    slots.give_way("a", "b")
+    slots.give_way("b", "a")
+    slots.add(Claim("c"))
+    assert list(slots.grant()) == ["b", "c"]
+    slots.remove("b")
+    assert list(slots.grant()) == ["a"]
+
+
+def test_suspects_run_alone_and_the_least_suspected_first():
+    slots = Slots(4)
+    for job, deaths in (("a", 1), ("b", 3), ("c", 2), ("d", 0)):
+        slots.add(Claim(job, deaths=deaths))
+    assert list(slots.grant()) == ["c"]
+    slots.remove("c")
+    assert list(slots.grant()) == ["b"]
+    slots.acquit("b")
+    assert list(slots.grant()) == ["a", "d"]

@@ -129,7 +129,7 @@ def test_a_released_job_ends_its_thread_even_while_throttled():
         ("private://a", ContentError(f"bad cell {CONTENT}", "Ada"), "cell (withheld) (the site's log has more)", True),
         ("shared://a", KeyError("Ada"), "KeyError: 'Ada'", False),
         ("private://a", KeyError("Ada"), "KeyError", False),
-        ("shared://a", MemoryError(), "give them more", False),
+        ("shared://a", MemoryError(), "with --spill-dir", False),
     ],
 )
 def test_an_error_becomes_a_failure_that_quotes_nothing_private(location, error, ending, is_input):
