@@ -24,7 +24,7 @@ from adadmm.cli import (
 )
 from adadmm.command.exits import ExitStatus, Terminated, remark, sigterm_raises
 from adadmm.command.flags import flags_of
-from adadmm.command.help import PanelledCommand
+from adadmm.command.help import PanelledCommand, UsageError
 from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
 from adadmm.maths.design.kernel import library
 from adadmm.spec import Spec
@@ -72,7 +72,7 @@ def run(arguments: Sequence[str]) -> int:
             status = app(list(arguments) or ["--help"], prog_name="adadmm", standalone_mode=False)
             sys.stdout.flush()
             return int(status or 0)
-    except typer.TyperException as error:
+    except UsageError as error:
         return _fail(" ".join(error.format_message().split()), error.exit_code)
     except InputError as error:
         return _fail(_in_flags(error.with_flags or error), ExitStatus.BAD_INPUT)
