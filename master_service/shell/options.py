@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from adadmm.errors import OptionError
 from adadmm.service.options import ProcessOptions, ServiceOptions
 from adadmm.spec.option import option
+from adadmm.text.output import check_writable
 from adadmm.wire.address import DEFAULT_PORT
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkOptions(ServiceOptions):
     listen: str = option(f"127.0.0.1:{DEFAULT_PORT}", "Where clients and workers connect.", metavar="HOST:PORT")
+    address_file: str | None = option(None, "Keep the address to dial in this file, while serving.", metavar="FILE")
     metrics_listen: str = option("127.0.0.1:9464", "Where Prometheus scrapes, or off.", metavar="HOST:PORT")
     worker_timeout: float = option(10.0, "Give up on a worker that has been silent this long.", metavar="SECONDS")
 
@@ -45,6 +47,8 @@ class MasterSettings(ProcessOptions, JobOptions, SecurityOptions, NetworkOptions
         if self.address("listen") is None:
             raise OptionError("listen", "cannot be off")
         self.address("metrics_listen")
+        if self.address_file is not None:
+            check_writable(self.address_file)
         for field in ("worker_timeout", "checkpoint_interval", "max_upload_gb", "keep_days"):
             self.require(field, above=0)
         for field in ("max_running", "keep_jobs"):

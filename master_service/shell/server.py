@@ -17,6 +17,7 @@ from adadmm.service.reloading import reloading
 from adadmm.v1.job_service_pb2_grpc import add_JobServiceServicer_to_server
 from adadmm.v1.worker_service_pb2_grpc import add_WorkerServiceServicer_to_server
 from adadmm.wire.address import Address
+from adadmm.wire.address_file import published
 from adadmm.wire.channels import listen, new_server, require_protection
 from master_service.shell.access import Access
 from master_service.shell.admission import Admission
@@ -77,6 +78,8 @@ async def serve(options: MasterSettings, supervised: bool) -> None:
         await stack.enter_async_context(probes.own_port(options.address("health_listen")))
         await _report(probes, serving=True)
         socket = await _open_socket(workers, folder, stack) if supervised and not folder.is_durable else None
+        if options.address_file is not None:
+            stack.enter_context(published(options.address_file, address))
         _announce(address, metrics_address, socket, options, supervised)
 
         await _tidy_until(stop, jobs)

@@ -20,6 +20,7 @@ from tests.services.deployment import PATIENCE, eventually
             "--max-running: needs a whole number, not 'x'",
         ),
         ("worker_service", {"environment": {"ADADMM_THROTTLE": "-1"}}, "--throttle: must be above 0"),
+        ("worker_service", {"master": "127.0.0.1:1", "master_file": "address"}, "--master-file: rules out --master"),
         ("worker_service", {"trottle": 1}, "--throttle"),
     ],
 )
@@ -76,3 +77,28 @@ def test_a_worker_is_healthy_without_its_master_and_joins_it_when_it_comes(deplo
     worker.terminate()
     assert worker.wait(PATIENCE) == 0
     deployment.master.said("left: one side shut down in good order")
+
+
+@pytest.mark.slow
+def test_workers_find_each_master_by_its_file_and_those_that_are_told_to_exit_with_it(deployment, data_root):
+    path = deployment.folder / "address"
+
+    def start_worker(**flags):
+        return deployment.spawn("worker_service", master_file=path, threads=1, **flags)
+
+    stayer, first = start_worker(), start_worker(exit_with_master=True)
+    first.said("no master has written its address")
+    deployment.start_master(address_file=path)
+    assert path.read_text() == f"{deployment.address}\n"
+    for worker in (stayer, first):
+        worker.said("joined")
+    deployment.master.terminate()
+    assert (deployment.master.wait(PATIENCE), first.wait(PATIENCE), path.exists()) == (0, 0, False)
+
+    deployment.start_master(address_file=path, listen="127.0.0.1:0", worker_timeout=3)
+    with deployment.client() as client:
+        assert client.fit(data_root / "train.csv", "y", loss="logistic").converged
+    (second := start_worker(exit_with_master=True)).said("joined")
+    deployment.master.kill()
+    status, line = second.refusal()
+    assert (status, "the master was lost" in line, stayer.poll()) == (1, True, None)

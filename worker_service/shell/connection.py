@@ -35,6 +35,7 @@ from worker_service.shell.sources import Sources
 from worker_service.shell.spilling import Spilling
 from worker_service.shell.throttle import Throttle
 from worker_service.shell.uploads import RemoteUploads
+from worker_service.shell.whereabouts import Whereabouts
 
 log = logging.getLogger(__name__)
 
@@ -65,11 +66,12 @@ async def serve(options: WorkerSettings, supervised: bool, socket: str = "") -> 
 class _Dialler:
     def __init__(self, options: WorkerSettings, health: Health, socket: str, *, is_embedded: bool) -> None:
         self._master, self._socket = options.master, socket
+        self._whereabouts = Whereabouts(options)
         self._health = health
         self._throttle = Throttle(options.throttle, options.jitter)
         self.keys = WorkerKeys(options)
         self._security = self.keys.security()  # of the latest attempt to join
-        self._uploads = RemoteUploads(self._master)
+        self._uploads = RemoteUploads()
         limit, cache_bytes = MemoryLimit(options.memory_limit), int(options.cache_gb * 1e9)
         self._headroom = Headroom(limit, cache_bytes, Spilling.of(options))
         log.info("memory for jobs: %s", room := self._headroom.for_jobs)
@@ -111,6 +113,7 @@ class _Dialler:
         while True:
             self._security = self.keys.security()
             try:
+                self._master = await asyncio.to_thread(self._whereabouts.address)
                 if not (self._socket and await self._connect_by_socket()):
                     await self._connect()
                 pause, complaint = _FIRST_PAUSE, ""
@@ -121,7 +124,7 @@ class _Dialler:
             except AdadmmError:
                 if not await asyncio.to_thread(self.keys.has_newer, self._security):
                     raise
-            if self._is_leaving:
+            if self._is_leaving or not self._whereabouts.is_worth_dialling():
                 return
             await asyncio.sleep(pause * random.uniform(0.5, 1.0))  # so that workers do not return in step
 
@@ -179,8 +182,9 @@ class _Dialler:
             self._headroom,
             wants_no_room=welcome.wants_no_room,
         )
-        with self._uploads.connected(self._security), closing(assignments):
+        with self._uploads.connected(self._master, self._security), closing(assignments):
             await link.run(partial(self._receive, assignments))
         self._link, self._hello.was_exhausted = None, link.ending is Ending.EXHAUSTED
         await self._health.report(CONNECTED, serving=False)
         log.log(logging.INFO if link.ending is Ending.GOODBYE else logging.WARNING, "left the master: %s", link.epitaph)
+        self._whereabouts.note_parting(link.ending, welcome.timeout_seconds)

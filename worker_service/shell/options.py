@@ -18,6 +18,8 @@ from adadmm.wire.names import check_name
 @dataclass(frozen=True, kw_only=True)
 class JoiningOptions(ServiceOptions):
     master: str = option(f"127.0.0.1:{DEFAULT_PORT}", "The master's address.", metavar="HOST:PORT")
+    master_file: str | None = option(None, "Or its --address-file, which is waited for.", metavar="FILE")
+    exit_with_master: bool = option(False, "Exit when the master does, and do not wait for another.")
     name: str = option("", "What the master calls this worker. Made from the host's unless given.", metavar="NAME")
     token_file: str | None = option(None, "The file that holds our token, or the workers'.", metavar="FILE")
     tls_ca: str | None = option(None, "Use TLS, and trust this certificate authority.", metavar="FILE")
@@ -63,6 +65,8 @@ class EmulationOptions(ServiceOptions):
 class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, SourceOptions, JoiningOptions):
     def validate(self) -> None:
         super().validate()
+        if self.master_file is not None and self.master != JoiningOptions.master:
+            raise OptionError("master_file", "rules out --master and ADADMM_MASTER")
         if self.name:
             check_name("name", self.name)
         elif self.private_root or self.tls_cert:

@@ -29,15 +29,15 @@ class RemoteUploads:
     Its files may be used from one connection to the next.
     """
 
-    def __init__(self, address: str) -> None:
-        self._address = address
+    def __init__(self) -> None:
+        self._address = ""
         self._security = Security()
         self._connection: tuple[WorkerServiceStub, threading.Event] | None = None  # the event is set when it ends
 
     @contextmanager
-    def connected(self, security: Security) -> Iterator[None]:
+    def connected(self, address: str, security: Security) -> Iterator[None]:
         """`security` is what the master has just accepted for the stream."""
-        self._security, ended = security, threading.Event()
+        self._address, self._security, ended = address, security, threading.Event()
         with open_channel(self._address, self._security) as channel:  # which connects on first use
             self._connection = WorkerServiceStub(channel), ended
             try:
