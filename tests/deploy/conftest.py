@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[2]
 COPIED = (
     *("adadmm", "master_service", "worker_service", "adadmm_simulator", "pyproject.toml", "README.md", "LICENSE"),
     *("docker", ".dockerignore", "docker-compose.yml", "k8s", "monitoring", "docs", "examples", "scripts"),
+    *("slurm", "systemd"),
 )
 # The user's own settings, which would aim the commands at their deployment or change the defaults under test.
 NOT_INHERITED = ("ADADMM_", "COMPOSE_", "WORKERS", "WHEELS", "MASTER_PORT", "PROMETHEUS_PORT", "GRAFANA_PORT")
