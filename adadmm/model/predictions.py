@@ -100,7 +100,7 @@ class Predictions:
         return len(self.values)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.values, dtype=dtype, copy=copy)
+        return np.asarray(self.values, dtype) if copy is None else np.array(self.values, dtype, copy=copy)
 
 
 def _predicted(array: pa.Array[Any]) -> Floats | Chosen:
