@@ -2,7 +2,7 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 
 from master_service.shards.pace import FORGET_SECONDS, HICCUP_SECONDS, Pace, paces
 from master_service.shards.slot import Slot
@@ -34,8 +34,7 @@ class Balancer:
 
     def moves(self, slots: Sequence[Slot], workers: Mapping[str, Pace], now: float) -> dict[Slot, str]:
         """Those to make now."""
-        pace = paces(workers, now, self.load_seconds, sum(slot.size for slot in slots) / len(slots))
-        moves, before, after = _plan(slots, pace)
+        moves, before, after = _plan(slots, *_with_links(slots, workers, paces(workers, now, self.load_seconds)))
         cost = self._cost(moves, workers)
         if after > WORTHWHILE * before or (before - after) * max(PASSES_AHEAD, self.passes) <= cost:
             self._due = None
@@ -83,7 +82,20 @@ def quickest(slot: Slot, burden: Mapping[str, float], pace: Mapping[str, float])
     return min(burden, key=lambda name: burden[name] + slot.size * pace[name])
 
 
-def _plan(slots: Sequence[Slot], pace: Mapping[str, float]) -> tuple[dict[Slot, str], float, float]:
+def _with_links(
+    slots: Sequence[Slot], workers: Mapping[str, Pace], computing: Mapping[str, float]
+) -> tuple[dict[str, float], set[str]]:
+    """Each worker's pace with the usual link's delay, and those whose own link is not much worse.
+
+    Delays vary too much with the messages in flight to say who is slow. So they may forbid a move, but never cause one.
+    """
+    rows = max(pace.passes for pace in workers.values()) * sum(slot.size for slot in slots) / len(slots)
+    delay = statistics.median_high([pace.delay.value for pace in workers.values() if pace.delay.count] or [0.0]) / rows
+    paced = {name: seconds + delay for name, seconds in computing.items()}
+    return paced, {name for name, pace in workers.items() if pace.delay.value / rows <= STRAGGLER * paced[name]}
+
+
+def _plan(slots: Sequence[Slot], pace: Mapping[str, float], takers: Set[str]) -> tuple[dict[Slot, str], float, float]:
     """Unload the slowest worker for as long as that helps. Returns the moves, and a sweep's time before and after."""
     burden = burdens(slots, pace)
     before = max(burden.values())
@@ -94,7 +106,7 @@ def _plan(slots: Sequence[Slot], pace: Mapping[str, float]) -> tuple[dict[Slot, 
     moves: dict[Slot, str] = {}
     while movable.get(slowest := max(burden, key=burden.__getitem__)):
         slot = movable[slowest].pop()
-        target = quickest(slot, burden, pace)
+        target = quickest(slot, {name: seconds for name, seconds in burden.items() if name in takers}, pace)
         if burden[target] + slot.size * pace[target] >= LEAST_GAIN * burden[slowest]:
             break
         burden[slowest] -= slot.size * pace[slowest]

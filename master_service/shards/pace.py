@@ -71,11 +71,15 @@ class Pace:
         if (slot := self.current) and (spent := self.spent(now, load_seconds)):
             self._count(slot, spent, slot.size, now)
 
-    def spent(self, now: float, load_seconds: float) -> float:
-        """The least that the task in hand has cost, so that a straggler is caught before it first answers."""
+    def spent(self, now: float, load_seconds: float, usual_delay: float = 0.0) -> float:
+        """The least that the task in hand has cost, so that a straggler is caught before it first answers.
+
+        Messages grow as a job goes on, and another worker's `usual_delay` may be the first sign of that.
+        """
         if self.current is None:
             return 0.0
-        excused = HICCUP_SECONDS + 2 * (self.longest_delay + (0.0 if self.current.is_loaded else load_seconds))
+        delay = max(self.longest_delay, usual_delay)
+        excused = HICCUP_SECONDS + 2 * (delay + (0.0 if self.current.is_loaded else load_seconds))
         return max(0.0, now - self.since - excused)
 
     def measured(self, now: float) -> float | None:
@@ -83,9 +87,9 @@ class Pace:
         is_stale = not self.in_flight and now - self.since > max(FORGET_SECONDS, IDLE_TURNS * self.computing.total)
         return None if is_stale else self.computing.value or None
 
-    def suspected(self, now: float, load_seconds: float, passes: float) -> float:
+    def suspected(self, now: float, load_seconds: float, passes: float, usual_delay: float) -> float:
         """Seconds per row, by the task in hand. That may just be a hard one, so it counts for half."""
-        if not (self.current and (spent := self.spent(now, load_seconds))):
+        if not (self.current and (spent := self.spent(now, load_seconds, usual_delay))):
             return 0.0
         return spent / 2 / passes / self.current.size / max(1.0, LATE_SHARE * len(self.in_flight))
 
@@ -98,23 +102,15 @@ class Pace:
             self.passes = rows / slot.size
 
 
-def paces(
-    workers: Mapping[str, Pace], now: float, load_seconds: float, task_rows: float | None = None
-) -> dict[str, float]:
-    """Seconds per row for every worker. One that has shown nothing yet is taken to be typical.
-
-    With `task_rows`, the usual size of a shard, each row also bears its share of its task's delay.
-    """
-    passes = max(pace.passes for pace in workers.values())
-    measured = {
-        name: seconds + (pace.delay.value / task_rows / passes if task_rows else 0.0)
-        for name, pace in workers.items()
-        if (seconds := pace.measured(now))
-    }
+def paces(workers: Mapping[str, Pace], now: float, load_seconds: float) -> dict[str, float]:
+    """Seconds of computing per row for every worker. One that has shown nothing yet is taken to be typical."""
+    measured = {name: seconds for name, pace in workers.items() if (seconds := pace.measured(now))}
     if not measured:
         return dict.fromkeys(workers, 1.0)
+    passes = max(pace.passes for pace in workers.values())
+    usual_delay = statistics.median_high(workers[name].longest_delay for name in measured)
     typical, found = statistics.median_low(measured.values()), {}
     for name, pace in workers.items():
-        shown = max(measured.get(name, typical), pace.suspected(now, load_seconds, passes))
+        shown = max(measured.get(name, typical), pace.suspected(now, load_seconds, passes, usual_delay))
         found[name] = typical if 1 / NOISE < shown / typical < NOISE else shown
     return found

@@ -60,3 +60,31 @@ def test_a_private_straggler_is_outrun_and_named(case):
     assert workers["w0"]["updates"] > 2 * workers["w2"]["updates"]
     assert workers["w2"]["held_up_seconds"] > 0.7 * model["seconds"]["solve"]
     assert workers["w0"]["held_up_seconds"] == 0
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return plain_case("logistic", rows=2_000, width=40, alpha=1e-3, l1_ratio=0.0)
+
+
+@pytest.mark.parametrize("apart", [0.5, 5.0], ids=["promptly", "after the job has gone on"])
+def test_a_job_resumed_before_its_first_checkpoint_spreads_over_the_workers_that_rejoin(wide, apart):
+    cluster = wide.cluster([Machine(rate=200)] * 2)
+    cluster.at(1.0, lambda: cluster.restart_master(apart=apart))
+    model = cluster.run()
+    assert cluster.job.progress().placement == {"w0": 1, "w1": 1}
+    assert all(model["workers"][name]["updates"] for name in ("w0", "w1"))
+
+
+def test_answers_that_come_in_bundles_move_none_of_many_small_shards():
+    """A busy worker's answers leave it a few times a second, so its task in hand always seems to take for ever."""
+    small = plain_case("logistic", rows=3_200, width=3, alpha=1e-3, l1_ratio=0.0)
+    cluster = small.cluster([Machine(rate=3e3, jitter=0.5)] * 2, shards=64, max_sweeps=2)
+    phases = {"w0": 0.0, "w1": 0.2}
+    cluster.deliver = lambda event: [((phases[event.worker] - cluster.workers[event.worker].free_at) % 0.4, event)]
+    assert cluster.run()["moves"] == 0
+
+
+@pytest.mark.parametrize(("bandwidth", "moves"), [(1e9, 3), (2e2, 0)])
+def test_a_move_must_repay_its_transfer(wide, bandwidth, moves):
+    assert wide.fit([Machine(rate=rate, bandwidth=bandwidth) for rate in (4_000, 1_000)], shards=8)["moves"] == moves
