@@ -20,9 +20,13 @@ MAX_EXPANSION = 500
 FREE_EXPANSION_BYTES = 64 << 20
 
 
+def is_overgrown(stored: int, expanded: int) -> bool:
+    """Whether `stored` bytes have grown beyond what real data does."""
+    return expanded > FREE_EXPANSION_BYTES + MAX_EXPANSION * stored
+
+
 def check_expansion(name: str, stored: int, expanded: int) -> None:
-    """Refuse a file whose `stored` bytes have grown beyond what real data does."""
-    if expanded > FREE_EXPANSION_BYTES + MAX_EXPANSION * stored:
+    if is_overgrown(stored, expanded):
         raise InputError(
             f"{name} expands to over {MAX_EXPANSION} times its size, which is the limit; store it uncompressed"
         )

@@ -1,6 +1,8 @@
 """Input past a limit is refused before it can take much memory."""
 
+import bz2
 import gzip
+import lzma
 import subprocess
 import sys
 import zipfile
@@ -9,6 +11,9 @@ import numpy as np
 import pytest
 
 from adadmm.data import limits
+from adadmm.data.readers import text
+from adadmm.data.sources.files import local_files
+from adadmm.errors import InputError
 
 CAPPED = """
 import resource, sys
@@ -63,3 +68,28 @@ def test_every_limit_holds_under_a_memory_cap(write, tmp_path):
     assert run.returncode == 0, run.stderr
     for message, said in zip(cases, run.stdout.splitlines(), strict=True):
         assert message in said
+
+
+@pytest.fixture
+def small_limits(monkeypatch):
+    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 4 << 20)
+    monkeypatch.setattr(text, "_WATCHED_BYTES", 1 << 19)
+
+
+@pytest.mark.usefixtures("small_limits")
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress], ids=["gzip", "bzip2", "xz"])
+def test_a_bomb_is_refused_before_much_of_it_is_parsed(write, pack):
+    """Its honest start earns it an allowance of many megabytes."""
+    honest, piece = pack(np.random.default_rng(0).bytes(10_000).hex().encode()), pack(b"1" * (4 << 20))
+    (file,), given = local_files([write(honest + piece * 1000)]), 0
+    with pytest.raises(InputError, match="expands to over 500 times"):
+        for each in text.TextFile(file, None).pieces():
+            given += len(each)
+    assert given <= 2 << 20
+
+
+@pytest.mark.usefixtures("small_limits")
+def test_a_file_that_only_begins_like_a_bomb_is_read_whole(write):
+    content = b"1,2\n" * (1 << 19) + b"3,4\n"
+    (file,) = local_files([write(gzip.compress(content))])
+    assert b"".join(text.TextFile(file, None).pieces()) == content

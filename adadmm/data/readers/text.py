@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import IO, Any
@@ -16,6 +17,7 @@ from adadmm.errors import InputError
 from adadmm.text.names import first_line
 
 _PIECE_BYTES = 1 << 18  # read at a time, and the least that a head holds
+_WATCHED_BYTES = 8 << 20  # over which a file's rate of expansion is judged
 _HEAD_LINES = 8  # so that even a very wide table shows rows below its header
 _GZIP_WRAPS_ABOVE = 256 << 20  # gzip records the length modulo 4 GiB, so that of a larger file is not believed
 _GZIP = b"\x1f\x8b"
@@ -39,6 +41,7 @@ class TextFile:
     def __init__(self, file: DataFile, encoding: str | None) -> None:
         self.name = file.name
         self._file = file
+        self._is_vetted = False
         with file.open() as source:
             self._magic = source.read(10)
         self._decompress = next((how for magic, how in _DECOMPRESSORS.items() if self._magic.startswith(magic)), None)
@@ -131,12 +134,23 @@ class TextFile:
                     expect(source, [range(start, int(reach * self._file.size) + 2 * _PIECE_BYTES)])
                 source.seek(start)
                 stream, expanded = self._decompress(source) if self._decompress else source, 0
+                stored_before = expanded_before = 0
                 while piece := stream.read(_PIECE_BYTES):
                     expanded += len(piece)
-                    check_expansion(self.name, source.tell(), expanded)
+                    check_expansion(self.name, stored := source.tell(), expanded)
+                    if expanded - expanded_before >= _WATCHED_BYTES:
+                        if expanded - expanded_before > MAX_EXPANSION * (stored - stored_before):
+                            self._vet()
+                        stored_before, expanded_before = stored, expanded
                     yield piece
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"{self.name} is damaged or cannot be read: {first_line(error)}") from None
+
+    def _vet(self) -> None:
+        """Unpacking alone is far quicker than parsing, so a file that grows like a bomb is unpacked once beforehand."""
+        if not self._is_vetted:
+            self._is_vetted = True
+            deque(self._stored(0), maxlen=0)
 
     def _transcoded(self, reach: float) -> Iterator[bytes]:
         try:
