@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -180,7 +181,7 @@ class Client:
 
     def jobs(self, limit: int | None = None) -> list[JobInfo]:
         """Our jobs, or for an administrator everyone's, newest first."""
-        return list(islice(self._connected().jobs(), limit))
+        return list(islice(self._connected().jobs(), limit and min(limit, sys.maxsize)))
 
     def workers(self) -> list[WorkerInfo]:
         """The workers that are connected."""

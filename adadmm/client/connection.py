@@ -32,6 +32,7 @@ T = TypeVar("T")
 _BRIEF_SECONDS = 2.0  # how long to try a master that has never answered, or for a call that someone is waiting on
 _CALL_SECONDS = 60.0
 _RETRY_SECONDS = 0.05
+_LONGEST_CALL = 86_400.0  # seconds; gRPC takes a deadline that is far enough off for one that has passed
 
 
 class Connection:
@@ -187,7 +188,9 @@ class Connection:
             remaining = None if deadline is None else deadline - time.monotonic()
             if remaining is not None and remaining <= 0:
                 raise TimeoutError(f"job {job_id} has not ended within {timeout:g} seconds")
-            stream = self._stub.WatchJob(request, timeout=remaining, metadata=self._metadata)
+            stream = self._stub.WatchJob(
+                request, timeout=remaining and min(remaining, _LONGEST_CALL), metadata=self._metadata
+            )
             try:
                 for response in stream:
                     latest, outage_began = decode(response.job, JobInfo), None

@@ -11,6 +11,7 @@ from adadmm.wire.address import Address
 LOG_LEVELS = ("debug", "info", "warning", "error")
 LOG_FORMATS = ("json", "text")
 _LARGEST = 1e15  # so that a number is still finite in bytes or seconds
+_MOST_THREADS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +20,13 @@ class ServiceOptions:
 
     ENVIRONMENT_PREFIX: ClassVar[str] = "ADADMM_"
 
-    def require(self, field: str, *, above: float = -math.inf, least: float = -math.inf) -> None:
-        """Raise `OptionError` unless the number is unset, or within the bound."""
+    def require(
+        self, field: str, *, above: float = -math.inf, least: float = -math.inf, most: float = _LARGEST
+    ) -> None:
+        """Raise `OptionError` unless the number is unset, or within the bounds."""
         value = getattr(self, field)
-        if value is not None and value > _LARGEST:
-            raise OptionError(field, f"must be at most {_LARGEST:g}, not {value:g}")
+        if value is not None and value > most:
+            raise OptionError(field, f"must be at most {most:g}, not {value:g}")
         if value is not None and not (value > above and value >= least):
             bound = f"above {above:g}" if above > least else f"at least {least:g}"
             raise OptionError(field, f"must be {bound}, not {value:g}")
@@ -48,7 +51,7 @@ class ProcessOptions(ServiceOptions):
     def validate(self) -> None:
         """Raise `InputError` for the first option that cannot be used."""
         self.address("health_listen")
-        self.require("threads", least=1)
+        self.require("threads", least=1, most=_MOST_THREADS)
         self.require("memory_limit", above=0)
         if self.log_level not in LOG_LEVELS:
             raise OptionError("log_level", f"must be one of {', '.join(LOG_LEVELS)}, not {self.log_level!r}")

@@ -8,7 +8,7 @@ from adadmm.language.formula import parse_formula
 from adadmm.language.tree import Name, names_in
 from adadmm.spec.harmony import HarmonyOptions
 from adadmm.spec.keys import BY, KEY_ROLES, key_columns, option_of
-from adadmm.spec.option import option
+from adadmm.spec.option import MAX_INT, option
 from adadmm.spec.row_options import RowOptions
 
 FORMATS = ("csv", "parquet", "libsvm", "npz", "miniboone", "jsonl", "arrow", "orc", "excel", "stata", "sas", "spss")
@@ -55,8 +55,9 @@ class FileOptions(HarmonyOptions):
                 raise OptionError("quote", "must differ from the separator")
         if self.text_encoding is not None and not _is_text_encoding(self.text_encoding):
             raise OptionError("text_encoding", f"{self.text_encoding!r} is not a known text encoding")
-        if self.skip_rows is not None and self.skip_rows < 0:
-            raise OptionError("skip_rows", f"must be at least 0, not {self.skip_rows}")
+        if self.skip_rows is not None and not 0 <= self.skip_rows <= MAX_INT:
+            bound = "at least 0" if self.skip_rows < 0 else f"at most {MAX_INT}"
+            raise OptionError("skip_rows", f"must be {bound}, not {self.skip_rows}")
         if self.index_base not in (None, 0, 1):
             raise OptionError("index_base", f"must be 0 or 1, not {self.index_base}")
 

@@ -7,6 +7,7 @@ import os
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
+from decimal import Decimal
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -122,7 +123,7 @@ def _number(value: Any) -> float:
 def _whole_number(value: Any) -> int:
     if not _number(value).is_integer():
         raise ValueError
-    return value if isinstance(value, int) else int(float(value))
+    return int(Decimal(value) if isinstance(value, str) else value)  # a float would change a long one's last digits
 
 
 def _text(value: Any) -> str:

@@ -28,6 +28,7 @@ def no_cluster(monkeypatch):
         ("fit train.csv --target y", "--loss: is required"),
         ("fit train.csv --target y --loss logit", "--loss: 'logit' is not built in"),
         (f"{FIT} --tau 0", "--tau: must be at least 1, not 0"),
+        (f"{FIT} --skip-rows {'9' * 20}", f"--skip-rows: must be at most 2147483647, not {'9' * 20}"),
         (f"{FIT} --tau many", "--tau: needs a whole number"),
         (f"{FIT} --shards 2 --min-arrivals 3", "--min-arrivals: 3 is above the 2 shards"),
         (f"{FIT} --alpha nan --l1-ratio 1", "--alpha: must be a number, not NaN"),

@@ -7,6 +7,7 @@ import pytest
 
 from adadmm.errors import OptionError
 from adadmm.spec import Spec, WarmStart
+from adadmm.spec.reader import field_types
 
 LASSO = {"alpha": 0.1, "l1_ratio": 1.0}
 PATH = {"path": 5, "l1_ratio": 1.0}
@@ -25,6 +26,7 @@ RANGES = {  # the ends that are allowed, a value just outside each, and what els
     "tol": ((1e-14, 1.0), (0.0, 9e-15, 1.01), {}),
     "tau": ((1, 2**31 - 1), (0, 2**31), {}),
     "max_sweeps": ((1, 2**31 - 1), (0, 2**31), {}),
+    "skip_rows": ((0, 2**31 - 1), (-1, 2**31), {}),
     "seed": ((0, 2**31 - 1), (-1, 2**31), {}),
     "shards": ((1, 10_000), (0, 10_001), {}),
     "min_workers": ((1, 10_000), (0, 10_001), {}),
@@ -151,3 +153,11 @@ def test_a_pickle_that_lacks_an_option_gets_its_default():
     old = Spec(loss="squared")
     del vars(old)["monotone"]
     assert pickle.loads(pickle.dumps(old)) == Spec(loss="squared")
+
+
+@pytest.mark.parametrize("name", [name for name, kind in field_types(Spec).items() if kind in (int, float)])
+def test_no_number_is_too_large_for_a_clear_error(name):
+    for huge in (10**400, -(10**400), *([10**20] if field_types(Spec)[name] is int else [])):
+        with pytest.raises(OptionError) as refusal:
+            Spec(data=("a.csv",), loss="squared", target="y", **{name: huge}).validate()
+        assert refusal.value.field == name

@@ -1,6 +1,7 @@
 """Every number lies in the range that its option declares."""
 
 import math
+import sys
 from dataclasses import fields
 
 from adadmm.spec.option import Range, option_of
@@ -14,6 +15,7 @@ def number_rules(spec: Options) -> Rules:
         within = option.within if option else Range()
         values = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else (value,)
         for number in (each for each in values if isinstance(each, int | float)):
+            yield name, isinstance(number, float) or abs(number) <= sys.float_info.max, "is too large"
             yield name, not math.isnan(number), "must be a number, not NaN"
             yield name, math.isfinite(number) or not within.is_finite, "must be finite"
             yield name, number > 0 or not within.is_positive, f"must be above 0, not {number}"
