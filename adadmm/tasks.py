@@ -142,6 +142,7 @@ class Request:
     rows: ShardRows | None = None
     problem: LocalProblem | None = None
     iterate: Iterate | None = None
+    seconds_left: float | None = None  # of the job's time limit
 
 
 DECLINED = "the owner has declined the job"  # a failure that no change to the job mends

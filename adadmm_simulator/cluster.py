@@ -201,20 +201,21 @@ class Cluster:
                 worker.holdings.release(message.shard)
             return
         request, there = _carried(message, shard_pb2.Request, worker.machine)
-        answer, back = _carried(self._answer(worker, request), shard_pb2.Answer, worker.machine)
-        start = max(worker.free_at, self._master_free_at + there)
+        start = max(worker.free_at, arrival := self._master_free_at + there)
+        answer, back = _carried(self._answer(worker, request, start - arrival), shard_pb2.Answer, worker.machine)
         worker.free_at = start + answer.load_seconds + answer.seconds
         for delay, event in self.deliver(Answered(worker.name, answer)):
             self.at(worker.free_at + back + delay, partial(self._arrive, worker, event))
 
-    def _answer(self, worker: _Worker, request: Request) -> Answer:
+    def _answer(self, worker: _Worker, request: Request, waited: float) -> Answer:
         machine, load_seconds = worker.machine, 0.0
+        left = math.inf if request.seconds_left is None or machine.seconds else request.seconds_left - waited
         if request.source and request.source.part not in worker.parts:
             worker.parts.add(request.source.part)
             load_seconds = machine.load_seconds
         try:
             worker.holdings.load(request)
-            result = worker.holdings.perform(request)
+            result = worker.holdings.perform(request, lambda rows: load_seconds + rows / machine.rate >= left)
         except InputError as error:
             return Answer(request.name, Failure(str(error), is_input=True))
         rows = worker.holdings.rows_read(request.name.shard)

@@ -19,7 +19,7 @@ from adadmm.queries.census import CensusTask
 from adadmm.queries.predicting import Headway, Predict
 from adadmm.queries.review import Review
 from adadmm.shard.layers import ShardRows, Source
-from adadmm.shard.objectives.base import Meter
+from adadmm.shard.objectives.base import IsLate, Meter
 from adadmm.shard.shard import Shard
 from adadmm.shard.visit import Visit
 from adadmm.tasks import Load, Request, Result
@@ -96,7 +96,7 @@ class Holdings:
                     self._gate.check_part(source, part.profile, getattr(part, "gathered", None))
             self._parts[source.part] = _HeldPart(source, part)
 
-    def perform(self, request: Request) -> Result:
+    def perform(self, request: Request, is_late: IsLate | None = None) -> Result:
         """Take on the layers that the request carries, and do its task. `load` comes first."""
         number, task, gate = request.name.shard, request.task, self._gate
         with self._guarded():
@@ -127,6 +127,7 @@ class Holdings:
                 shard = gate.shard(rows, wanted) if gate else Shard(rows.between(wanted.start, wanted.stop), wanted)
                 self._shards[number] = shard
             shard = self._shards[number]
+            shard.meter.deadline = is_late
             if request.problem is not None:
                 if gate:
                     gate.check_problem(shard, request.problem)

@@ -1,7 +1,10 @@
 """Solvers for the shard's subproblem:  argmin  f_i(x) + λ_i·x + ½ |x − centre|²_M"""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +13,8 @@ from adadmm.errors import OptionError
 from adadmm.maths.curvature.dense import Solve
 from adadmm.maths.metric import Curvature, can_hold_hessian, plus_diagonal, solver, squared_norm, times
 from adadmm.shard.objectives.base import Objective, Point
+
+T = TypeVar("T")
 
 ROUNDING = 1e-13  # of f_i: changes below this are noise
 FACTORISE_UP_TO = 250  # unknowns, under a diagonal metric; conjugate gradients take the rest
@@ -26,6 +31,11 @@ class Subproblem:
     dual: Floats
     metric: Curvature
     centre: Floats
+    is_late: Callable[[], bool] = bool  # once it is, the master takes no more steps, and any point will do
+
+    def in_time(self, rounds: Iterable[T]) -> Iterator[T]:
+        """As many of them as there is time for."""
+        return takewhile(lambda _: not self.is_late(), rounds)
 
     def coupling(self, x: Floats) -> Floats:
         """The gradient of all but f_i."""
@@ -34,7 +44,7 @@ class Subproblem:
     def newton(self, point: Point, steps: int, *, exact: bool = False) -> Point:
         """Up to so many Newton steps, each with backtracking."""
         enough, is_rough = None, not can_hold_hessian(self.metric)
-        for _ in range(steps):
+        for _ in self.in_time(range(steps)):
             coupling = self.coupling(point.x)
             gradient = point.gradient + coupling
             if is_rough and not exact:
@@ -45,7 +55,7 @@ class Subproblem:
             direction = self._direction(point, gradient, exact)
             slope, noise = float(gradient @ direction), ROUNDING * abs(point.value)
             linear, quadratic = float(coupling @ direction), squared_norm(self.metric, direction) / 2
-            for length in LENGTHS:
+            for length in self.in_time(LENGTHS):
                 tried = self.objective.at(point.x + length * direction, curved=not is_rough and length == 1)
                 change = tried.value - point.value + length * (linear + length * quadratic)
                 if change <= SUFFICIENT_DECREASE * length * slope + noise:
@@ -74,7 +84,7 @@ class Subproblem:
         x, residual = np.zeros(len(target)), target
         direction = precondition(residual)
         first = size = float(residual @ direction)
-        for _ in range(CONJUGATE_STEPS):
+        for _ in self.in_time(range(CONJUGATE_STEPS)):
             if not size > tolerance**2 * first:
                 break
             product = point.times(direction) + times(self.metric, direction)
@@ -91,10 +101,10 @@ class Subproblem:
         for _ in range(FISTA_STEPS):
             gradient = point.gradient + self.coupling(point.x)
             size = np.linalg.norm(gradient)
-            if size < tolerance:
-                return point
             if not np.isfinite(size):
                 break
+            if size < tolerance or self.is_late():
+                return point
             x = point.x - step * gradient
             following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
             point = self.objective.at(x + (momentum - 1) / following * (x - last))

@@ -43,7 +43,7 @@ def update(shard: Shard, visit: Visit) -> Iterate:
     relaxation = tuning.relaxation + trust.extrapolation if trust.is_sound else 1.0
     relaxation = relaxation if objective.may_extrapolate else min(relaxation, CAREFUL_RELAXATION)
     centre = x0 if relaxation == 1 else relaxation * x0 + (1 - relaxation) * iterate.x
-    subproblem = Subproblem(objective, iterate.dual, metric, centre)
+    subproblem = Subproblem(objective, iterate.dual, metric, centre, shard.meter.is_late)
     if tuning.exact:
         point = _solve_exactly(subproblem, point, tuning)
         dual = iterate.dual + times(metric, point.x - centre)
@@ -84,7 +84,7 @@ def _solve_exactly(subproblem: Subproblem, point: Point, tuning: Tuning) -> Poin
     if tuning.fista_step is not None:
         return subproblem.fista(point, tuning.fista_step, tuning.fista_tol)
     point = subproblem.newton(point, EXACT_STEPS, exact=True)
-    for _ in range(MULTIPLIER_ROUNDS if subproblem.objective.sharpness else 0):
+    for _ in subproblem.in_time(range(MULTIPLIER_ROUNDS if subproblem.objective.sharpness else 0)):
         before = point.x
         point = subproblem.objective.refine(point, metric_follows=False)
         point = subproblem.newton(point, EXACT_STEPS, exact=True)

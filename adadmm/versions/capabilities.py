@@ -23,9 +23,11 @@ OTHER_POWERS = "power=other"  # 0, or above 2
 DATASETS = "datasets"  # the call `ListDatasets`, and the `Inquiry` that it makes of the workers
 BACKUP = "backup"  # the call `Backup`
 REVIEW = "review"  # the task `Review`, and the column `member`
+DEADLINES = "deadlines"  # a request's `seconds_left`
 NAMED: frozenset[str] = frozenset(
     {
         BACKUP,
+        DEADLINES,
         REVIEW,
         DATASETS,
         STRUCTURED_CURVATURE,

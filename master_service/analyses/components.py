@@ -31,6 +31,8 @@ def find_components(fits: Fits) -> Script[tuple[Outcome, ...]]:
         except NoVarianceLeft:
             x = np.zeros(size) if plan.alpha else _across(span)
             found.append(Outcome(plan.alpha, FitStatus.CONVERGED, x, 0.0, 0.0, 0.0, Measure.STATIONARITY, 0.0))
+        if number and found[-1].status is FitStatus.TIME_LIMIT:  # with two, the model keeps the shape of several
+            break
         span = _widened(span, found[-1].x)
     return tuple(found)
 

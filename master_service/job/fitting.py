@@ -61,7 +61,9 @@ class Fitting:
         plan, moments = yield from self._plan(spec, dataset)
         began += yield from self._await_memory(plan)
         fits = self._fits = self._fits_of(spec, plan, began)
+        self._setting.shards.deadline = fits.runtime.budget.deadline
         selection = yield from select(fits)
+        self._setting.shards.deadline = None  # what is reported of the fit must be worked out in full
         inference = (yield from infer(fits, selection.chosen, plan.errors)) if plan.errors else None
         model, journal = model_of(fits, dataset, selection, inference), fits.runtime.journal
         journal.objective, journal.optimality = model["objective"], model["optimality"]

@@ -12,6 +12,7 @@ from adadmm.queries.query import Query
 from adadmm.shard.layers import Iterate, LocalProblem
 from adadmm.shard.support import Support
 from adadmm.tasks import Answer, AnyTask, Failure, Release, RequestName
+from adadmm.versions.capabilities import DEADLINES
 from master_service.events import Instruction, Send
 from master_service.history import History
 from master_service.shards.placement import Placement
@@ -47,6 +48,7 @@ class Dispatcher:
         self.placement = Placement(job, clock, history, emit, self._release)
         self.costs = Costs(0.0, math.inf)
         self.gathered: list[Ticket] = []  # by the last `gather`
+        self.deadline: float | None = None  # after which a worker cuts a long task short
         self.pooler: Pooler | None = None
         self._job, self._incarnation = job, incarnation
         self._clock, self._emit, self._history = clock, emit, history
@@ -172,7 +174,10 @@ class Dispatcher:
             if slot.worker is not None and slot.in_flight is None and slot.queue:
                 name = RequestName(self._job, self._incarnation, slot.number, slot.epoch, next(self._numbers))
                 self.placement.workers[slot.worker].sent(slot, now)
-                self._emit(Send(slot.worker, slot.request(name)))
+                request = slot.request(name)
+                if self.deadline is not None and DEADLINES in self.placement.peers[slot.worker].capabilities:
+                    request = replace(request, seconds_left=self.deadline - now)
+                self._emit(Send(slot.worker, request))
         self._unsent.clear()
 
     def _release(self, worker: str, shard: int) -> None:

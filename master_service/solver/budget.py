@@ -22,6 +22,11 @@ class Budget:
         return self.history.solve_seconds + (self.clock() - self.began)
 
     @property
+    def deadline(self) -> float | None:
+        """By the clock."""
+        return None if self.limits.seconds is None else self.began + self.limits.seconds - self.history.solve_seconds
+
+    @property
     def is_out_of_time(self) -> bool:
         return self.limits.seconds is not None and self.seconds >= self.limits.seconds
 

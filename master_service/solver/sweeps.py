@@ -88,9 +88,8 @@ class Sweeper:
 
     def _may_step(self) -> bool:
         """Among equal workers a step without some shards only makes them stale. The default A omits stragglers."""
-        self._admm.delay.min_arrivals = self._method.min_arrivals or max(
-            1, len(self._shards) - self._shards.placement.lagging
-        )
+        prompt = len(self._shards) - self._shards.placement.lagging
+        self._admm.delay.min_arrivals = self._method.min_arrivals or max(1, prompt)
         return self._admm.delay.may_step(self._arrived)
 
     def _obstacle(self) -> FitStatus | None:

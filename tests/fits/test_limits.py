@@ -6,10 +6,13 @@ from functools import partial
 import numpy as np
 import pytest
 
+from adadmm import Model
 from adadmm.shard.visit import Refresh, Tuning
-from adadmm_simulator import Machine
+from adadmm.spec import Spec
+from adadmm.versions.capabilities import DEADLINES, ourselves
+from adadmm_simulator import Cluster, Machine, arrays
 from master_service import history
-from master_service.events import Noted
+from master_service.events import Noted, Send, WorkerJoined
 from master_service.plan import plan
 from master_service.plan.subspace import Subspace
 from tests.oracle import plain_case
@@ -34,6 +37,45 @@ def test_the_time_limit(case):
     model = case.fit([Machine(rate=1e3)] * 3, rho=1e4, time_limit=2.0)
     assert model["status"] == "time_limit"
     assert 2 <= model["seconds"]["solve"] < 2 + 7 * 0.1 + 0.01, "a visit in flight, and one check"
+
+
+@pytest.mark.parametrize(
+    ("loss", "options"),
+    [
+        ("logistic", {"rho": 1.0, "fista_step": 1e-7, "fista_tol": 1e-9}),
+        ("logistic", {"rho": 1e-3}),
+        ("hinge", {"rho": 1e-3}),
+    ],
+    ids=["FISTA", "Newton's method", "the method of multipliers"],
+)
+def test_the_time_limit_holds_inside_a_local_solve(loss, options):
+    """Each worker has four shards, and a second is one pass over all of them."""
+    case = plain_case(loss, rows=800, width=5, alpha=1e-3, l1_ratio=0.0)
+    model = case.fit([Machine(rate=400)] * 2, shards=8, time_limit=4.5, **options)
+    assert model["status"] == "time_limit"
+    assert 4.5 <= model["seconds"]["solve"] < 4.5 + 6
+    assert model["objective"] == pytest.approx(case.objective_of(model), rel=1e-12)
+
+
+def test_the_time_limit_leaves_out_the_components_that_were_not_begun():
+    rows = plain_case("squared", rows=400, width=30).features
+    spec = Spec(data=("rows",), loss="pca", components=30, time_limit=3.0)
+    model = Cluster(spec, arrays(rows), [Machine(rate=400)] * 2).run()
+    assert model["components"]["status"] == ["time_limit"] * len(model["coefficients"]) == ["time_limit"] * 2
+    assert model["seconds"]["solve"] < 3 + 20
+    assert Model(model).predict(rows).values.shape == (400, 2)
+
+
+def test_a_worker_of_an_earlier_release_is_sent_no_deadline(case):
+    cluster, sent = case.cluster(2, time_limit=1e3), set()
+    earlier = replace(ourselves("w1"), capabilities=ourselves("w1").capabilities - {DEADLINES})
+    cluster.post(WorkerJoined("w1", earlier))
+    cluster.observers.append(
+        lambda _, orders: sent.update(
+            each.worker for each in orders if isinstance(each, Send) and getattr(each.message, "seconds_left", None)
+        )
+    )
+    assert (cluster.run()["status"], sent) == ("converged", {"w0"})
 
 
 def test_stopping_at_an_objective(case):

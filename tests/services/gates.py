@@ -36,12 +36,12 @@ class Gates:
 def main():
     perform, visits = Holdings.perform, itertools.count(1)
 
-    def perform_once_open(holdings, request):
+    def perform_once_open(holdings, request, *more):
         if isinstance(request.task, Visit):
             gate = Path(os.environ["GATES"], str(next(visits)))
             while gate.exists():
                 time.sleep(0.01)
-        return perform(holdings, request)
+        return perform(holdings, request, *more)
 
     Holdings.perform = perform_once_open
     cli.main()

@@ -3,28 +3,25 @@
 import logging
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.service.memory import let_go
-from adadmm.spec.spec import MAX_SHARDS
 from adadmm.tasks import Answer, Failure, Load, Release, Request
 from adadmm.text.names import first_line
 from adadmm.v1 import shard_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest, NoRoom
 from adadmm.wire.codec import encode
-from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import check_size
 from worker_service.gate.gate import WithheldError
 from worker_service.holdings import Holdings
+from worker_service.shell.backlog import Backlog
 from worker_service.shell.docket import Docket
 from worker_service.shell.headroom import Headroom, NoRoomError, Tenant
 from worker_service.shell.throttle import Throttle
 
 log = logging.getLogger(__name__)
-
-MAX_WAITING = 10 * MAX_SHARDS  # far above the one or two tasks that each shard can have
 
 
 class JobThread:
@@ -45,20 +42,14 @@ class JobThread:
         self._throttle, self._headroom = throttle, headroom
         self._reply, self._make_way = reply, make_way
         self._tenant = Tenant(job)
-        self._waiting: deque[Request | Release] = deque()
+        self._waiting = Backlog()
         self._changed = threading.Condition()
         self._stopped = threading.Event()
         threading.Thread(target=self._work, name=f"job-{job}", daemon=True).start()
 
     def post(self, message: Request | Release) -> None:
-        """A shard that is released has moved on, so its waiting tasks would only delay the others."""
         with self._changed:
-            if isinstance(message, Release):
-                kept = (each for each in self._waiting if isinstance(each, Release) or each.name.shard != message.shard)
-                self._waiting = deque(kept)
-            if len(self._waiting) >= MAX_WAITING:
-                raise ProtocolError("it sends tasks without waiting for their answers")
-            self._waiting.append(message)
+            self._waiting.add(message)
             self._changed.notify()
 
     def stop(self, outcome: str = "") -> None:
@@ -68,16 +59,17 @@ class JobThread:
             self._changed.notify()
         self._docket.close(outcome)
 
-    def _next(self) -> Request | Release | None:
+    def _next(self) -> tuple[Request | Release, float] | None:
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._stopped.is_set())
-            return None if self._stopped.is_set() else self._waiting.popleft()
+            return None if self._stopped.is_set() else self._waiting.take()
 
     def _work(self) -> None:
         with self._headroom.tenancy(self._tenant):
-            while (message := self._next()) is not None:
+            while (taken := self._next()) is not None:
+                message, deadline = taken
                 if isinstance(message, Request):
-                    reply = self._answer(message)
+                    reply = self._answer(message, deadline)
                     if not self._stopped.is_set():
                         self._reply(reply)
                 elif message.shard is not None:
@@ -85,9 +77,9 @@ class JobThread:
                     self._tenant.shards.pop(message.shard, None)
             self._holdings.close()
 
-    def _answer(self, request: Request) -> JoinRequest:
+    def _answer(self, request: Request, deadline: float) -> JoinRequest:
         try:
-            reply = envelope(answer := self._perform(request))
+            reply = envelope(answer := self._perform(request, deadline))
             check_size(reply)
             self._docket.count(answer.result, reply.ByteSize)
         except Exception as error:  # whatever it is, it must fail this job alone
@@ -108,17 +100,21 @@ class JobThread:
             self._make_way(NoRoom(job=self._job, incarnation=request.name.incarnation, rival=rival))
         return Failure(message)
 
-    def _perform(self, request: Request) -> Answer:
+    def _perform(self, request: Request, deadline: float) -> Answer:
         self._docket.admit(request, self._stopped)
         began = time.perf_counter()
         with self._headroom.task(self._tenant, request):
             self._holdings.load(request)
             loaded = time.perf_counter()
-            result = self._holdings.perform(request)
+            result = self._holdings.perform(request, partial(self._is_late, deadline, loaded))
         rows = 0 if isinstance(request.task, Load) else self._holdings.rows_read(request.name.shard)
         if rows and (delay := self._throttle.delay(rows, time.perf_counter() - loaded)):
             self._stopped.wait(min(delay, threading.TIMEOUT_MAX))
         return Answer(request.name, result, time.perf_counter() - loaded, loaded - began, rows)
+
+    def _is_late(self, deadline: float, began: float, rows: int) -> bool:
+        """The throttle's wait comes after the task, but counts already."""
+        return max(time.perf_counter(), began + self._throttle.least_seconds(rows)) >= deadline
 
 
 def envelope(answer: Answer) -> JoinRequest:

@@ -1,6 +1,7 @@
 """What a local solver needs from f_i."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
@@ -23,11 +24,18 @@ class Detail(StrEnum):
         return self in (Detail.FULL, Detail.ROUGH)
 
 
+IsLate = Callable[[int], bool]  # whether the job's time is up, once the task in hand has read so many rows
+
+
 @dataclass
 class Meter:
     """Counts a row each time that it is read."""
 
     rows: int = 0
+    deadline: IsLate | None = None
+
+    def is_late(self) -> bool:
+        return self.deadline is not None and self.deadline(self.rows)
 
 
 class Point(ABC):

@@ -29,17 +29,17 @@ class NegativeVariance(Objective):
             shift, self.centre[: len(shift)] = centre[: len(shift)], 0
         self.design = Design(rows, intercept=False, shift=shift)
         self.weights = np.ones(len(rows)) if weights is None else weights
-        self._meter, self._deflation = meter, deflation
+        self.meter, self._deflation = meter, deflation
 
     def scatter_times(self, v: Floats) -> Floats:
-        self._meter.rows += 2 * self.design.rows
+        self.meter.rows += 2 * self.design.rows
         v = self._projected(v)
         scores = self.weights * (self.design.times(v) - self.centre @ v)
         return self._projected(self.design.transposed_times(scores) - self.centre * scores.sum())
 
     @cached_property
     def scatter(self) -> Floats:
-        self._meter.rows += 2 * self.design.rows
+        self.meter.rows += 2 * self.design.rows
         cross = np.outer(self.design.transposed_times(self.weights) - self.centre * self.weights.sum() / 2, self.centre)
         return self._projected(self._projected(self.design.gram(self.weights) - (cross + cross.T)).T)
 
@@ -78,4 +78,6 @@ class VariancePoint(Point):
         lanczos = Lanczos(len(self.x))
         while not lanczos.is_done(LANCZOS_STEPS):
             lanczos.add(self.objective.scatter_times(lanczos.probe))
+            if self.objective.meter.is_late():
+                break
         return None, lanczos.leading()[0]

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -36,8 +37,8 @@ class ReadingHoldings(Holdings):
 
         super().__init__(part, PrivacyRules(min_rows=0), log)
 
-    def perform(self, request):
-        return self.profile
+    def perform(self, request, is_late):
+        return replace(self.profile, rows=-1) if is_late(self.profile.rows) else self.profile
 
     def rows_read(self, shard):
         return self.profile.rows
@@ -51,9 +52,9 @@ def holdings(monkeypatch):
     monkeypatch.setattr(session_module, "Holdings", ReadingHoldings)
 
 
-def request(job, location="shared://a.csv", task=None, shard=0):
+def request(job, location="shared://a.csv", task=None, shard=0, seconds_left=None):
     source = Source((location,), 0, 1, DataOptions(target="y"), TargetRule())
-    message = Request(RequestName(job, 1, shard, 0, 0), task or Load(), source)
+    message = Request(RequestName(job, 1, shard, 0, 0), task or Load(), source, seconds_left=seconds_left)
     return JoinResponse(request=encode(message, shard_pb2.Request))
 
 
@@ -105,6 +106,14 @@ def test_a_released_shards_waiting_task_is_dropped():
         return shards
 
     assert asyncio.run(answered_shards()) == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("seconds_left", "rate", "is_late"), [(None, 1e-9, False), (1e3, None, False), (0.0, None, True), (1e3, 1e-9, True)]
+)
+def test_a_task_learns_when_its_jobs_time_is_up_or_the_throttle_will_use_it_up(seconds_left, rate, is_late):
+    answer = first_answer([request("a", seconds_left=seconds_left)], lambda _: Profile(rows=1), Throttle(rate))
+    assert (answer.result.rows < 0) == is_late
 
 
 def test_the_throttle_spares_a_load_and_is_counted_in_any_other_task():
