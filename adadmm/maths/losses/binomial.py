@@ -43,7 +43,7 @@ def _log(z: Floats) -> Derivatives:
 
 
 def _log_failure(z: Floats) -> Derivatives:
-    odds = 1 / np.expm1(-z)
+    odds = 1 / np.expm1(0.0 - z)  # on the edge, -z would be a negative zero, and the odds -∞
     return Derivatives(np.log1p(odds), odds, odds * (1 + odds))
 
 
