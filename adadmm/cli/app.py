@@ -14,6 +14,7 @@ from adadmm.cli import (
     approvals,
     backup,
     credentials,
+    export,
     fit,
     jobs,
     loaded,
@@ -37,7 +38,7 @@ app = typer.Typer(
 )
 
 _COMMANDS = (
-    *(fit.fit, predict.predict, models.show, significance.test, models.trace, models.report),
+    *(fit.fit, predict.predict, models.show, significance.test, models.trace, models.report, export.export),
     *(analyses.describe, analyses.evaluate),
     *(jobs.jobs, jobs.workers, jobs.watch, jobs.cancel, jobs.resume, jobs.result, jobs.delete),
     *(loaded.datasets, loaded.load, loaded.loaded, loaded.unload),

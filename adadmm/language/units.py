@@ -1,7 +1,7 @@
 """A change of unit, such as (temp - 32) / 1.8: all that an expression may be if its result stands for the column."""
 
 from fractions import Fraction
-from math import isfinite
+from math import isfinite, lcm
 from typing import NamedTuple
 
 from adadmm.language.mistakes import Mistake
@@ -11,6 +11,7 @@ from adadmm.text.names import Names, shown
 
 LARGEST_FACTOR = 10**12
 LARGEST_SHIFT = 10**6  # in the column's own unit; a larger one would round its values to steps
+_EXACT = 2**53
 
 
 class Line(NamedTuple):
@@ -18,6 +19,12 @@ class Line(NamedTuple):
 
     factor: Fraction
     shift: Fraction
+
+    def over_one_divisor(self) -> tuple[float, float, float]:
+        """The a, b and c of (a · x + b) / c, which are whole if c can be held exactly."""
+        divisor = lcm(self.factor.denominator, self.shift.denominator)
+        divisor = divisor if divisor < _EXACT else 1
+        return float(self.factor * divisor), float(self.shift * divisor), float(divisor)
 
 
 def parse_conversion(text: str, column: str) -> Line:

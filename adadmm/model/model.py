@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from adadmm.errors import AdadmmWarning
 from adadmm.model import members, summary, tables
+from adadmm.model.export.methods import Exports
 from adadmm.model.figures import Figures
 from adadmm.model.file import ModelFile
 from adadmm.model.foundation import baseline_table
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from adadmm.model.predictions import Predictions
 
 
-class Model(Figures, Inferences):
+class Model(Figures, Inferences, Exports):
     """What a job returns and a model file holds. `model["key"]` gives any entry of the file."""
 
     def __init__(self, content: ModelFile) -> None:

@@ -24,11 +24,11 @@ class Survival:
         strata, at = np.array(baseline["strata"], int), np.array(baseline["times"], float)
         logs, count = np.append(-np.inf, baseline["log_cumulative_hazard"]), max(1, len(strata_of(model)))
         firsts = np.searchsorted(strata, np.arange(count))
-        self._logs: dict[str, Floats] = {}  # for each stratum, and last for one that the fit never saw
+        self.logs: dict[str, Floats] = {}  # for each stratum, and last for one that the fit never saw
         for time in times:
             passed = np.bincount(strata[at <= time], minlength=count)
-            self._logs[SURVIVAL + number_text(time)] = np.append(logs[np.where(passed, firsts + passed, 0)], np.nan)
+            self.logs[SURVIVAL + number_text(time)] = np.append(logs[np.where(passed, firsts + passed, 0)], np.nan)
 
     def columns(self, z: Floats, strata: Ints | None) -> dict[str, Floats]:
         own = 0 if strata is None else np.maximum(strata, -1)
-        return {name: np.exp(-np.exp(z + logs[own])) for name, logs in self._logs.items()}
+        return {name: np.exp(-np.exp(z + logs[own])) for name, logs in self.logs.items()}

@@ -52,6 +52,12 @@ def test_the_inference_page():
 
 
 @pytest.mark.slow
+def test_the_page_on_exporting():
+    found = [float(line) for line in run_page("exporting.md").splitlines()[-2:]]
+    assert found == pytest.approx([Model.load("model.json").predict("test.csv").probabilities[:, 1].max()] * 2)
+
+
+@pytest.mark.slow
 def test_the_python_page():
     assert "region=north" in run_page("python.md")
     assert Model.load("model.json").converged

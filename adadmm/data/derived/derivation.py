@@ -1,6 +1,6 @@
 """The columns that a formula adds to the data's own. Fitting and predicting both get them here."""
 
-from collections.abc import Collection, Container, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -42,11 +42,16 @@ def derive(table: Extract, roles: Roles, as_text: Container[str | None]) -> Made
             lacking = ~np.isfinite(numbers)
             found.values[label] = np.where(lacking, np.nan, numbers) if lacking.any() else numbers
         if lacking.any():
-            for name, kind in uses(rewritten(node, _without_tests)):
+            for name, kind in gap_sources(node):
                 lacking &= ~columns.gaps(name.name, kind)
             if lacking.any():
                 found.undefined[label] = lacking
     return found
+
+
+def gap_sources(node: Node) -> Iterator[tuple[Name, Kind]]:
+    """The columns whose gaps would explain one in the node's value."""
+    return uses(rewritten(node, _without_tests))
 
 
 def with_derived(table: Extract, roles: Roles, values: Mapping[str, Floats | Levels]) -> Extract:

@@ -11,7 +11,7 @@ import numpy as np
 
 from adadmm.arrays import Floats, Ints, Mask
 from adadmm.data.readers.cells import Levels, distinct
-from adadmm.data.readers.spelling import MISSING_LEVEL, number_text, plain_level, tidy
+from adadmm.data.readers.spelling import MISSING_LEVEL, matched_level, number_text, tidy
 from adadmm.language.checks import compared_as, kind_of, operands, settings, time_of
 from adadmm.language.functions import Kind
 from adadmm.language.tree import COMPARISONS, Call, Constant, Name, Node, Scalar, constant_text
@@ -90,7 +90,7 @@ def numbers_of(node: Node, columns: Operands, kind: Kind = Kind.NUMBER) -> Float
     if isinstance(node, Name):
         return columns.numbers(node.name, kind)
     if isinstance(node, Constant):
-        return np.broadcast_to(_number(node.value, kind), columns.rows)
+        return np.broadcast_to(number_of(node.value, kind), columns.rows)
     with np.errstate(all="ignore"):
         if node.function in COMPARISONS:
             return _compared(node, columns)
@@ -108,7 +108,7 @@ def levels_of(node: Node, columns: Operands) -> Levels:
         return Levels((level_text(node.value),), np.zeros(columns.rows, np.int32))
     if kind_of(node) is Kind.NUMBER:
         values, codes = _values(numbers_of(node, columns))
-        text = (lambda value: str(bool(value))) if _is_condition(node) else number_text
+        text = (lambda value: str(bool(value))) if is_condition(node) else number_text
         return _merged([text(each) if np.isfinite(each) else MISSING_LEVEL for each in values.tolist()], codes)
     operand, given = operands(node)[0][0], settings(node)
     if node.function == "cut":
@@ -176,13 +176,13 @@ def _merged(values: Sequence[str], codes: Any) -> Levels:
     return Levels(tuple(index), Levels((), codes).recoded([index[value] for value in values]))
 
 
-def _number(value: Any, kind: Kind) -> float:
+def number_of(value: Any, kind: Kind) -> float:
     return float(time_of(value) if kind is Kind.TIME else value)  # type: ignore[arg-type]
 
 
-def _is_condition(node: Node) -> bool:
+def is_condition(node: Node) -> bool:
     if isinstance(node, Call) and node.function == "I":
-        return _is_condition(node.children[0])
+        return is_condition(node.children[0])
     return isinstance(node, Call) and node.function in (*COMPARISONS, "and", "or", "not", "is_missing")
 
 
@@ -204,7 +204,7 @@ def _compared(call: Call, columns: Operands) -> Floats:
         truth = _same_levels(left, right, columns)
     elif isinstance(right, Constant) and isinstance(right.value, tuple):
         x = numbers_of(left, columns, kind)
-        truth = _known(np.isin(x, [_number(value, kind) for value in right.value]), x)
+        truth = _known(np.isin(x, [number_of(value, kind) for value in right.value]), x)
     else:
         x, y = numbers_of(left, columns, kind), numbers_of(right, columns, kind)
         truth = _known(_ORDERINGS[function](x, y), x, y)
@@ -215,7 +215,9 @@ def _same_levels(left: Node, right: Node, columns: Operands) -> Floats:
     index: dict[str, int] = {}
 
     def numbered(levels: Sequence[str]) -> Floats:
-        codes = [np.nan if each == MISSING_LEVEL else index.setdefault(_matched(each), len(index)) for each in levels]
+        codes = [
+            np.nan if each == MISSING_LEVEL else index.setdefault(matched_level(each), len(index)) for each in levels
+        ]
         return np.array(codes, float)
 
     levels = levels_of(left, columns)
@@ -226,8 +228,3 @@ def _same_levels(left: Node, right: Node, columns: Operands) -> Floats:
     others = levels_of(right, columns)
     x, y = own.take(levels.codes), numbered(others.values).take(others.codes)
     return _known(x == y, x, y)
-
-
-def _matched(level: str) -> str:
-    """1 is 1.0, and true is True, but 250.10 may be another code than 250.1."""
-    return level if "." in (plain := plain_level(level)) else plain

@@ -12,7 +12,7 @@ import numpy as np
 from adadmm.arrays import Floats
 from adadmm.data.readers.base import Chunk, Reader, Share, Wanted, WholeShare
 from adadmm.data.readers.cells import Cells, Texts, as_numbers, as_texts
-from adadmm.data.readers.spelling import Spelling, number_text, plain_level, tidy
+from adadmm.data.readers.spelling import Spelling, matched_level, number_text, tidy
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import OptionError
 from adadmm.language.units import Line, parse_conversion
@@ -20,7 +20,6 @@ from adadmm.spec.harmony import AMENDING, CONVERT, MEMBER, RECODE, RENAME, Harmo
 from adadmm.text.names import Names, shown
 
 _SETS_OF_COLUMNS = ("categorical", "strings", "given", "labelled", "row_labels", "renamed")
-_EXACT = 2**53
 
 
 def amended(reader: Reader, options: HarmonyOptions, privacy: PrivacyRules | None) -> Reader:
@@ -68,7 +67,7 @@ class _Amended(Reader):
         names = Names(self.offered)
         self._recodes: dict[str, dict[str, str]] = {}
         for each in options.amendments_at(self._site, RECODE):
-            self._recodes.setdefault(names.find(each.column) or "", {})[_matched(tidy(each.old))] = each.new
+            self._recodes.setdefault(names.find(each.column) or "", {})[matched_level(tidy(each.old))] = each.new
         self._lines = {
             names.find(each.column) or "": parse_conversion(each.new, each.column)
             for each in options.amendments_at(self._site, CONVERT)
@@ -122,14 +121,9 @@ class _Amended(Reader):
         return _converted(cells, self._lines[name], self.spelling) if name in self._lines else cells
 
 
-def _matched(level: str) -> str:
-    """1 is 1.0, and true is True, but 250.10 may be another code than 250.1."""
-    return level if "." in (plain := plain_level(level)) else plain
-
-
 def _recoded(cells: Texts, news: Mapping[str, str], spelling: Spelling) -> Texts:
     def new(text: str) -> str:
-        return news.get(_matched(spelling.level(text, typed=cells.typed) or tidy(text)), text)
+        return news.get(matched_level(spelling.level(text, typed=cells.typed) or tidy(text)), text)
 
     return replace(_respelt(cells, map(new, cells.values)), order=[*dict.fromkeys(map(new, cells.order))])
 
@@ -147,10 +141,9 @@ def _converted(cells: Cells, line: Line, spelling: Spelling) -> Cells:
 
 
 def _along(line: Line, values: Floats) -> Floats:
-    divisor = math.lcm(line.factor.denominator, line.shift.denominator)
-    divisor = divisor if divisor < _EXACT else 1
+    factor, shift, divisor = line.over_one_divisor()
     with np.errstate(over="ignore"):
-        return (values * float(line.factor * divisor) + float(line.shift * divisor)) / divisor
+        return (values * factor + shift) / divisor
 
 
 def _respelt(cells: Texts, texts: Iterator[str]) -> Texts:

@@ -105,6 +105,11 @@ def plain_level(level: str) -> str:
     return level if number is None or not math.isfinite(number) else number_text(number)
 
 
+def matched_level(level: str) -> str:
+    """1 is 1.0, and true is True, but 250.10 may be another code than 250.1."""
+    return level if "." in (plain := plain_level(level)) else plain
+
+
 def likeness(level: str) -> str:
     """Equal for levels that differ only in letter case, width or a final full stop."""
     return unicodedata.normalize("NFKC", level).casefold().removesuffix(".")

@@ -31,10 +31,13 @@ class Encoder:
     def __init__(self, encoding: Encoding) -> None:
         self._whole, self._encoding = encoding, encoding.inputs
         self._levels = {
-            each.name: _Index(each.levels, each.reference, each.as_written) for each in encoding.inputs.text_columns
+            each.name: LevelIndex(each.levels, each.reference, each.as_written) for each in encoding.inputs.text_columns
         }
-        self._labels = _Index(encoding.labels, None, encoding.labels_as_written)
-        self._keys = {FOLD: _Index(encoding.folds), **{each.key: _Index(each.levels) for each in encoding.key_columns}}
+        self._labels = LevelIndex(encoding.labels, None, encoding.labels_as_written)
+        self._keys = {
+            FOLD: LevelIndex(encoding.folds),
+            **{each.key: LevelIndex(each.levels) for each in encoding.key_columns},
+        }
 
     def encode(self, columns: Columns) -> Encoded:
         """The rows share the columns' memory, whose gaps are filled in place. An unknown class is NaN."""
@@ -98,7 +101,7 @@ class Encoder:
         return np.maximum(codes, _NO_FEATURE)
 
 
-class _Index:
+class LevelIndex:
     """Finds a level as it is written or, failing that, the only one that looks like it."""
 
     def __init__(self, levels: Sequence[str], reference: str | None = None, as_written: bool = False) -> None:
@@ -110,9 +113,9 @@ class _Index:
         self._plain: Callable[[str], str] = str if are_codes else plain_level
 
     def codes(self, levels: Levels) -> Ints:
-        return levels.recoded([self._code(level or MISSING_LEVEL) for level in levels.values])
+        return levels.recoded([self.code(level or MISSING_LEVEL) for level in levels.values])
 
-    def _code(self, level: str) -> int:
+    def code(self, level: str) -> int:
         for spelled in (level, self._plain(level)):
             if spelled in self._exact:
                 return self._exact[spelled]

@@ -26,7 +26,7 @@ def match_columns(
         raise InputError(f"{reader.name} is a table, but the model was fitted to sparse data")
     inputs = [column.name for column in encoding.columns] if reader.sparse or not encoding.sparse else encoding.features
     formula = encoding.formula or SettledFormula((), ())
-    added = None if formula.offset is None else _offset(formula.trees[formula.offset], with_exposure=with_exposure)
+    added = added_offset(formula, with_exposure=with_exposure)
     derived = {label: formula.trees[label] for label in inputs if label in formula.trees}
     derived |= {} if added is None else {text_of(added): added}
     features = [*dict.fromkeys((*formula.sources(inputs), *(() if added is None else names_in(added))))]
@@ -70,17 +70,23 @@ def match_columns(
     return replace(plain, added=text_of(added) if added else None, **roles)
 
 
-def _offset(total: Node, *, with_exposure: bool) -> Node | None:
-    """A rate is the mean without offset(log(x)), as it is without an exposure."""
-    if with_exposure or not isinstance(total, Call):
-        return total
-    if total.function == "log" and isinstance(total.children[0], Name):
-        return None
-    if total.function != "+":
-        return total
-    left, right = (_offset(each, with_exposure=False) for each in total.arguments)
-    rest = Call("+", (left, right)) if left and right else left or right
+def added_offset(formula: SettledFormula, *, with_exposure: bool) -> Node | None:
+    """A rate is the mean without offset(log(x)), whatever x is made of, as it is without an exposure."""
+    total = None if formula.offset is None else formula.trees[formula.offset]
+    rest = total if with_exposure or total is None else _without_logs(total)
     return Call("I", (rest,)) if isinstance(rest, Name | Constant) else rest
+
+
+def _without_logs(total: Node) -> Node | None:
+    if not isinstance(total, Call) or total.function not in ("log", "I", "+", "-"):
+        return total
+    if total.function == "log":
+        return None
+    parts = [*map(_without_logs, total.children)]
+    if not (left := tuple(filter(None, parts))):
+        return None
+    is_negated = total.function == "-" and parts[-1] is not None
+    return Call(total.function, left) if len(left) == 2 or is_negated else left[0]
 
 
 def kept_columns(reader: Reader, offered: Sequence[str], keep: Sequence[str]) -> dict[str, str]:
