@@ -169,7 +169,7 @@ def kinds(folder: Path, millions: int, gb: float, only: list[str]) -> None:
         "folds": lambda cluster: cluster.fit(narrow, "y", cv=2, path=2, **plain | {"alpha": None}),
         "holdout": lambda cluster: cluster.fit(narrow, "y", holdout=0.3, **plain),
         "clusters": lambda cluster: cluster.fit(narrow, "y", loss="logistic", standard_errors=True, cluster_by="id"),
-        "absorb": lambda cluster: cluster.fit(narrow, "a", absorb=["id"]),
+        "absorb": lambda cluster: cluster.fit(narrow, "a", loss="squared", absorb=["id"]),
         "cox": lambda cluster: cluster.fit(narrow, "id", loss="cox", event="y", drop=["region"]),
         "describe": lambda cluster: cluster.describe(narrow, by="region"),
         "evaluate": lambda cluster: cluster.evaluate(cluster.fit(narrow[0], "y", **plain), narrow),

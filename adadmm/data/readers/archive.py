@@ -8,9 +8,10 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from adadmm.data.limits import check_expansion
+from adadmm.data.readers.bulk import read_array
 from adadmm.data.sources.files import DataFile, check_count, is_marker, natural_order, partition_of, with_columns
 from adadmm.data.sources.logs import refuse_packed_table
 from adadmm.errors import InputError
@@ -105,8 +106,11 @@ def _open_member(file: DataFile, entry: zipfile.ZipInfo) -> BinaryIO:
     stream = io.BufferedReader(_Member(file, entry))
     if not stream.peek().startswith(_READ_BY_JUMPS):
         return stream
+    import pyarrow as pa
+
     with stream:
-        return io.BytesIO(stream.read())
+        content = read_array(stream, entry.file_size)
+    return io.BufferedReader(cast(io.RawIOBase, pa.BufferReader(pa.py_buffer(content.data))))
 
 
 class _Member(io.RawIOBase):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from adadmm.data.limits import MAX_SPARSE_COLUMNS, check_columns, check_expansion
 from adadmm.data.readers.base import Chunk, Reader, Share, SparseCells, Wanted, WholeShare, chunk_rows
+from adadmm.data.readers.bulk import read_array
 from adadmm.data.readers.cells import Cells, array_cells
 from adadmm.data.readers.packing import MAGIC, Contents, Section, aligned, array_in, nbytes
 from adadmm.data.sources.files import DataFile
@@ -20,7 +21,6 @@ from adadmm.spec.data_options import FileOptions
 from adadmm.text.names import damaged
 
 _FAILURES = (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, SyntaxError)
-_FETCH_BYTES = 8 << 20  # a read from the master holds its bytes twice more on the way
 
 
 class PackedReader(Reader):
@@ -134,12 +134,10 @@ class PackedReader(Reader):
             raise ValueError("it is shorter than its header says")
         if self._mapped is not None:
             return self._mapped[offset : offset + size]
-        data = np.empty(size, np.uint8)
         with self._file.open() as source:
             source.seek(offset)
-            for start in range(0, size, _FETCH_BYTES):
-                piece = data[start : start + _FETCH_BYTES]
-                piece[:] = np.frombuffer(source.read(len(piece)), np.uint8)
+            if len(data := read_array(source, size)) < size:
+                raise ValueError("it is shorter than its header says")
         return data
 
     @cached_property

@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from adadmm.data.limits import check_expansion
 from adadmm.data.readers.base import Chunk, Share, Wanted, chunk_rows
+from adadmm.data.readers.bulk import read_array
 from adadmm.data.readers.typed import TypedReader
 from adadmm.data.sources.files import DataFile
 from adadmm.spec.data_options import FileOptions
@@ -86,8 +87,9 @@ class IpcReader(PiecewiseReader):
     def _pieces(self, source: BinaryIO) -> Pieces:
         magic = source.read(4)
         source.seek(0)
+        into_arrays = cast(IOBase, _IntoArrays(source, self._file.size))
         if magic == b"ARRO":
-            file = pa.ipc.open_file(cast(IOBase, source))
+            file = pa.ipc.open_file(into_arrays)
             return Pieces(file.schema, file.num_record_batches, lambda run, _: map(file.get_batch, run))
         if magic == b"FEA1":
             table = _first_feather(source)
@@ -96,10 +98,25 @@ class IpcReader(PiecewiseReader):
 
         def from_start() -> Any:
             source.seek(0)
-            return pa.ipc.open_stream(cast(IOBase, source))
+            return pa.ipc.open_stream(into_arrays)
 
         count = sum(1 for _ in from_start())
         return Pieces(from_start().schema, count, lambda run, _: islice(from_start(), run.start, run.stop))
+
+
+@dataclass(frozen=True)
+class _IntoArrays:
+    """A file whose batches Arrow gets as arrays, since one batch may hold all the rows."""
+
+    source: BinaryIO
+    size: int
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.source, name)
+
+    def read_buffer(self, length: int) -> pa.Buffer:
+        """Arrow prefers this to `read`. A damaged file may ask for any length."""
+        return pa.py_buffer(read_array(self.source, min(length, self.size)).data)
 
 
 def _first_feather(source: BinaryIO) -> pa.Table:
