@@ -102,10 +102,11 @@ def test_a_fit_has_scikit_learns_optimum(short, rows):
     [
         ("shared://sparse.npz", {}),
         (TABLE, {"missing": "mean", "holdout": 0.05}),
+        (TABLE, {"standard_errors": True, "alpha": 0}),
         (TABLE, {"cv": 2, "path": 2, "alpha": None}),
         (TABLE, {"target": None, "formula": "y ~ . + bs(x3, df=4) - x3 + x0:region", "where": "x4 > -3"}),
     ],
-    ids=["sparse", "means and a holdout", "folds", "a formula"],
+    ids=["sparse", "means and a holdout", "standard errors", "folds", "a formula"],
 )
 def test_a_fit_is_the_one_in_memory(short, in_memory, data, options):
     def fit(client):
@@ -113,6 +114,8 @@ def test_a_fit_is_the_one_in_memory(short, in_memory, data, options):
 
     model, expected = spilled(short, fit), fit(in_memory)
     assert model.converged and model.objective == pytest.approx(expected.objective, rel=1e-8)
+    if "standard_errors" in options:
+        assert model.standard_errors == pytest.approx(expected.standard_errors, rel=1e-5)
     if "holdout" in options:
         assert model["holdout"]["mean_deviance"] == pytest.approx(expected["holdout"]["mean_deviance"], rel=1e-5)
 
@@ -127,6 +130,15 @@ def test_describing_and_evaluating(short, in_memory):
     model = in_memory.fit(TABLE, "y", **RIDGE)
     scores, expected = spilled(short, lambda client: client.evaluate(model, TABLE)), in_memory.evaluate(model, TABLE)
     assert [scores["auc"], scores["mean_deviance"]] == pytest.approx([expected["auc"], expected["mean_deviance"]])
+
+
+def test_predicting_needs_no_disk(short, in_memory, rows):
+    model = in_memory.fit(TABLE, "y", missing="mean", **RIDGE)
+    before = list(map(spills, short.workers.values()))
+    with short.client() as client:
+        found = client.predict(model, TABLE)
+    pd.testing.assert_frame_equal(pd.DataFrame(found.columns), pd.DataFrame(model.predict(rows).columns))
+    assert list(map(spills, short.workers.values())) == before
 
 
 def test_loaded_data_keeps_its_files_until_it_is_unloaded(short):

@@ -67,6 +67,7 @@ class StatisticalReader(Reader):
             if any(len(values.get(name, ())) != len(run) for name in names):
                 raise self._damaged(ValueError("it has fewer rows than it states"))
             yield run, values
+            values.clear()  # before the next pass is read, since these objects cannot be spilled
 
     def _cells(self, name: str, values: list[Any], as_text: bool) -> Cells:
         """Dates come as text, so that they get the same advice as in a CSV file."""
