@@ -158,11 +158,11 @@ def _timeline(model: ModelFile, axes: Axes) -> None:
         spans[worker].append((start, end - start))
     workers = sorted(spans, key=natural_order)[:_MOST_LANES]
     for lane, worker in enumerate(workers):
-        axes.broken_barh(spans[worker], (lane - 0.35, 0.7), facecolors=(BLUE, "#7aa7d9"))
+        axes.broken_barh(spans[worker], (lane - 0.35, 0.7), facecolors=[BLUE, "#7aa7d9"])
     waits = drawable(trace["wait_seconds"])
     began = drawable(trace["seconds"]) - drawable(trace["compute_seconds"]) - waits
     shown = np.column_stack([began, waits])[began < max(visits["end"])]
-    axes.broken_barh(shown.tolist(), (len(workers) - 0.35, 0.7), facecolors=(ORANGE, "#f0b37a"))
+    axes.broken_barh(shown.tolist(), (len(workers) - 0.35, 0.7), facecolors=[ORANGE, "#f0b37a"])
     axes.set_yticks(range(len(workers) + 1), [*map(label, workers), "master waits"])
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
