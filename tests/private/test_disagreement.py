@@ -87,6 +87,14 @@ def test_a_job_names_the_column_and_the_sites(study, patients, options):
     assert smokes.startswith("column 'smokes' holds numbers at 'w0', 'w1', but words at 'w2'")
 
 
+def test_row_numbers_and_a_formula_that_mends_the_unit_draw_none(study, patients):
+    tables = patients(900), patients(100, 1).assign(age=lambda each: 12 * each.age)
+    model = study(*tables, formula="cost ~ I(age / (1 + 11 * (member == 'w1')))")
+    assert model["coefficients"] == pytest.approx([20], abs=1.5) and model["warnings"] == []
+    numbered = (each.assign(id=each.index) for each in tables)
+    assert ["numbers the rows" in each for each in study(*numbered, drop=("age",))["warnings"]] == [True]
+
+
 def refusal(study, *tables, **options):
     with pytest.raises(InputError) as refused:
         study(*tables, **options)

@@ -186,3 +186,13 @@ def test_own_fits_outlast_the_master(study, sites):
 def test_what_cannot_be_done_is_refused(study, sites, options, complaint):
     with pytest.raises(InputError, match=complaint):
         study(*sites, **options)
+
+
+def test_the_pooled_auc_is_near_that_of_the_pooled_rows(study):
+    """Without the correction from within each site, it is far too low."""
+    rng, rows = np.random.default_rng(0), 250
+    xs = rng.normal(-1, 2.5, (4, rows))
+    tables = [pd.DataFrame({"x": x, "y": 1 * (x + rng.logistic(size=rows) > 0)}) for x in xs]
+    model = study(*tables, target="y", loss="logistic")
+    found = study(*tables, job="evaluate", model=packed(model), **APPLYING)["auc"]
+    assert found == pytest.approx(roc_auc_score(pooled(tables).y, xs.ravel()), abs=0.002)

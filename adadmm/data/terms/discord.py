@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from adadmm.data.columns.profile import ColumnProfile, ColumnScale, Profile
+from adadmm.data.columns.profile import ColumnProfile, ColumnScale, Profile, Sign
 from adadmm.data.readers.spelling import MISSING_LEVEL, in_order
 from adadmm.spec.harmony import MEMBER
 from adadmm.text.names import listed, shown
@@ -38,7 +38,8 @@ def discords(profiles: Sequence[Profile], members: Sequence[str], absorbed: Coll
     for member, profile in sorted(zip(members, profiles, strict=False), key=lambda each: -each[1].rows):
         for column in (*profile.columns, ColumnProfile(profile.target or "", levels=profile.labels)):
             columns.setdefault(column.name, {})[member] = column
-        for scale in profile.scales:
+        counters = {column.name for column in profile.columns if Sign.ROW_NUMBERS in column.signs}
+        for scale in (scale for scale in profile.scales if scale.name not in counters):
             numbers.setdefault(scale.name, {})[member] = _Numbers(scale, profile.rows)
     found = [warning for name, sites in numbers.items() for warning in _of_numbers(name, sites)]
     for name, sites in columns.items():
