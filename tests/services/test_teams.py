@@ -6,6 +6,8 @@ import signal
 import socket
 import sqlite3
 import ssl
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -28,7 +30,7 @@ from adadmm.v1.job_service_pb2_grpc import JobServiceStub
 from adadmm.wire.channels import open_channel
 from adadmm.wire.codec import encode
 from adadmm.wire.security import Security, read_token
-from tests.services.deployment import PATIENCE, Deployment, eventually
+from tests.services.deployment import PATIENCE, Deployment, Installation, eventually
 
 pytestmark = pytest.mark.slow
 
@@ -292,3 +294,47 @@ def test_a_backup_of_a_running_master_is_restored_and_its_job_goes_on(cluster, k
             assert sum(table.num_rows for table in ann.job("rows").result().tables()) == len(rows)
         with restored.client(token_file=keys / "client-cy.token") as cy:
             assert ([job.id for job in cy.jobs() if job.owner != "cy"], cy.loaded()) == ([], [])
+
+
+def test_one_owners_jobs_neither_hold_up_nor_shut_out_nor_push_out_anothers(deployment, tmp_path):
+    """With no worker, a job runs until it is cancelled."""
+    make_credentials(tmp_path, [], clients=["ann", "bob"])
+    flags = {"identities_file": tmp_path / "identities", "max_running": 1, "max_queued": 2, "keep_jobs": 1}
+    deployment.start_master(**flags)
+    with (
+        deployment.client(token_file=tmp_path / "client-ann.token") as ann,
+        deployment.client(token_file=tmp_path / "client-bob.token") as bob,
+    ):
+        first, *others = (ann.submit("shared://train.csv", "y", job_id=f"a{k}", **PROBLEM) for k in range(3))
+        with pytest.raises(AdadmmError, match="queue is full"):
+            ann.submit("shared://train.csv", "y", **PROBLEM)
+        late = bob.submit("shared://train.csv", "y", job_id="b", **PROBLEM)
+        first.cancel()
+        eventually(lambda: late.info().state == "running")
+        assert [job.info().state for job in others] == ["queued", "queued"]
+        for job in (late, *others):
+            job.cancel()
+        deployment.master.terminate()
+        deployment.master.wait()
+        deployment.start_master(**flags).said("expired")
+        assert [job.id for job in (*ann.jobs(), *bob.jobs())] == ["a2", "b"]
+
+
+def test_where_there_is_no_sighup_a_client_and_a_worker_run_and_a_shared_token_is_replaced(deployment, tmp_path):
+    prelude = "import runpy, signal, sys; del signal.SIGHUP, sys.argv[:2]"
+    without_sighup = Installation((sys.executable, "-c", f"{prelude}; runpy.run_module(sys.argv[0], None, '__main__')"))
+    accepted, held = tmp_path / "accepted", tmp_path / "held"
+    for path in (accepted, held):
+        path.write_text("old\n")
+    master = deployment.start_master(token_file=accepted)
+    worker = deployment.start_worker("north", token_file=held, release=without_sighup)
+    worker.said("joined")
+    accepted.write_text("old\nnew\n")
+    master.said("reloaded")
+    held.write_text("new\n")
+    worker.said("reloaded")
+    assert not any("left" in event["message"] for event in worker.events())
+    accepted.write_text("new\n")
+    worker.said("left")
+    fit = [*without_sighup.python, "-m", "adadmm", "fit", "shared://train.csv", "--target=y", "--loss=logistic"]
+    subprocess.run([*fit, f"--master={deployment.address}", f"--token-file={held}"], check=True, timeout=PATIENCE)

@@ -3,6 +3,7 @@
 import pytest
 
 from adadmm import Model
+from adadmm.credentials import make_credentials
 from tests.services.deployment import THIS_RELEASE
 from tests.versions.programs import LASSO, ROWS, ask, assert_is_lasso_path
 
@@ -27,3 +28,20 @@ def test_old_and_new_workers_fit_an_upload_with_folds_and_private_data(deploymen
         model = Model.load(file)
         assert model["workers"].keys() == {"old", "new"}
         assert_is_lasso_path(model, tolerance=1e-4)
+
+
+def test_its_jobs_stay_the_shared_tokens_and_it_never_opens_a_folder_with_an_owners(deployment, release_2, tmp_path):
+    make_credentials(keys := tmp_path / "keys", [], clients=["ann"])
+    shared, anns = ({"token_file": keys / f"{stem}.token"} for stem in ("client", "client-ann"))
+    deployment.start_master(release=release_2, **shared)
+    with deployment.client(**shared) as unnamed, deployment.client(**anns) as ann:
+        unnamed.submit("shared://rows.csv", job_id="old", **LASSO)
+        deployment.master.terminate()
+        deployment.master.wait()
+        deployment.start_master(identities_file=keys / "identities", **shared)
+        ann.submit("shared://rows.csv", job_id="new", **LASSO)
+        assert [[job.id for job in client.jobs()] for client in (unnamed, ann)] == [["old"], ["new"]]
+    deployment.master.terminate()
+    deployment.master.wait()
+    flags = {"listen": "127.0.0.1:0", "metrics_listen": "off", "state_dir": deployment.folder / "state"}
+    assert "has format version 3" in deployment.spawn("master_service", release=release_2, **flags).refusal()[1]
