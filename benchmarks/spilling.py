@@ -7,11 +7,16 @@ import os
 import resource
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
+from timeit import timeit
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +24,7 @@ import pyarrow.parquet as pq
 from scipy import sparse
 from scipy.special import expit
 
-from adadmm import LocalCluster, Model
+from adadmm import AdadmmWarning, LocalCluster, Model
 from benchmarks import harness
 from benchmarks.scale import MILLION, RIDGE, dense
 
@@ -111,15 +116,13 @@ def excess(model: Model, paths: list[Path]) -> float:
 
 
 def rows(folder: Path, millions: int, gb: float) -> None:
-    """Memory is tried only at a third of the rows."""
+    """Memory is tried only at a sixth of the rows."""
     header = "Rows", "Kept", "Load, s", "Solve, s", "s a million", "Sweeps", "Resident, MB", "Anonymous, MB"
     harness.table(f"{COLUMNS} columns, two workers", *header, "Spilled, GB", "Read from disk, GB", "Objective")
-    paths, third = wide_files(folder, millions), millions // 3
+    paths, sixth = wide_files(folder, millions), max(1, millions // 6)
     ways = {"memory": (None, False), "spilled": (gb, False), "spilled, no cache": (gb, True)}
-    for count, way in (
-        *((third, way) for way in ways),
-        *((count, way) for count in (2 * third, millions) for way in list(ways)[1:]),
-    ):
+    runs = [(sixth, "memory"), *product((sixth, 3 * sixth), list(ways)[1:]), (millions, "spilled")]
+    for count, way in runs:
         with held(folder, ways[way][0], is_cold=ways[way][1]) as (cluster, usage):
             model = cluster.fit(paths[:count], "y", **RIDGE)
         assert model.converged and bool(usage.spilled) == (way != "memory")
@@ -128,6 +131,19 @@ def rows(folder: Path, millions: int, gb: float) -> None:
         sizes = round(usage.resident), round(usage.anonymous), usage.spilled / 1e3, usage.read / 1e3
         harness.row([f"{count * MILLION:,}", way, *times, *sizes, f"{model['objective']:.12f}"])
     print(f"\nThe last objective is {excess(model, paths):.0e} above the minimum.")
+
+
+def overhead(folder: Path) -> None:
+    """Of being ready to spill, on fits that fit in memory. The two clusters take turns."""
+    harness.table("Median seconds of a fit in memory", "Rows", "With --spill-dir", "Without")
+    with mock.patch("adadmm.client.cluster.temporary_disk", return_value=None):
+        unready = LocalCluster(2)
+    with unready, LocalCluster(2, spill_dir=folder) as ready:
+        for count, repeats in ((2_000, 41), (100_000, 21), (MILLION, 7)):
+            features, target = dense(count, COLUMNS, 0)
+            fits = [partial(cluster.fit, features, target, **RIDGE) for cluster in (ready, unready)]
+            seconds = [[timeit(fit, number=1) for fit in fits] for _ in range(repeats)]
+            harness.row([f"{count:,}", *np.median(seconds, axis=0)])
 
 
 def narrow_files(folder: Path, millions: int) -> list[Path]:
@@ -192,7 +208,9 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=1.0, help="of each worker, in GB")
     parser.add_argument("--kinds", nargs="*", metavar="JOB", help="measure the memory of other jobs instead")
     given = parser.parse_args()
+    warnings.simplefilter("ignore", AdadmmWarning)
     if given.kinds is None:
+        overhead(given.folder)
         rows(given.folder, given.millions, given.limit)
     else:
         kinds(given.folder, given.millions, given.limit, given.kinds)
