@@ -45,6 +45,7 @@ class LossTraits:
     is_smooth: bool = True
     parameters: Mapping[str, float] = field(default_factory=dict)  # the options that it takes, with their defaults
     shape: str | None = None  # the one of them that is estimated unless given, and whose default is only a start
+    limit: str | None = None  # the loss that it tends to as that grows
     wrapper: str | None = None  # a class that is made of the one at `home`, and takes its place
     is_convex: bool = True  # in z, for a linear form
     domain: tuple[float, float] = (-math.inf, math.inf)  # of z; a prediction is the link's inverse of z, clipped to it
@@ -99,7 +100,7 @@ LOSSES = {
     "gamma": LossTraits(".tweedie:Gamma", "number", LinkKind.LOG, Dispersion.ESTIMATED),
     "tweedie": LossTraits(".tweedie:Tweedie", "number", LinkKind.LOG, Dispersion.ESTIMATED, parameters={"power": 1.5}),
     "negative_binomial": LossTraits(
-        ".counts:NegativeBinomial", "number", LinkKind.LOG, Dispersion.ONE, parameters={"theta": 1.0}, shape="theta"
+        ".counts:NegativeBinomial", "number", LinkKind.LOG, Dispersion.ONE, parameters={"theta": 1.0}, shape="theta", limit="poisson",
     ),
     "quantile": LossTraits(
         ".quantile:Quantile",

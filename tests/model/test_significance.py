@@ -126,3 +126,15 @@ def test_models_that_a_ratio_cannot_compare_are_refused(loss, target, options, p
 def test_a_model_of_an_older_release_is_named():
     with pytest.raises(InputError, match=r"first model.*fit it again"):
         without(fitted("poisson", "claims", "age"), "sample").likelihood_ratio_test(fitted("poisson", "claims"))
+
+
+@pytest.mark.parametrize(("terms", "more"), [("age", 0), ("age fuel", 1)])
+def test_poisson_against_the_negative_binomial(terms, more):
+    plain = fitted("poisson", "visits", "age", standard_errors=True)
+    found = fitted("negative_binomial", "visits", terms, standard_errors=True).likelihood_ratio_test(plain)
+    peers = smf.poisson("visits ~ age", POLICIES), smf.negativebinomial(f"visits ~ {terms.replace(' ', '+')}", POLICIES)
+    few, many = (each.fit(disp=False, method="bfgs", gtol=1e-8, maxiter=500).llf for each in peers)
+    assert (found.term.split(", ")[-1], found.degrees_of_freedom) == ("theta", more + 1)
+    assert found.statistic == pytest.approx(2 * (many - few), rel=1e-6)
+    tails = [stats.chi2.sf(found.statistic, each) if each else 0 for each in (more, more + 1)]
+    assert found.p_value == pytest.approx(np.mean(tails), rel=1e-9, abs=0)

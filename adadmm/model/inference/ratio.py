@@ -27,6 +27,9 @@ def likelihood_ratio(first: ModelFile, second: ModelFile) -> Significance:
             raise InputError(f"a likelihood-ratio test cannot use the {place} model, since {objection}")
     if difference := next(_differences(first, second), None):
         raise InputError(f"a likelihood-ratio test needs two models of the same rows and loss, but {difference}")
+    for small, large in ((first, second), (second, first)):
+        if _is_limit(small, large):
+            return _against_limit(small, large)
     if not (more := _more_coefficients(first, second)):
         raise InputError(
             "the models have as many coefficients as each other, so neither is a special case of the other"
@@ -35,11 +38,29 @@ def likelihood_ratio(first: ModelFile, second: ModelFile) -> Significance:
     before, after = _misfits(small, large)
     if after - before > _UNSOLVED * abs(after):
         raise InputError("the model with more coefficients fits worse, so the other is not a special case of it")
-    statistic, (few, many) = max(0.0, before - after), map(_terms, (small, large))
+    statistic = max(0.0, before - after)
+    return _outcome(small, large, statistic, abs(more), float(special.chdtrc(abs(more), statistic)))
+
+
+def _is_limit(small: ModelFile, large: ModelFile) -> bool:
+    plain, shaped = spec_of(small), spec_of(large).traits
+    return (shaped.limit, shaped.link) == (plain.loss, plain.traits.link) and _estimated_shape(large)
+
+
+def _against_limit(small: ModelFile, large: ModelFile) -> Significance:
+    """The limit is on the edge of the shape's range, so half the time the shape adds nothing to the statistic."""
+    statistic = max(0.0, _from_aic(small) - _from_aic(large))
+    if (more := _more_coefficients(small, large)) < 0:
+        raise InputError(f"the {small['loss']} model has more coefficients, so it is not a special case of the other")
+    without = special.chdtrc(more, statistic) if more else float(statistic < _UNSOLVED)
+    return _outcome(small, large, statistic, more + 1, float(without + special.chdtrc(more + 1, statistic)) / 2)
+
+
+def _outcome(small: ModelFile, large: ModelFile, statistic: float, freedom: int, p_value: float) -> Significance:
+    few, many = _terms(small), _terms(large)
     added = [name for name in many if name not in few]
-    p_value = float(special.chdtrc(abs(more), statistic))
     warnings = tuple(_doubts(large, [name for name in few if name not in many]))
-    return Significance(", ".join(added[:8] + ["…"] * (len(added) > 8)), statistic, abs(more), p_value, None, warnings)
+    return Significance(", ".join(added[:8] + ["…"] * (len(added) > 8)), statistic, freedom, p_value, None, warnings)
 
 
 def _objections(model: ModelFile) -> Iterator[str]:
@@ -65,9 +86,8 @@ def _differences(first: ModelFile, second: ModelFile) -> Iterator[str]:
     one, other = spec_of(first), spec_of(second)
     shaped = {one.traits.shape} if _estimated_shape(first) and _estimated_shape(second) else set()
     own = [{name: value for name, value in spec.parameters.items() if name not in shaped} for spec in (one, other)]
-    if (one.loss, one.traits, own[0]) != (other.loss, other.traits, own[1]) or _estimated_shape(
-        first
-    ) != _estimated_shape(second):
+    losses = [(one.loss, one.traits, own[0], _estimated_shape(first)), (other.loss, other.traits, own[1], _estimated_shape(second))]
+    if losses[0] != losses[1] and not (_is_limit(first, second) or _is_limit(second, first)):
         yield "their losses or links differ"
     if first["rows"] != second["rows"]:
         yield f"one has {first['rows']:,} rows and the other {second['rows']:,}; missing values may be why"
@@ -142,11 +162,13 @@ def _from_aic(model: ModelFile) -> float:
     inference = model.get("inference")
     if inference is None or inference["aic"] is None or inference["degrees_of_freedom"] is None:
         raise InputError(f"the test needs the models' likelihoods; {_REFIT}, and with no --dispersion")
-    return inference["aic"] + 2 * inference["degrees_of_freedom"]
+    return inference["aic"] + 2 * (inference["degrees_of_freedom"] - _estimated_shape(model))
 
 
 def _terms(model: ModelFile) -> dict[str, None]:
-    return dict.fromkeys([*terms_of(model), *["intercept"] * spec_of(model).intercept])
+    spec = spec_of(model)
+    shape = [str(spec.traits.shape)] * _estimated_shape(model)
+    return dict.fromkeys([*terms_of(model), *["intercept"] * spec.intercept, *shape])
 
 
 def _doubts(large: ModelFile, dropped: list[str]) -> Iterator[str]:
