@@ -28,6 +28,7 @@ class LocalClusterOptions:
 
     workers: int | None = option(None, "How many workers to start. One for each CPU, up to 4.", metavar="N")
     data_root: str | None = option(None, "The folder that shared:// stands for.", metavar="DIR")
+    spill_dir: str | None = option(None, "Where rows beyond memory go. A temporary folder unless given.", metavar="DIR")
     throttle: tuple[float, ...] = option(
         (), "Emulate slow machines. Give it once, or for each worker; 0 is no limit.", metavar="ROWS_PER_SECOND"
     )

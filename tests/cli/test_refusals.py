@@ -49,6 +49,7 @@ def no_cluster(monkeypatch):
         (f"{FIT} --spec absent.toml", "cannot read the spec absent.toml"),
         (f"{FIT} --warm-start train.csv", "train.csv is not a model file"),
         ("fit shared://train --loss pca", "--data-root: is needed"),
+        (f"{FIT} --spill-dir absent", "--spill-dir: absent is not a folder"),
         ("fit private://a.csv --member a --loss pca", "--master: is needed"),
         ("predict absent.json test.csv", "cannot read the model absent.json"),
         ("theory --lipschitz 1 --sigma2 1 --shards 2 --tau 0", "--tau: must be from 1"),
