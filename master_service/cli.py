@@ -5,7 +5,7 @@ from adadmm.cpus import available_cpus, limit_threads
 from adadmm.platforms import refuse_on_windows
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
-from adadmm.service.memory import settle_imports
+from adadmm.service.memory import settle_imports, spare_address_space
 from master_service.shell.options import MasterSettings
 
 
@@ -24,6 +24,7 @@ def master(given: Given, supervised: Supervised = False) -> None:
     options.validate()
     start_logging(options.log_level, options.log_format)
     limit_threads(options.threads or (1 if supervised else available_cpus()))  # embedded, the CPUs are the workers'
+    spare_address_space()
 
     import asyncio
 

@@ -7,7 +7,7 @@ from adadmm.command.flags import Given, with_flags
 from adadmm.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
-from adadmm.service.memory import keep_freed_memory, settle_imports
+from adadmm.service.memory import keep_freed_memory, settle_imports, spare_address_space
 from worker_service.shell.options import WorkerSettings, default_name
 
 
@@ -28,6 +28,7 @@ def worker(given: Given, supervised: Supervised = False) -> None:
     start_logging(options.log_level, options.log_format, worker=name)
     limit_threads(threads)
     keep_freed_memory()
+    spare_address_space()
 
     import asyncio
 

@@ -2,11 +2,16 @@
 
 import ctypes
 import gc
+import os
 import sys
 import traceback
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+from adadmm.memory_limit import MemoryLimit
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+_STACK_BYTES = 2 << 20  # as glibc gives where the stack has no limit
+_ATTRIBUTE_BYTES = 128  # twice a pthread_attr_t
 
 
 def keep_freed_memory() -> None:
@@ -18,6 +23,21 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_MMAP_THRESHOLD, 32 << 20)
             mallopt(_TRIM_THRESHOLD, 64 << 20)
+
+
+def spare_address_space() -> None:
+    """An rlimit counts what is merely set aside. Arrow's allocator would take all that there is, each thread's heap
+    would keep its peak, and gRPC's stacks alone would come to 150 MB. To be called before those are imported.
+    """
+    if sys.platform == "linux" and any(room.is_virtual for room in MemoryLimit().rooms()):
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        with suppress(OSError, AttributeError):
+            libc, attributes = ctypes.CDLL(None), ctypes.create_string_buffer(_ATTRIBUTE_BYTES)
+            libc.mallopt(_ARENA_MAX, 1)
+            libc.mallopt(_MMAP_THRESHOLD, 1 << 20)
+            libc.pthread_attr_init(attributes)
+            libc.pthread_attr_setstacksize(attributes, ctypes.c_size_t(_STACK_BYTES))
+            libc.pthread_setattr_default_np(attributes)
 
 
 def give_back() -> None:

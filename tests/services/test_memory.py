@@ -5,6 +5,7 @@ import sys
 from contextlib import closing
 
 import numpy as np
+import psutil
 import pytest
 
 from adadmm import AdadmmError
@@ -31,7 +32,10 @@ def test_twelve_fits_succeed_in_less_memory_than_their_cache_would_take(deployme
     optimum = write_rows(tmp_path / "0.npz", 50)
     deployment.start_master()
     worker = deployment.start_worker("w", data_root=tmp_path, release=capped(600_000))
+    (tmp_path / "text.csv").write_text("a,y\n" + "1,2\n3,5\n" * 300_000)
     with deployment.client() as client:
+        client.submit("shared://text.csv", "y", **RIDGE).result(PATIENCE)  # by Arrow, which sets memory aside
+        assert psutil.Process(worker.pid).memory_info().data < 300e6
         for k in range(12):
             (tmp_path / f"{k}.npz").rename(tmp_path / f"{k + 1}.npz")
             job = client.submit(f"shared://{k + 1}.npz", **RIDGE)

@@ -20,9 +20,11 @@ from worker_service.shell.spilling import Spilling
 
 log = logging.getLogger(__name__)
 
-REMEDY = "add workers, give them more memory, or start them with --spill-dir"
+_REMEDY = "add workers, give them more memory, or start them with --spill-dir"
+_UNSPILLED = "a workbook or an Arrow file's compressed batch cannot be spilled, so save it as Parquet, or give it more"
 
-_MARGIN = 32e6  # that no rows may take, for parsing and messages
+_MARGIN = 32e6  # that only small jobs' rows may take; it is for parsing and messages
+_BLAS_BYTES = 64e6  # more under an rlimit, since OpenBLAS ends the process if it cannot set a buffer aside
 _COMFORT = 300e6, 1e9  # the range of what the cache leaves free, which is otherwise a quarter of the limit
 _STEP = 4e6  # that a job may take between two looks at the memory
 _RIVALRY = 0.05  # of the limit; if the other jobs hold less, waiting for them would not help
@@ -80,14 +82,18 @@ class Headroom:
             if rows:
                 tenant.shards[shard] = max(tenant.shards[shard], _column_bytes(rows)) + working
         spilling = self._spilling.task(tenant.job, may_read=may_read) if self._spilling else nullcontext()
-        with spilling, announcing(partial(self._before_growing, tenant, shard)):
-            yield
+        try:
+            with spilling, announcing(partial(self._before_growing, tenant, shard)):
+                yield
+        except Exception:
+            tenant.shards.pop(shard, None)  # the master's release of it may come after other shards' requests
+            raise
 
     def recover(self) -> str:
         """After a task has run out of memory: leave its next attempt as much as can be. Returns what to report."""
         self.cache.give_up(float("inf"))
         give_back()
-        return f"the worker ran out of memory{self._limit.room().limited}; {REMEDY}"
+        return f"the worker ran out of memory{self._limit.room().limited}; {_UNSPILLED if self._spilling else _REMEDY}"
 
     def rival(self, tenant: Tenant, need: float) -> str | None:
         """The job that holds most, if one of such a need may well fit once the others have ended."""
@@ -115,7 +121,8 @@ class Headroom:
                 room = self._room()
                 if self._spilling:
                     self._spilling.look()
-            if more and more + _MARGIN > room.free and not self._spilling:
+            is_small = tenant.taken + expected < _STEP
+            if more and more + _MARGIN > room.free and not (is_small or self._spilling):
                 give_back()
                 if more + _MARGIN > (room := self._room()).free:
                     raise NoRoomError(_refusal(tenant.taken, expected, room), tenant.taken + expected + _MARGIN)
@@ -124,7 +131,9 @@ class Headroom:
         """Columns that are being read have room that is not yet written to, which only an rlimit counts."""
         with self._lock:
             unwritten = sum(columns.unwritten_bytes for each in self._tenants for columns in each.growing)
-        rooms = (room if room.is_virtual else replace(room, used=room.used + unwritten) for room in self._limit.rooms())
+        rooms = [
+            replace(it, used=it.used + (_BLAS_BYTES if it.is_virtual else unwritten)) for it in self._limit.rooms()
+        ]
         return min(rooms, key=lambda room: room.free, default=NO_LIMIT)
 
     def _has_room_to_copy(self, size: int) -> bool:
@@ -150,4 +159,4 @@ def _working_bytes(rows: ShardRows) -> float:
 
 def _refusal(taken: float, expected: float, room: Room) -> str:
     has = f"{in_bytes(max(0, taken + room.free - _MARGIN))} for them, of {in_bytes(room.limit)} ({room.origin})"
-    return f"the rows need about {in_bytes(taken + expected)} of memory, and the worker has {has}; {REMEDY}"
+    return f"the rows need about {in_bytes(taken + expected)} of memory, and the worker has {has}; {_REMEDY}"

@@ -28,7 +28,8 @@ class Traced(MemoryLimit):
 
 @pytest.fixture(autouse=True)
 def at_small_scale(monkeypatch):
-    for name, value in (("_MARGIN", 0), ("_COMFORT", (0, 1e9)), ("_STEP", 1e5), ("give_back", lambda: None)):
+    scaled = {"_MARGIN": 0, "_BLAS_BYTES": 0, "_COMFORT": (0, 1e9), "_STEP": 1e5, "give_back": lambda: None}
+    for name, value in scaled.items():
         monkeypatch.setattr(headroom_module, name, value)
     monkeypatch.setattr("adadmm.data.readers.base.CHUNK_CELLS", 10_000)
     tracemalloc.start()
@@ -64,6 +65,7 @@ def test_rows_that_can_never_fit_are_refused_early_with_the_figures(read):
         with pytest.raises(NoRoomError, match=r"need about 20 MB .* has 3 MB for them, of 4 MB \(the test\)") as found:
             read(headroom, large := Tenant("large"), 20)
         assert (held.profile.rows, headroom.rival(large, found.value.need)) == (12_500, None)
+        assert large.taken == 0
 
 
 def test_rows_that_would_fit_alone_name_the_job_that_holds_most(read):
