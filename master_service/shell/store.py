@@ -3,61 +3,30 @@
 import asyncio
 import sqlite3
 import zlib
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from google.protobuf.message import DecodeError
 from grpc import StatusCode
 
-from adadmm.errors import AdadmmError
 from adadmm.spec import Spec
 from adadmm.status import JobInfo, LoadedInfo
 from adadmm.v1 import spec_pb2, status_pb2
 from adadmm.versions.capabilities import PACKED_ROWS, needs_of, ourselves
 from adadmm.wire.codec import decode, encode
-from adadmm.wire.errors import ProtocolError
 from master_service.job.checkpoint import DamagedError
+from master_service.shell.database import FORMAT_WITH_NEEDS, FORMAT_WITH_OWNERS, PLAIN_FORMAT, explained, open_database
 from master_service.shell.folder import StateFolder
-from master_service.shell.refusals import Refusal, StorageError, storage_damaged, storage_error, storage_full
+from master_service.shell.refusals import Refusal, StorageError, storage_damaged
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# A folder has the second format only while it holds a job that release 1 would misread, since that refuses the folder.
-# Likewise it has the third while anything in it has an owner, which release 2 would show to every client.
-_PLAIN_FORMAT, _FORMAT_WITH_NEEDS, _FORMAT_WITH_OWNERS = 1, 2, 3
-_APPLICATION_ID = int.from_bytes(b"ADMM")
-_SMALLEST_PAGE = 512  # bytes; SQLite would take a shorter file for a new database, and overwrite it
 _PIECE_BYTES = 16 << 20  # SQLite limits a value to 1 GB, and copies each whole
-
-_SCHEMA = f"""
-PRAGMA auto_vacuum = FULL;  -- so that deleting jobs gives the disk back
-BEGIN;
-CREATE TABLE master (incarnation INTEGER NOT NULL);
-INSERT INTO master VALUES (0);
-CREATE TABLE jobs (
-    number INTEGER PRIMARY KEY AUTOINCREMENT,
-    id TEXT NOT NULL UNIQUE,
-    info BLOB NOT NULL  -- an adadmm.v1.JobInfo
-);
-CREATE TABLE documents (
-    job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
-    kind TEXT NOT NULL,  -- spec, needs, owner, workers, deaths, checkpoint, model, or "predictions PART NUMBER"
-    piece INTEGER NOT NULL,
-    crc32 INTEGER NOT NULL,
-    content BLOB NOT NULL,
-    PRIMARY KEY (job, kind, piece)
-);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {_PLAIN_FORMAT};
-COMMIT;
-"""
-
 
 _LOADS = """
 CREATE TABLE IF NOT EXISTS loads (  -- which release 1 neither makes nor minds
@@ -86,7 +55,7 @@ def _transaction(
     @wraps(method)
     async def call(store: "Store", /, *arguments: P.args, **keywords: P.kwargs) -> T:
         def transact() -> T:
-            with _explained(), store._database:
+            with explained(), store._database:
                 return method(store, *arguments, **keywords)
 
         try:
@@ -100,19 +69,10 @@ def _transaction(
 
 class Store:
     def __init__(self, folder: StateFolder) -> None:
-        """Open the database, or make it. One that is damaged or of another format is left as it is."""
         self.is_durable = folder.is_durable
         self.errors = 0
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
-        with _explained():
-            if folder.is_durable:
-                _make_or_check(folder.database)
-            self._database = sqlite3.connect(folder.database, check_same_thread=False)
-            try:
-                self._prepare(folder)
-            except BaseException:
-                self._database.close()
-                raise
+        self._database = open_database(folder)
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
@@ -248,25 +208,6 @@ class Store:
         self._database.execute("DELETE FROM loads WHERE name = ?", (name,))
         self._mark_format()
 
-    def _prepare(self, folder: StateFolder) -> None:
-        def ask(pragma: str) -> Any:
-            return self._database.execute(f"PRAGMA {pragma}").fetchone()[0]
-
-        # The default rollback journal, unlike a write-ahead log, works on network file systems.
-        self._database.execute(f"PRAGMA synchronous = {'FULL' if folder.is_durable else 'OFF'}")
-        if not folder.is_durable:  # nothing will recover it or share it, so neither a journal file nor locks are of use
-            self._database.execute("PRAGMA journal_mode = MEMORY")
-            self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
-        self._database.execute("PRAGMA foreign_keys = ON")
-        if ask("schema_version") == 0:
-            self._database.executescript(_SCHEMA)
-        if ask("application_id") != _APPLICATION_ID:
-            raise AdadmmError(f"{folder.database} is another program's database")
-        if (version := ask("user_version")) not in (_PLAIN_FORMAT, _FORMAT_WITH_NEEDS, _FORMAT_WITH_OWNERS):
-            raise AdadmmError(f"{folder.path} has format version {version}, which needs a newer master")
-        if (finding := ask("quick_check(1)")) != "ok":
-            raise storage_damaged(" ".join(finding.split()))
-
     def _spec(self, job_id: str) -> Spec:
         if objection := ourselves("the master").objection(set(self._read(job_id, "needs").decode().split())):
             raise Refusal(StatusCode.FAILED_PRECONDITION, objection)
@@ -281,7 +222,7 @@ class Store:
 
         loads = self._database.execute("SELECT info FROM loads").fetchall() if self._has_loads() else []
         has_owners = holds("owner") or any(status_pb2.LoadedInfo.FromString(info).owner for (info,) in loads)
-        version = _FORMAT_WITH_OWNERS if has_owners else _FORMAT_WITH_NEEDS if holds("needs") else _PLAIN_FORMAT
+        version = FORMAT_WITH_OWNERS if has_owners else FORMAT_WITH_NEEDS if holds("needs") else PLAIN_FORMAT
         self._database.execute(f"PRAGMA user_version = {version}")
 
     def _update(self, info: JobInfo) -> None:
@@ -320,36 +261,5 @@ class Store:
         raise storage_damaged(f"the {kind} of job {job_id} is missing")
 
 
-def _make_or_check(database: Path) -> None:
-    """A database gets its name only once it is whole, so that an empty one is always damage."""
-    try:
-        if not database.exists():
-            draft = database.with_suffix(".new")
-            for leftover in (draft, Path(f"{draft}-journal"), Path(f"{database}-journal")):
-                leftover.unlink(missing_ok=True)
-            with closing(sqlite3.connect(draft)) as connection:
-                connection.executescript(_SCHEMA)
-            draft.rename(database)
-        elif (size := database.stat().st_size) < _SMALLEST_PAGE:
-            raise storage_damaged(f"{database} is cut to {size} bytes; restore it, or remove it to start with no jobs")
-    except OSError as error:
-        raise storage_error(error) from None
-
-
 def _serialised(info: JobInfo) -> bytes:
     return encode(info, status_pb2.JobInfo).SerializeToString()
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except (DecodeError, ProtocolError):
-        raise storage_damaged("a job's record cannot be read") from None
-    except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code == sqlite3.SQLITE_FULL:
-            raise storage_full() from None
-        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            raise storage_damaged(str(error)) from None
-        raise StorageError(StatusCode.INTERNAL, f"the master cannot use its state folder: {error}") from None
