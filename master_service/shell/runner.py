@@ -201,11 +201,13 @@ class Runner:
             self._slots.come_back(self._entry.info.id)
             if not await self._await_slot(job, _TURN):
                 return
+        if self._slots[self._entry.info.id].deaths:  # before any request, whose answer might be the next one
+            self._entry.publish(self._entry.with_changes(progress=self._with_waits(job.progress())))
+            await self._saver.note_wait()
         for order in orders:
             await self._carry_out(order, job)
         if is_back or any(isinstance(event, Tick) for event in events):
             self._take_stock(job)
-            await self._saver.note_wait()
 
     @property
     def _has_slot(self) -> bool:

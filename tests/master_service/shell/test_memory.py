@@ -5,6 +5,7 @@ import shutil
 
 from adadmm.status import JobState
 from adadmm.v1.worker_service_pb2 import NoRoom
+from master_service.events import WorkerJoined
 from tests.master_service.shell.test_jobs import (  # noqa: F401
     SPEC,
     CountingJob,
@@ -115,6 +116,26 @@ async def test_nor_against_one_that_only_waits(master, tmp_path):
     await die(master, tmp_path, submit_both)
     for _ in range(5):
         assert await die(master, tmp_path, at_work) == ["killer", "healthy"]
+
+
+@asynchronous
+async def test_a_job_is_charged_again_from_the_first_event_after_its_wait(master, tmp_path, monkeypatch):
+    async def ends_its_wait(jobs):
+        await waiting(jobs, "killer", "a worker")
+        CountingJob.waits.clear()
+        jobs._runners["killer"]._post(WorkerJoined("north"))
+        await until(jobs, "killer", iterations=2)
+
+    async def submit(jobs):
+        await jobs.submit(SPEC, "killer")
+        await until(jobs, "killer", iterations=1)
+
+    monkeypatch.setattr("master_service.shell.runner.TICK_SECONDS", 1000)
+    await die(master, tmp_path, submit)
+    CountingJob.waits.update(killer="a worker")
+    await die(master, tmp_path, ends_its_wait)
+    async with master() as jobs:
+        assert jobs._slots["killer"].deaths == 2
 
 
 @asynchronous
