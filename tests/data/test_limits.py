@@ -8,10 +8,11 @@ import sys
 import zipfile
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from adadmm.data import limits
-from adadmm.data.readers import text
+from adadmm.data.readers import pieces, text
 from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
 
@@ -93,3 +94,17 @@ def test_a_file_that_only_begins_like_a_bomb_is_read_whole(write):
     content = b"1,2\n" * (1 << 19) + b"3,4\n"
     (file,) = local_files([write(gzip.compress(content))])
     assert b"".join(text.TextFile(file, None).pieces()) == content
+
+
+@pytest.mark.parametrize("layout", [pa.ipc.new_file, pa.ipc.new_stream], ids=["file", "stream"])
+@pytest.mark.parametrize(("cell", "rows"), [(True, 1 << 22), ("x" * (1 << 20), 1)], ids=["many cells", "long cells"])
+def test_an_arrow_bomb_is_refused_before_any_of_it_is_kept(load, tmp_path, monkeypatch, layout, cell, rows):
+    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 0)
+    monkeypatch.setattr(limits, "MAX_EXPANSION", 10)
+    monkeypatch.setattr(pieces.IpcReader, "chunk", lambda *_: pytest.fail("rows were taken from it"))
+    batch = pa.record_batch({"y": pa.repeat(cell, rows)})
+    with layout(tmp_path / "bomb.arrow", batch.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        for _ in range(100):
+            writer.write(batch)
+    with pytest.raises(InputError, match="expands to over 10 times"):
+        load(tmp_path / "bomb.arrow", target="y")

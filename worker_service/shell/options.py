@@ -14,6 +14,8 @@ from adadmm.spec.option import option
 from adadmm.wire.address import DEFAULT_PORT
 from adadmm.wire.names import check_name
 
+_MOST_JITTER = 100.0  # beyond it, the log-normal factor overflows
+
 
 @dataclass(frozen=True, kw_only=True)
 class JoiningOptions(ServiceOptions):
@@ -72,8 +74,9 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
         elif self.private_root or self.tls_cert:
             raise OptionError("name", f"is required with {'--private-root' if self.private_root else '--tls-cert'}")
         self.require("throttle", above=0)
+        self.require("jitter", least=0, most=_MOST_JITTER)
         self.require("private_max_features_per_row", above=0)
-        for field in ("jitter", "cache_gb", "private_min_rows", "private_min_level_count", "private_min_difference"):
+        for field in ("cache_gb", "private_min_rows", "private_min_level_count", "private_min_difference"):
             self.require(field, least=0)
         for prefix in self.allow_s3:
             if not re.fullmatch(r"(s3://)?[A-Za-z0-9][^:]*", prefix):

@@ -3,7 +3,8 @@
 import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,12 +15,14 @@ from typing import Any, BinaryIO, cast
 
 import pyarrow as pa
 
-from adadmm.data.limits import check_expansion
+from adadmm.data.limits import check_expansion, is_overgrown
 from adadmm.data.readers.base import Chunk, Share, Wanted, chunk_rows
 from adadmm.data.readers.bulk import read_array
 from adadmm.data.readers.typed import TypedReader
 from adadmm.data.sources.files import DataFile
 from adadmm.spec.data_options import FileOptions
+
+_TEXT_PER_CELL = 100  # bytes; longer cells count as several
 
 
 @dataclass(frozen=True)
@@ -40,13 +43,14 @@ class PiecewiseReader(TypedReader):
 
     def chunks(self, share: Share, wanted: Wanted) -> Iterator[Chunk]:
         names = self.to_read(wanted)
-        step, unpacked = chunk_rows(len(names)), 0
+        step, is_vetted = chunk_rows(len(names)), False
         with self._opened() as pieces:
             start, stop = share.start * pieces.count, share.stop * pieces.count
             touched = range(math.floor(start), math.ceil(stop))
-            for piece, batch in zip(touched, pieces.read(touched, names), strict=True):
-                unpacked += batch.num_rows * max(1, len(names))
-                check_expansion(self.name, self._file.size, unpacked)
+            for piece, batch in zip(touched, self._metered(pieces.read(touched, names), names), strict=True):
+                if not is_vetted and is_overgrown(self._file.size, pieces.count * _bulk(batch, names)):
+                    self._vet(names)
+                    is_vetted = True
                 batch.validate(full=True)  # offsets and indices are as the file has them
                 rows = Share(max(start - piece, Fraction(0)), min(stop - piece, Fraction(1))).of(batch.num_rows)
                 for first in rows[::step]:
@@ -54,6 +58,17 @@ class PiecewiseReader(TypedReader):
                     to_come = int((stop - piece) * batch.num_rows) - first - taken.num_rows
                     place = partial(self._place, piece, first)
                     yield self.chunk(taken, wanted, place, max(0, to_come))
+
+    def _metered(self, batches: Iterable[pa.RecordBatch], names: list[str]) -> Iterator[pa.RecordBatch]:
+        unpacked = 0
+        for batch in batches:
+            check_expansion(self.name, self._file.size, unpacked := unpacked + _bulk(batch, names))
+            yield batch
+
+    def _vet(self, names: list[str]) -> None:
+        """Unpacking alone keeps nothing and is quick, so a file that begins like a bomb is unpacked once beforehand."""
+        with self._opened() as pieces:
+            deque(self._metered(pieces.read(range(pieces.count), names), names), maxlen=0)
 
     def _place(self, piece: int, first: int, row: int) -> str:
         with self._opened() as pieces:
@@ -100,7 +115,7 @@ class IpcReader(PiecewiseReader):
             source.seek(0)
             return pa.ipc.open_stream(into_arrays)
 
-        count = sum(1 for _ in from_start())
+        count = sum(1 for _ in self._metered(from_start(), []))
         return Pieces(from_start().schema, count, lambda run, _: islice(from_start(), run.start, run.stop))
 
 
@@ -117,6 +132,14 @@ class _IntoArrays:
     def read_buffer(self, length: int) -> pa.Buffer:
         """Arrow prefers this to `read`. A damaged file may ask for any length."""
         return pa.py_buffer(read_array(self.source, min(length, self.size)).data)
+
+
+def _bulk(batch: pa.RecordBatch, names: list[str]) -> int:
+    """A byte for each cell, which lets columns of one value through, and more for very long text."""
+    texts = (each for each in batch.columns if pa.types.is_string(each.type) or pa.types.is_large_string(each.type))
+    return max(
+        batch.num_rows * max(1, len(names)), sum(each.get_total_buffer_size() for each in texts) // _TEXT_PER_CELL
+    )
 
 
 def _first_feather(source: BinaryIO) -> pa.Table:

@@ -13,6 +13,8 @@ from worker_service.shell.options import WorkerSettings, default_name
         ({"throttle": 0}, "throttle: must be above 0"),
         ({"jitter": math.nan}, "jitter: must be at least 0"),
         ({"threads": 0}, "threads: must be at least 1"),
+        ({"threads": 10**12}, "threads: must be at most 10000"),
+        ({"jitter": 1e9}, "jitter: must be at most 100"),
         ({"cache_gb": math.inf}, "cache_gb: must be at most"),
         ({"name": "a b"}, "name: must be up to 64"),
         ({"private_root": "."}, "name: is required with --private-root"),
