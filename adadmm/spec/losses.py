@@ -100,7 +100,13 @@ LOSSES = {
     "gamma": LossTraits(".tweedie:Gamma", "number", LinkKind.LOG, Dispersion.ESTIMATED),
     "tweedie": LossTraits(".tweedie:Tweedie", "number", LinkKind.LOG, Dispersion.ESTIMATED, parameters={"power": 1.5}),
     "negative_binomial": LossTraits(
-        ".counts:NegativeBinomial", "number", LinkKind.LOG, Dispersion.ONE, parameters={"theta": 1.0}, shape="theta", limit="poisson",
+        ".counts:NegativeBinomial",
+        "number",
+        LinkKind.LOG,
+        Dispersion.ONE,
+        parameters={"theta": 1.0},
+        shape="theta",
+        limit="poisson",
     ),
     "quantile": LossTraits(
         ".quantile:Quantile",

@@ -86,7 +86,10 @@ def _differences(first: ModelFile, second: ModelFile) -> Iterator[str]:
     one, other = spec_of(first), spec_of(second)
     shaped = {one.traits.shape} if _estimated_shape(first) and _estimated_shape(second) else set()
     own = [{name: value for name, value in spec.parameters.items() if name not in shaped} for spec in (one, other)]
-    losses = [(one.loss, one.traits, own[0], _estimated_shape(first)), (other.loss, other.traits, own[1], _estimated_shape(second))]
+    losses = [
+        (one.loss, one.traits, own[0], _estimated_shape(first)),
+        (other.loss, other.traits, own[1], _estimated_shape(second)),
+    ]
     if losses[0] != losses[1] and not (_is_limit(first, second) or _is_limit(second, first)):
         yield "their losses or links differ"
     if first["rows"] != second["rows"]:
