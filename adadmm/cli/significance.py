@@ -43,7 +43,7 @@ def test(
     content = read_model_file(model)
     if other is None:
         tests = _wald_tests(content, terms or [], jointly)
-        title = f"Wald tests that the coefficients are 0, with {kind_of_errors(content['inference'])}"
+        title = f"Wald tests that the coefficients are 0, with {kind_of_errors(content)}"
         if (freedom := next((each.residual_degrees_of_freedom for each in tests), None)) is not None:
             title += f" and {freedom:,.12g} residual degrees of freedom"
     else:

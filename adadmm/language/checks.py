@@ -13,6 +13,14 @@ from adadmm.language.parser import parse
 from adadmm.language.tree import BINDING, COMPARISONS, Call, Constant, Name, Node, names_in, text_of, walk
 from adadmm.text.names import Names, listed, shown
 
+_INSTEAD = {  # of what users of R will write
+    "offset": "offset(x) is a term of its own",
+    "cbind": "make the successes the target, and name the column of successes plus failures with --trials",
+    "Surv": "make the time the target, and name the event's column with --event",
+    "strata": "name that column with --strata",
+    "cluster": "name that column with --cluster-by",
+}
+
 
 def _is_number(value: object) -> bool:
     return isinstance(value, float) and math.isfinite(value)
@@ -161,8 +169,7 @@ def settings(call: Call) -> dict[str, Any]:
 
 def _bound(call: Call) -> dict[str, Node]:
     if (function := FUNCTIONS.get(call.function)) is None:
-        is_offset = call.function == "offset"
-        advice = "offset(x) is a term of its own" if is_offset else Names(FUNCTIONS).hint(call.function)
+        advice = _INSTEAD.get(call.function) or Names(FUNCTIONS).hint(call.function)
         raise Mistake(call.at, f"there is no function {shown(call.function)} here; {advice}")
     names = [*function.operands, *function.settings]
     if extra := call.arguments[len(names) :]:

@@ -53,7 +53,7 @@ def estimates_of(model: ModelFile, k: int) -> dict[str, tuple[Number, Number, Nu
 
 def left_out_table(model: ModelFile) -> Table | None:
     """Where the folds are the members: each one's score under the others' fit, at the model's alpha."""
-    if "cv" not in model or set(folds := model["encoding"]["folds"]) != set(model["members"]):
+    if "cv" not in model or not (folds := model["encoding"].get("folds")) or set(folds) != set(model["members"]):
         return None
     at, metric = model["path"]["alphas"].index(model["alpha"]), model["cv"].get("metric", "loss")
     scores = zip(folds, model["cv"]["scores"], strict=False)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from adadmm.model import tables
-from adadmm.model.file import Inference, ModelFile, Number, listed_features, spec_of, text_columns
+from adadmm.model.file import ModelFile, Number, listed_features, spec_of, text_columns
 from adadmm.model.foundation import foundation_facts
 from adadmm.model.members import comparison_table, left_out_table
 from adadmm.model.score_tables import score_table
@@ -119,7 +119,7 @@ def _coefficients(model: ModelFile, whole: bool) -> Iterator[Section]:
     nonzero, total = tables.count_coefficients(model, with_levels=False)
     levels: Section = [] if with_levels or not (table := tables.level_table(model)).rows else [table]
     if inference:
-        title = f"Coefficients, with {kind_of_errors(inference)}"
+        title = f"Coefficients, with {kind_of_errors(model)}"
         yield [title, tables.coefficient_table(model, with_levels=with_levels), *goodness_of_fit(model)]
     elif with_levels or total <= longest:
         yield [tables.coefficient_table(model, with_levels=with_levels)]
@@ -137,13 +137,16 @@ def _ratios(model: ModelFile, table: Table) -> Section:
         title += f", as against the class {model['classes'][0]}"
     if "inference" not in model:
         return [title, table]
-    return [f"{title}, with {kind_of_errors(model['inference'])}", table, *goodness_of_fit(model)]
+    return [f"{title}, with {kind_of_errors(model)}", table, *goodness_of_fit(model)]
 
 
-def kind_of_errors(inference: Inference) -> str:
+def kind_of_errors(model: ModelFile) -> str:
+    inference = model["inference"]
     if clusters := inference.get("clusters"):
         columns = (f"{name} ({counted(count, 'cluster')})" for name, count in clusters.items())
         return f"standard errors clustered by {' and '.join(columns)}"
+    if inference["kind"] == "classical" and spec_of(model).dispersion == "pearson":
+        return "standard errors scaled by Pearson's dispersion"
     return f"{inference['kind']} standard errors"
 
 

@@ -61,3 +61,7 @@ def test_what_a_model_hands_out_cannot_change_it(poisson):
     poisson["path"]["alphas"].clear()
     poisson.coefficients[:] = 0
     assert poisson.to_json() == before
+
+
+def test_random_folds_are_not_listed_as_members(poisson):
+    assert "Cross-validation" in poisson.summary() and "Each member" not in poisson.summary()

@@ -30,6 +30,7 @@ def peer_of(loss, terms="age + region + fuel", **options):
 def test_wald_tests_agree_with_statsmodels(loss, options, of_peer):
     model, peer = fitted(loss, TARGETS[loss], **options), peer_of(loss, **of_peer)
     table, wanted = model.term_table(), peer.wald_test_terms(scalar=True).table
+    assert ("Pearson's dispersion\n" in model.summary()) == ("dispersion" in options)
     assert table.columns[2] == ("F" if "use_t" in of_peer else "chi2")
     assert [row[0] for row in table.rows] == ["age", "region", "fuel"]
     for term, *figures in table.rows:
@@ -79,6 +80,8 @@ def test_a_test_that_the_model_cannot_give_is_refused_with_the_reason():
         model.wald_test(matrix=np.ones((2, 6)))
     with pytest.raises(InputError, match="fit it again with standard_errors=True"):
         fitted("poisson", "claims").wald_test("age")
+    with pytest.raises(InputError, match="standard_errors=True and no penalty"):
+        fitted("poisson", "claims", alpha=0.1, l1_ratio=0.0).wald_test("age")
     with pytest.raises(InputError, match="clusters are too few"):
         fitted("poisson", "claims", cluster_by=("fuel",)).wald_test("region")
     wide = without(model, "covariance")
@@ -133,7 +136,7 @@ def test_poisson_against_the_negative_binomial(terms, more):
     plain = fitted("poisson", "visits", "age", standard_errors=True)
     found = fitted("negative_binomial", "visits", terms, standard_errors=True).likelihood_ratio_test(plain)
     peers = smf.poisson("visits ~ age", POLICIES), smf.negativebinomial(f"visits ~ {terms.replace(' ', '+')}", POLICIES)
-    few, many = (each.fit(disp=False, method="bfgs", gtol=1e-8, maxiter=500).llf for each in peers)
+    few, many = (each.fit(disp=False, method="bfgs", gtol=1e-6, maxiter=500).llf for each in peers)
     assert (found.term.split(", ")[-1], found.degrees_of_freedom) == ("theta", more + 1)
     assert found.statistic == pytest.approx(2 * (many - few), rel=1e-6)
     tails = [stats.chi2.sf(found.statistic, each) if each else 0 for each in (more, more + 1)]

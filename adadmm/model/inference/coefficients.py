@@ -24,7 +24,8 @@ class Coefficients:
         """`purpose` names what they are for in an error, such as "a test"."""
         if "inference" not in model:
             reason = next((each.removeprefix(_NO_ERRORS) for each in model["warnings"] if _NO_ERRORS in each), None)
-            way_out = f"since {reason}" if reason else "so fit it again with --standard-errors"
+            needs = "--standard-errors and no penalty" if spec_of(model).is_penalised else "--standard-errors"
+            way_out = f"since {reason}" if reason else f"so fit it again with {needs}"
             raise InputError(f"{purpose} needs standard errors; the model has none, {way_out}")
         inference, outputs = model["inference"], len(as_list(model["intercept"]))
         self._model, self._purpose, self._outputs = model, purpose, outputs

@@ -31,7 +31,7 @@ def relativity_table(model: ModelFile) -> Table:
     if (name := ratio_name(model)) is None:
         link = spec_of(model).traits.link.name.lower()
         raise InputError(
-            f"under the {link} link the coefficients are not the logarithms of ratios; only log, logit and cloglog give those"
+            f"under the {link} link the coefficients are not the logarithms of ratios; they are under log and logit"
         )
     figures, (kind, sizes) = _figures(model), _sizes(model)
     is_multinomial = isinstance(model["intercept"], list)

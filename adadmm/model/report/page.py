@@ -79,8 +79,8 @@ def _sections(model: ModelFile) -> Iterator[str]:
 
 def _model_tables(model: ModelFile) -> Iterator[str]:
     table, notes = tables.coefficient_table(model), []
-    if inference := model.get("inference"):
-        notes = [f"With {summary.kind_of_errors(inference)}", *summary.goodness_of_fit(model)]
+    if "inference" in model:
+        notes = [f"With {summary.kind_of_errors(model)}", *summary.goodness_of_fit(model)]
     elif len(table.rows) > _MOST_COEFFICIENTS:
         table = tables.largest_coefficients(model, _MOST_COEFFICIENTS // 2)
         notes = [f"The largest of the {tables.count_coefficients(model)[0]:,} that are not 0"]

@@ -113,3 +113,9 @@ def test_many_levels_and_many_classes():
 def test_a_formula_as_deep_as_may_be(train, new):
     formula = f"cost ~ {'log1p(abs(' * 30}rate{'))' * 30} + poly(age, 20) + bs(size, df=25, degree=20)"
     assert_predicts_alike(fitted(train, formula=formula, loss="squared", l1_ratio=0, alpha=0.1), new, near=1e-8)
+
+
+def test_a_select_that_is_too_wide_for_sqlite_warns(logistic, monkeypatch):
+    monkeypatch.setattr("adadmm.model.export.sql.MOST_COLUMNS", 2)
+    with pytest.warns(AdadmmWarning, match="SQLite allows 2; DuckDB can run it"):
+        logistic.to_sql(TABLE)
