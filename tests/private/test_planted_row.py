@@ -8,6 +8,7 @@ import random
 import re
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
+from tempfile import mkdtemp
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from adadmm_simulator import Cluster, files
 from adadmm_simulator.sites import site
 from master_service.events import Answered, Send
 from worker_service.holdings import Holdings
+from worker_service.predicting.parts import Predicting
 
 ROWS, PLANTED = 240, 137
 NUDGED = ["cost", "bmi", "dose", "rare", "load", "time"]
@@ -81,6 +83,17 @@ def random_job(rng):
     return asked | pick(rng, [{}], [{"weights": "bump"}, {"where": "id != 700137"}]), options
 
 
+def in_a_study(rng, options, fitted):
+    """Perhaps amended, by member, or predicting where it would evaluate."""
+    options = options | pick(rng, [{}, {}, *AMENDED], TELLING_AMENDED)
+    if "job" not in options:
+        return options | pick(rng, [{}], OF_MEMBERS, 0.3), None
+    if fitted is not None and rng.random() < 0.4:
+        asked = {"job": "predict", "out": "output://scores", "keep": (rng.choice(["id", "town", "member"]),)}
+        return options | asked | {"by": None} | pick(rng, [{}], TELLING_OF_ROWS[:4], 0.3), fitted
+    return options | pick(rng, [{}], [{"by": "member"}], 0.25), fitted
+
+
 TERMS = ["log(dose)", "I(bmi**2)", "sex:bmi", "sex*ward", "bs(bmi, df=4)", "poly(bmi, 2)", "scale(dose)", "I(age > 60)"]
 TELLING_TERMS = [
     *("I(id == 700137)", "I(age > 100)", "exp(dose / 2)", "I(bmi * (id == 700137))", "I(bmi / abs(id - 700137.0001))"),
@@ -101,6 +114,17 @@ TELLING_OF_FITS = [
     *({"cv": 60}, {"fold_column": "part"}, {"holdout": 0.01}, {"cv": 2, "cv_group": "flag"}, {"absorb": ("town",)}),
     *({"offset": "dose"}, {"offset": "rare"}, {"lower": {"dose": 1.0}, "upper": {"dose": 1.0}}),
     *({"standard_errors": True, "cluster_by": (each,)} for each in ("id", "flag")),
+]
+AMENDED = [{"rename": {"visits": "calls"}}, {"recode": {"sex:F": "W"}}, {"convert": {"w0:dose": "dose / 7 + 1"}}]
+TELLING_AMENDED = [
+    *({"recode": {key: new}} for key, new in (("town:Zanzibar", "a"), ("age:103", ""), ("age:103", "1e9"))),
+    *({"rename": {old: "former", new: old}} for old, new in (("bmi", "rare"), ("dose", "flag"), ("sex", "town"))),
+    {"rename": {"part": "member"}},
+    {"convert": {"dose": "1e12 * (dose - 97.531)"}},
+]
+OF_MEMBERS = [
+    *({"by": "member"}, {"by": "member", "fold_column": "member"}, {"absorb": ("member",)}),
+    *({"where": each} for each in ("member == 'w0'", "member == 'w1' or id == 700137")),
 ]
 
 
@@ -124,6 +148,8 @@ class Trial:
             nudges = 1e-6 * rows * rng.choice([-1, 1], (ROWS, len(NUDGED))) * rng.uniform(0.5, 1, (ROWS, len(NUDGED)))
             (folder / name).mkdir()
             table.assign(**table[NUDGED] * (1 + nudges)).to_csv(folder / name / "visits.csv", index=False)
+        (folder / "partner").mkdir()
+        table[:PLANTED].to_csv(folder / "partner" / "visits.csv", index=False)
 
     def run(self, options, fitted, rules):
         """Whether the job went through, and what it gave away, refused or not."""
@@ -131,12 +157,14 @@ class Trial:
             spec = Spec(data=(str(self.folder / "real/visits.csv"),), max_sweeps=20, **fitted)
             options = {**options, "model": packed(Cluster(spec, files(), 1).run())}
         limit = {} if "job" in options else {"max_sweeps": 20}
-        spec = Spec(data=("private://visits.csv",), members=("w0",), **limit, **options)
-        cluster, requests, answers = Cluster(spec, None, [site(self.folder / "real", rules)]), [], []
+        sites = [self._site("real", rules), site(self.folder / "partner", OFF, self._output(), "w1")]
+        members = ("w0", "w1") if "member" in repr(options.values()) else ("w0",)
+        spec = Spec(data=("private://visits.csv",), members=members, **limit, **options)
+        cluster, requests, answers = Cluster(spec, None, sites[: len(members)]), [], []
 
         def observe(events, instructions):
             answers.extend(each.answer.result for each in events if isinstance(each, Answered))
-            sent = (each.message for each in instructions if isinstance(each, Send))
+            sent = (each.message for each in instructions if isinstance(each, Send) and each.worker == "w0")
             requests.extend(each for each in sent if isinstance(each, Request))
 
         cluster.observers.append(observe)
@@ -144,6 +172,12 @@ class Trial:
         with suppress(AdadmmError):
             result = cluster.run()
         return result is not None, [*self._leaks(requests[:60], answers, rules)]
+
+    def _output(self):
+        return mkdtemp(dir=self.folder)
+
+    def _site(self, name, rules):
+        return site(self.folder / name, rules, self._output(), "w0")
 
     def _leaks(self, requests, answers, rules):
         texts = (each for _, each in figures(answers) if isinstance(each, str))
@@ -161,8 +195,8 @@ class Trial:
                         yield path
 
     def _replay(self, name, requests, rules):
-        machine, found, digest = site(self.folder / name, rules), {}, ""
-        holdings = Holdings(machine.read, rules)
+        machine, found, digest = self._site(name, rules), {}, ""
+        holdings = Holdings(machine.read, machine.rules, predicting=Predicting(machine.premises))
         with suppress(AdadmmError):
             for number, request in enumerate(requests):
                 if request.rows is not None:
@@ -182,7 +216,7 @@ def trial(tmp_path_factory):
 def outcomes(trial, seeds, rules):
     """Of the jobs whose options go together."""
     for seed in seeds:
-        options, fitted = random_job(random.Random(seed))
+        options, fitted = in_a_study(rng := random.Random(seed), *random_job(rng))
         with suppress(AdadmmError):
             yield (seed, options, fitted), *trial.run(options, fitted, rules)
 
@@ -205,6 +239,9 @@ def test_no_figure_rests_on_the_planted_row_alone(trial, seeds):
         {"formula": "cost ~ exp(dose / 2)", "target": None},
         {"formula": "cost ~ I(id <= 700137) + I(bmi * (id >= 700137))", "target": None},
         {"select": ("bmi",), "target": "visits", "loss": "poisson", "offset": "dose"},
+        {"select": ("bmi",), "rename": {"bmi": "former", "rare": "bmi"}},
+        {"select": ("age",), "recode": {"age:103": "1e9"}},
+        {"select": ("bmi",), "by": "member", "where": "member == 'w1' or id == 700137"},
         {"job": "describe", "by": "part", "target": None, "loss": ""},
     ],
     ids=str,
