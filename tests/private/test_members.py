@@ -97,6 +97,7 @@ def test_a_column_of_that_name_comes_first(study, sites):
     assert study(*club, select=("member",), rules={"columns": ("cost",)})["features"] == ["member=w1"]
 
 
+@pytest.mark.slow
 def test_own_fits_and_their_heterogeneity(study, sites):
     model = Model(study(*sites, formula="cost ~ age + sex", by="member"))
     fits = [smf.ols("cost ~ age + sex", each).fit() for each in (*sites, pooled(sites))]
@@ -126,6 +127,7 @@ def test_a_member_without_the_base_level_estimates_no_contrast_with_it(study, si
         assert model["by_member"]["degrees_of_freedom"][:3] == [2, 1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_input", [True, False])
 def test_a_member_whose_own_fit_fails_is_named_and_the_rest_stand(study, sites, is_input):
     def meddle(cluster):
@@ -154,6 +156,7 @@ def test_a_member_with_one_class_has_no_estimates(study, sites):
     assert [name for name, own in model["by_member"]["members"].items() if "problem" in own] == ["w1"]
 
 
+@pytest.mark.slow
 def test_own_fits_outlast_the_master(study, sites):
     restarts = []
 
