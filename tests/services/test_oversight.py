@@ -82,7 +82,7 @@ def test_an_approval_covers_one_spec_and_the_owner_may_decline(site, deployment)
             job.result(PATIENCE)
     records = site.records(2)
     assert [(each["outcome"], list(each["sent"])) for each in records] == [
-        ("refused", ["Failure"]),
+        ("refused", ["Failure", "Findings"]),
         ("declined", ["Failure"]),
     ]
 
