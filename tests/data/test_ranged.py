@@ -30,6 +30,12 @@ offsets = st.integers(0, 1100)
 ranges = st.builds(lambda start, length: range(start, start + length), offsets, st.integers(0, 400))
 
 
+@pytest.fixture(autouse=True)
+def nothing_recent(monkeypatch):
+    """Or spans would be counted in under one limit, and out under another."""
+    monkeypatch.setattr(ranged, "_recent", ranged._Recent())
+
+
 def remote(fetched):
     def fetch(offset, length):
         assert 0 <= offset < offset + length <= len(CONTENT)
