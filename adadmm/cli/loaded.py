@@ -21,7 +21,7 @@ _MOST_NAMES = 6  # in one cell
 def load(
     data: Annotated[
         list[str],
-        typer.Argument(metavar="DATA", help="Files, globs or folders, or shared://, s3:// or private:// names."),
+        typer.Argument(metavar="DATA", help="Paths, globs, or shared://, s3://, gs://, az:// or private:// data."),
     ],
     *,
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Made up unless given.")] = None,
@@ -68,7 +68,7 @@ def unload(
 
 @connected
 def datasets(*, as_json: AsJson = False, connection: Given) -> None:
-    """List the shared, S3, private and loaded data that a master's workers offer."""
+    """List the shared, private and loaded data and the buckets that a master's workers offer."""
     with connect(connection) as client:
         found, warnings = client._connected().datasets()
     for warning in warnings:

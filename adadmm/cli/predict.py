@@ -22,7 +22,7 @@ from adadmm.spec.spec import Spec, WorkerOptions, scheme_of
 if TYPE_CHECKING:
     from adadmm.model.prediction_result import PredictionResult
 
-_DATA_HELP = "Paths, globs, - for stdin, or shared://, s3://, private:// or loaded:// data."
+_DATA_HELP = "Paths, globs, - for stdin, or shared://, s3://, gs://, az://, private:// or loaded:// data."
 _OUT_HELP = f"Write here, and not to stdout. With {OUTPUT}FOLDER, the workers write Parquet."
 
 

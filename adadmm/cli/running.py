@@ -12,12 +12,13 @@ from adadmm.cli.progress import progress_display
 from adadmm.command.exits import Terminated, remark
 from adadmm.command.flags import Given
 from adadmm.errors import AdadmmError, OptionError
+from adadmm.spec.locations import STORES
 from adadmm.spec.losses import LOSSES
 from adadmm.spec.option import option
 from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import JobState
 
-DATA_HELP = "Paths, globs, or shared://, s3://, private:// or loaded:// data."
+DATA_HELP = "Paths, globs, or shared://, s3://, gs://, az://, private:// or loaded:// data."
 NamedJob = Annotated[str | None, typer.Option(metavar="ID", help="Name the job, or attach to it again.")]
 Detach = Annotated[bool, typer.Option("--detach", help="Print the job's id, and do not wait.")]
 
@@ -71,10 +72,11 @@ class Venue:
         _check_runs_here(spec, local)
         if "workers" not in local and spec.min_workers > 1:
             local = {**local, "workers": spec.min_workers}
-        buckets = {"/".join(location.split("/")[:3]) for location in spec.data if location.startswith("s3://")}
+        if (scheme := scheme_of(spec.data[0])) in STORES:
+            local = {**local, f"allow_{scheme}": sorted({"/".join(each.split("/")[:3]) for each in spec.data})}
         with ExitStack() as stack:
             with progress_display(quiet=self._quiet) as show:
-                cluster = stack.enter_context(LocalCluster(**local, allow_s3=sorted(buckets)))
+                cluster = stack.enter_context(LocalCluster(**local))
                 result = cluster.submit(spec).result(on_progress=show)
             then(result)
             return result

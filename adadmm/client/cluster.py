@@ -75,9 +75,10 @@ class LocalCluster(_Neighbour):
     """Starts a master and workers on loopback, and is a `Client` of them. Closing it ends them and removes their files.
 
     The workers are named worker-1, worker-2 and so on, and every job waits for all of them. `data_root` serves
-    `shared://`, each of `private_roots` serves one worker's `private://`, and `allow_s3` lists the prefixes that may be
-    read. `output_root` serves `output://`, and `throttle` (rows a second) and `jitter` emulate slow machines: give one
-    value, or one for each worker. Rows that do not fit in memory go to `spill_dir`, or to a temporary folder.
+    `shared://`, each of `private_roots` serves one worker's `private://`, and `allow_s3`, `allow_gs` and `allow_az`
+    list the prefixes that may be read. `output_root` serves `output://`, and `throttle` (rows a second) and `jitter`
+    emulate slow machines: give one value, or one for each worker. Rows that do not fit in memory go to `spill_dir`, or
+    to a temporary folder.
     """
 
     def __init__(
@@ -88,6 +89,8 @@ class LocalCluster(_Neighbour):
         private_roots: Sequence[StrPath] = (),
         output_root: StrPath | Sequence[StrPath] = (),
         allow_s3: Sequence[str] = (),
+        allow_gs: Sequence[str] = (),
+        allow_az: Sequence[str] = (),
         throttle: PerWorker = None,
         jitter: PerWorker = None,
         metrics: bool = False,
@@ -110,8 +113,9 @@ class LocalCluster(_Neighbour):
             "throttle": _for_each_worker("throttle", throttle, count),
             "jitter": _for_each_worker("jitter", jitter, count),
         }
-        common = [f"--allow-s3={prefix}" for prefix in ([allow_s3] if isinstance(allow_s3, str) else allow_s3)]
-        common += _spilling_flags(spill_dir, count)
+        common = _spilling_flags(spill_dir, count)
+        for scheme, prefixes in {"s3": allow_s3, "gs": allow_gs, "az": allow_az}.items():
+            common += [f"--allow-{scheme}={each}" for each in ([prefixes] if isinstance(prefixes, str) else prefixes)]
         worker_flags = {
             f"worker-{i + 1}": [*(f"--{flag}={values[i]}" for flag, values in settings.items() if values[i]), *common]
             for i in range(count)

@@ -10,7 +10,7 @@ from adadmm.spec.data_options import DataOptions
 from adadmm.spec.evaluation_options import EvaluationOptions
 from adadmm.spec.inference_options import InferenceOptions
 from adadmm.spec.jobs import FIT, takes
-from adadmm.spec.locations import plain_location
+from adadmm.spec.locations import STORES, plain_location
 from adadmm.spec.loss_options import LossOptions
 from adadmm.spec.losses import Dispersion
 from adadmm.spec.output_options import OutputOptions
@@ -19,7 +19,7 @@ from adadmm.spec.prediction_options import OUTPUT, PredictionOptions
 from adadmm.spec.selection_options import SelectionOptions
 from adadmm.spec.solver_options import SolverOptions, WorkerOptions
 
-REMOTE_SCHEMES = ("shared", "s3", "private", "upload", "memory", "loaded")
+REMOTE_SCHEMES = ("shared", *STORES, "private", "upload", "memory", "loaded")
 MEMORY, LOADED = "memory://", "loaded://"  # rows from a client's memory, and data that the workers keep
 
 

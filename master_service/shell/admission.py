@@ -7,6 +7,7 @@ from grpc import StatusCode
 
 from adadmm.errors import OptionError
 from adadmm.model.travel import UPLOADED
+from adadmm.spec.locations import STORES
 from adadmm.spec.spec import Spec
 from master_service.shell.anonymous import AnonymousFiles
 from master_service.shell.callers import Caller
@@ -15,7 +16,7 @@ from master_service.shell.roster import Roster
 from master_service.shell.session import Demand
 from master_service.shell.uploads import Uploads, upload_ids
 
-_FLAG_FOR = {"shared": "--data-root", "s3": "--allow-s3"}
+_FLAG_FOR = {"shared": "--data-root", **{scheme: f"--allow-{scheme}" for scheme in STORES}}
 _LARGEST_MODEL = 1 << 30  # bytes; it is stored in the spec, and protobuf stops at twice that
 
 

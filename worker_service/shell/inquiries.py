@@ -51,8 +51,8 @@ class Inquiries:
             audit.info("lists its private datasets")
             with_columns = not options.private_approve
             listings["private"] = offers(options.private_root, "private", self._rules, with_columns=with_columns)
-        if "s3" in self._schemes:
-            listings["s3"] = [DatasetInfo("s3://" + prefix.removeprefix("s3://")) for prefix in options.allow_s3]
+        for scheme, prefixes in options.prefixes.items():
+            listings[scheme] = [DatasetInfo(f"{scheme}://{each.removeprefix(f'{scheme}://')}") for each in prefixes]
         cut = (scheme for scheme, found in listings.items() if len(found) == MAX_DATASETS)
         return Offer(
             datasets=[encode(each, status_pb2.DatasetInfo) for found in listings.values() for each in found],

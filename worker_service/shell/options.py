@@ -9,7 +9,9 @@ from pathlib import Path
 
 from adadmm.errors import OptionError
 from adadmm.maths.design.kernel import library
+from adadmm.platforms import refuse_on_windows
 from adadmm.service.options import ProcessOptions, ServiceOptions
+from adadmm.spec.locations import STORES
 from adadmm.spec.option import option
 from adadmm.wire.address import DEFAULT_PORT
 from adadmm.wire.names import check_name
@@ -34,10 +36,17 @@ class JoiningOptions(ServiceOptions):
 class SourceOptions(ServiceOptions):
     data_root: str | None = option(None, "The folder that shared:// stands for.", metavar="DIR")
     allow_s3: tuple[str, ...] = option((), "An s3://bucket/folder that jobs may read.", metavar="PREFIX")
+    allow_gs: tuple[str, ...] = option((), "Likewise a gs://bucket/folder, on Google Cloud.", metavar="PREFIX")
+    allow_az: tuple[str, ...] = option((), "Likewise an az://container/folder, on Azure.", metavar="PREFIX")
     output_root: str | None = option(None, "The folder that output:// stands for. Off unless given.", metavar="DIR")
     cache_gb: float = option(1.0, "Keep this much parsed data for later jobs.", metavar="GB")
     spill_dir: str | None = option(None, "Keep rows here that do not fit in memory. Off unless given.", metavar="DIR")
     memory_sharers: int = option(1, "The workers on this machine. Each spills beyond its share.", metavar="N")
+
+    @property
+    def prefixes(self) -> dict[str, tuple[str, ...]]:
+        """What jobs may read in each kind of object store, by its scheme."""
+        return {scheme: getattr(self, f"allow_{scheme}") for scheme in STORES}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,11 +87,15 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
         self.require("private_max_features_per_row", above=0)
         for field in ("cache_gb", "private_min_rows", "private_min_level_count", "private_min_difference"):
             self.require(field, least=0)
-        for prefix in self.allow_s3:
-            if not re.fullmatch(r"(s3://)?[A-Za-z0-9][^:]*", prefix):
-                raise OptionError("allow_s3", f"must be of the form s3://bucket/folder, not {prefix!r}")
+        for scheme, prefixes in self.prefixes.items():
+            for prefix in prefixes:
+                if not re.fullmatch(rf"({scheme}://)?[A-Za-z0-9][^:]*", prefix):
+                    problem = f"must be of the form {scheme}://bucket/folder, not {prefix!r}"
+                    raise OptionError(f"allow_{scheme}", problem)
         shared, private = _folder("data_root", self.data_root), _folder("private_root", self.private_root)
         output = _folder("output_root", self.output_root)
+        if output:
+            refuse_on_windows("--output-root")
         if output and not os.access(output, os.W_OK | os.X_OK):
             raise OptionError("output_root", f"cannot write to {self.output_root}")
         if _overlap(output, private):
@@ -108,8 +121,8 @@ class WorkerSettings(ProcessOptions, EmulationOptions, PrivateDataOptions, Sourc
         for field in ("private_only", "private_approve"):
             if getattr(self, field) and not self.private_root:
                 raise OptionError(field, "needs --private-root")
-        if self.private_only and (self.data_root or self.allow_s3):
-            raise OptionError("private_only", "rules out --data-root and --allow-s3")
+        if self.private_only and (self.data_root or any(self.prefixes.values())):
+            raise OptionError("private_only", "rules out --data-root, --allow-s3, --allow-gs and --allow-az")
         if self.approval_dir and not self.private_approve:
             raise OptionError("approval_dir", "is only for --private-approve")
         for field in ("audit_file", "approval_dir"):

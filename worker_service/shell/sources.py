@@ -19,6 +19,7 @@ from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.shard.layers import LoadedPart, Source
+from adadmm.spec.locations import STORES
 from adadmm.wire.errors import ProtocolError
 from worker_service.holdings import ReadPart, is_private
 from worker_service.shell.options import WorkerSettings
@@ -67,7 +68,7 @@ class Sources:
             "file": is_embedded and not options.private_only,
             "upload": not options.private_only,
             "shared": options.data_root,
-            "s3": options.allow_s3,
+            **options.prefixes,
             "private": options.private_root,
             "output": options.output_root and not options.private_only,
         }
@@ -126,11 +127,11 @@ class Sources:
                 return confined_files(_root(self._options.data_root, "--data-root", location), path)
             case "private://":
                 return confined_files(_root(self._options.private_root, "--private-root", location), path)
-            case "s3://":
-                from adadmm.data.sources.s3 import s3_files  # which loads Arrow's S3 client
+        if separator and scheme in STORES:
+            from adadmm.data.sources.stores.objects import object_files  # which loads Arrow's clients
 
-                return s3_files(location, self._options.allow_s3)
-        raise InputError(f"a worker reads only shared://, s3://, private:// and uploads, not {location}")
+            return object_files(location, self._options.prefixes[scheme])
+        raise InputError(f"a worker reads only shared://, s3://, gs://, az://, private:// and uploads, not {location}")
 
 
 def _root(root: str | None, flag: str, location: str) -> str:

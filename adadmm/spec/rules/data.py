@@ -19,7 +19,7 @@ def data_rules(spec: Options) -> Rules:
     yield (
         "data",
         not unknown,
-        f"{''.join(unknown[:1])}:// is not a kind of data; use a path, shared://, s3:// or private://",
+        f"{''.join(unknown[:1])}:// is not a kind of data; use a path, shared://, s3://, gs://, az:// or private://",
     )
     yield "data", len(schemes) == 1, f"cannot mix {' and '.join(sorted(schemes))} data in one job"
     if schemes & {"memory", "loaded"}:
