@@ -23,6 +23,7 @@ FRAGMENT_BYTES = 256 << 10  # each is a sign of life, so even a slow link must c
 MAX_JOINED_BYTES = 3 << 29  # protobuf itself stops at 2 GiB
 MAX_UNSENT = 100_000
 _GOODBYE_SECONDS = 1.0
+_BUSY_SHARE, _PAUSE_SHARE = 0.5, 0.02  # of a beat: how long a reader may hold the loop, and then lets go of it
 _BROKEN = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError, ConnectionError)
 
 
@@ -145,12 +146,18 @@ class Link(Generic[In, Out]):
         return not self._ending.done()
 
     async def _read(self, receive: Callable[[In], None]) -> None:
-        joined = bytearray()
+        """A bundle may hold thousands of tasks, and heartbeats must go out while they are taken in."""
+        joined, clock = bytearray(), asyncio.get_running_loop().time
         try:
             while (message := await self._stream.read()) is not grpc.aio.EOF:
                 self._heard += 1
                 self._traffic.received += message.ByteSize()
+                busy_since = clock()
                 for whole in self._unwrap(message, joined):
+                    if clock() - busy_since > _BUSY_SHARE * self._beat_seconds:
+                        self._heard += 1  # the peer's heartbeats are behind this bundle
+                        await asyncio.sleep(_PAUSE_SHARE * self._beat_seconds)
+                        busy_since = clock()
                     if whole.HasField("goodbye"):
                         return self.end(Ending.GOODBYE)
                     if not whole.HasField("heartbeat"):

@@ -2,10 +2,11 @@
 
 import asyncio
 import selectors
+from itertools import pairwise
 
 import pytest
 
-from adadmm.v1.worker_service_pb2 import Fragment, Hello, JoinRequest, JoinResponse
+from adadmm.v1.worker_service_pb2 import Bundle, Fragment, Hello, JoinRequest, JoinResponse
 from adadmm.wire import link as link_module
 from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import FRAGMENT_BYTES, Ending, Link
@@ -155,3 +156,24 @@ async def test_a_lack_of_memory_for_a_message_is_not_blamed_on_the_peer(pair):
     await pair.up.put(JoinRequest(hello=Hello()))
     await pair.start_master(receive)
     assert pair.master.ending is Ending.EXHAUSTED
+
+
+@scenario
+async def test_heartbeats_go_on_while_a_long_bundle_is_taken_in(pair):
+    sent_at = [pair.clock.now]
+
+    def slowly(message):
+        pair.clock.now += TIMEOUT / 100
+        pair.received.append(message)
+
+    async def write(_):
+        sent_at.append(pair.clock.now)
+
+    pair.down.put = write
+    running = pair.start_master(slowly)
+    pair.up.put_nowait(JoinRequest(bundle=Bundle(messages=[hello("a").SerializeToString()] * 500)))
+    await asyncio.sleep(5 * TIMEOUT)
+    assert not pair.master.has_ended
+    await running
+    assert len(pair.received) == 500
+    assert max(later - earlier for earlier, later in pairwise(sent_at)) < TIMEOUT / 2
