@@ -16,6 +16,8 @@ from master_service.solver.budget import Budget
 from master_service.solver.trail import Trail
 from master_service.solver.verdict import Verdict
 
+_Standing = tuple[float, float, float]  # the two residuals and the Lagrangian
+
 
 @dataclass
 class Journal:
@@ -43,17 +45,14 @@ class Journal:
 
     def stepped_together(self, tickets: Sequence[Ticket], verdict: Verdict, x: Floats, began: float) -> None:
         """From the verdict's point to x, with no x_i to disagree. The tickets' seconds have been counted."""
-        arrived, length = dict(enumerate(tickets)), math.sqrt(2 * verdict.excess * verdict.scale)
-        taken = _step(arrived, (0,) * len(tickets), self.budget.clock() - began, 0.0, x)
-        self._add(taken, arrived, (0.0, length, verdict.objective), verdict.subspace)
-        self.budget.history.add_work(((each.worker, 0.0) for each in tickets), updates=1)
+        length = math.sqrt(2 * verdict.excess * verdict.scale)
+        self._add_in_step(tickets, began, 0.0, x, (0.0, length, verdict.objective), verdict.subspace)
         self.swept(verdict.objective, verdict.excess)
 
     def passed(self, tickets: Sequence[Ticket], asked_at: float, computed: float, x: Floats, loss: float) -> None:
-        """A pass that all the shards made at x. It counts as a step, and has no residuals."""
-        arrived = dict(sorted(enumerate(tickets), key=lambda each: each[1].answered_at))
-        taken = _step(arrived, (0,) * len(tickets), self.budget.clock() - asked_at, computed, x)
-        self._add(taken, arrived, (0.0, 0.0, loss), None)
+        """A pass at x, which has no residuals. The tickets were not gathered, so their seconds are counted here."""
+        self._add_in_step(tickets, asked_at, computed, x, (0.0, 0.0, loss), None)
+        self.budget.history.add_work((each.worker, each.seconds) for each in tickets)
         self.budget.history.add_hold_up(*hold_up(tickets, asked_at))
 
     def swept(self, objective: float, residual: float) -> None:
@@ -72,10 +71,23 @@ class Journal:
             self.budget.history.fallbacks.append(name)
         self.emit(Noted(NoteKind.FALLBACK, f"progress has stalled; falling back to {name}"))
 
-    def _add(
-        self, step: Stepped, arrived: Mapping[int, Ticket], figures: tuple[float, float, float], within: Subspace | None
+    def _add_in_step(
+        self,
+        tickets: Sequence[Ticket],
+        asked_at: float,
+        computed: float,
+        x: Floats,
+        figures: _Standing,
+        within: Subspace | None,
     ) -> None:
-        """`figures` are the two residuals and the Lagrangian. `within` has the step's x0, unless that is the plan's."""
+        """A step for which every shard answered, so that none is stale."""
+        arrived = dict(sorted(enumerate(tickets), key=lambda each: each[1].answered_at))
+        taken = _step(arrived, (0,) * len(tickets), self.budget.clock() - asked_at, computed, x)
+        self._add(taken, arrived, figures, within)
+        self.budget.history.add_work(((each.worker, 0.0) for each in tickets), updates=1)
+
+    def _add(self, step: Stepped, arrived: Mapping[int, Ticket], figures: _Standing, within: Subspace | None) -> None:
+        """`within` has the step's x0, unless that is the plan's."""
         history, seconds, trail = self.budget.history, self.budget.seconds, self.trail
         lag = seconds - self.budget.clock()
         visits = [

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from master_service.plan import metrics, plan
 from adadmm import InputError, Model
 from adadmm_simulator import Machine
 from master_service.events import Stepped
@@ -80,3 +81,18 @@ def test_a_shard_of_short_rank_is_not_strongly_convex():
 def test_a_loss_that_the_theorems_do_not_cover_is_refused():
     with pytest.raises(InputError, match="smooth, convex loss"):
         plain_case("hinge", alpha=0.1, l1_ratio=0.0).fit(2, theory=True)
+
+
+@pytest.mark.parametrize("is_lasso", [False, True], ids=["Newton's method", "a working set"])
+def test_steps_that_all_shards_take_together_are_credited_to_their_workers(monkeypatch, is_lasso):
+    monkeypatch.setattr(metrics, "NARROW", 2 if is_lasso else metrics.NARROW)
+    monkeypatch.setattr(plan, "SCREENED_FIT", 0)
+    case = plain_case("squared" if is_lasso else "hinge", alpha=0.01, l1_ratio=float(is_lasso))
+    machines = [Machine(latency=0.01), Machine()]
+    model = case.fit(machines, shards=2, trace_objective=True)
+    assert set(model["trace"]["arrived"]) == {"w1 w0"}
+    visits = model["visits"]
+    for name, work in model["workers"].items():
+        own = np.array(visits["worker"]) == name
+        assert work["updates"] == own.sum() == model["iterations"]
+        assert work["busy_seconds"] > np.subtract(visits["end"], visits["start"])[own].sum() > 0
