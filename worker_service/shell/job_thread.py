@@ -106,15 +106,19 @@ class JobThread:
         with self._headroom.task(self._tenant, request):
             self._holdings.load(request)
             loaded = time.perf_counter()
-            result = self._holdings.perform(request, partial(self._is_late, deadline, loaded))
+            result = self._holdings.perform(request, partial(_is_late, self._throttle, deadline, loaded))
         rows = 0 if isinstance(request.task, Load) else self._holdings.rows_read(request.name.shard)
         if rows and (delay := self._throttle.delay(rows, time.perf_counter() - loaded)):
             self._stopped.wait(min(delay, threading.TIMEOUT_MAX))
         return Answer(request.name, result, time.perf_counter() - loaded, loaded - began, rows)
 
-    def _is_late(self, deadline: float, began: float, rows: int) -> bool:
-        """The throttle's wait comes after the task, but counts already."""
-        return max(time.perf_counter(), began + self._throttle.least_seconds(rows)) >= deadline
+
+def _is_late(throttle: Throttle, deadline: float, began: float, rows: int) -> bool:
+    """The throttle's wait comes after the task, but counts already.
+
+    A shard keeps this, so a method of the thread would make a cycle, and the job's rows would outlive the job.
+    """
+    return max(time.perf_counter(), began + throttle.least_seconds(rows)) >= deadline
 
 
 def envelope(answer: Answer) -> JoinRequest:

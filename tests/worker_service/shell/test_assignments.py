@@ -1,8 +1,10 @@
 """A connection's job threads, with a stand-in for the pure holdings."""
 
 import asyncio
+import gc
 import logging
 import threading
+import weakref
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -114,6 +116,25 @@ def test_a_released_shards_waiting_task_is_dropped():
 def test_a_task_learns_when_its_jobs_time_is_up_or_the_throttle_will_use_it_up(seconds_left, rate, is_late):
     answer = first_answer([request("a", seconds_left=seconds_left)], lambda _: Profile(rows=1), Throttle(rate))
     assert (answer.result.rows < 0) == is_late
+
+
+def test_a_jobs_rows_go_with_its_thread_and_need_no_collection(monkeypatch):
+    seen = []
+
+    def perform(self, request, is_late):
+        self.deadline = is_late  # as a shard's meter keeps it
+        seen.extend([threading.current_thread(), weakref.ref(self)])
+        return self.profile
+
+    monkeypatch.setattr(ReadingHoldings, "perform", perform)
+    gc.disable()
+    try:
+        first_answer([request("a")], lambda _: Profile())
+        thread, held = seen
+        thread.join()
+        assert held() is None
+    finally:
+        gc.enable()
 
 
 def test_the_throttle_spares_a_load_and_is_counted_in_any_other_task():
