@@ -31,4 +31,4 @@ def measured_columns(table: Extract, roles: Roles, columns: Columns, kept: Mask 
         form for form in source_forms(replace(roles, derived=alike)) if form[1] is False and form[0] not in found
     ):
         if not (column := table.column(form)).tally.words and isinstance(column.values, np.ndarray):
-            yield form[0], column.values if kept is None else column.values[kept]
+            yield form[0], column.values.copy() if kept is None else column.values[kept]  # a view would keep all

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -190,7 +189,7 @@ def _part_of(
     names = {"target": roles.target, "weights": roles.weights, "offset": offset, **roles.keys}
     masked, numbers = masked_cells(held, view.read, lambda: held.files.again(files())), first.spelling.missing_numbers
     counts = held.rows or 0, view.removed_counts(), recoded_counts(held, view, lambda: held.files.again(files()))
-    measured = partial(measured_columns, table, roles, columns, gatherer.kept)
+    measured = dict(measured_columns(table, roles, columns, gatherer.kept))
     gathered = Gathered(columns, names, masked, numbers, gatherer.set_aside, *counts, measured)
     return Part(profile, columns, gathered, census)
 

@@ -41,7 +41,7 @@ def warned(name, seed, odd=None):
     for site, size in zip(SITES, SIZES, strict=True):
         values = MEASURES[name](rng, size, rng.uniform(-0.75, 0.75))
         columns = [(name, UNITS[name](values) if site == odd else values)]
-        gathered = Gathered(None, {}, {}, (), measured=columns.copy)
+        gathered = Gathered(None, {}, {}, (), measured=dict(columns))
         profiles.append(Profile(size, scales=tuple(scales_of(gathered, PrivacyRules()))))
     return discords(profiles, SITES)
 

@@ -15,7 +15,7 @@ DIGITS = 2
 
 def scales_of(gathered: Gathered, rules: PrivacyRules) -> Iterator[ColumnScale]:
     """A column that a few rows dominate has none. If only a formula uses it, nothing else has judged it."""
-    for name, values in gathered.measured():
+    for name, values in gathered.measured.items():
         values = values[np.isfinite(values)]
         if len(values) < max(rules.min_level_count, 1):
             continue

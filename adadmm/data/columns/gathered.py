@@ -1,6 +1,6 @@
 """What a job has made of a private file, for the gate to judge."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from adadmm.arrays import Floats, Ints
@@ -26,4 +26,4 @@ class Gathered:
     rows: int = 0  # of the file
     removed: tuple[int, ...] = ()  # by a filter: of all the rows, and of those that have no gap
     recoded: Mapping[str, Ints] = field(default_factory=dict)  # how many rows each recoding of a column changes
-    measured: Callable[[], Iterable[tuple[str, Floats]]] = tuple  # the file's own numbers in the rows that are kept
+    measured: Mapping[str, Floats] = field(default_factory=dict)  # the file's own numbers in the rows that are kept
