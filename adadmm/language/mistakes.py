@@ -39,6 +39,12 @@ def lines_of(message: str) -> list[str]:
     return lines if len(lines) == 3 and lines[1].startswith("    ") and lines[2].lstrip(" ") == "^" else [message]
 
 
+def signed(message: str, *workers: str) -> str:
+    """With the workers that it comes from, and any caret still at its end."""
+    problem, *pointer = lines_of(message)
+    return "\n".join([f"{problem} (on worker{'s' * (len(workers) > 1)} {', '.join(workers)})", *pointer])
+
+
 def _on_one_line(text: str) -> str:
     return "".join(each if each.isprintable() else " " if each.isspace() else "?" for each in text)
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from adadmm.arrays import Floats
 from adadmm.errors import InputError
+from adadmm.language.mistakes import signed
 from adadmm.queries.query import Query
 from adadmm.shard.layers import Iterate, LocalProblem
 from adadmm.shard.support import Support
@@ -147,7 +148,7 @@ class Dispatcher:
         result, now = answer.result, self._clock()
         if isinstance(result, Failure) and result.is_input:
             is_own_copy = slot.rows or slot.source.data[0].startswith(("shared:", "private:", "s3:", "gs:", "az:"))
-            raise InputError(result.message + (f" (on worker {worker})" if is_own_copy else ""))
+            raise InputError(signed(result.message, worker) if is_own_copy else result.message)
         if isinstance(result, Failure) or not slot.accepts(result):
             cause = result.message if isinstance(result, Failure) else "it sent a NaN or an array of the wrong shape"
             self.placement.failed(slot, worker, cause)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from adadmm.errors import InputError
-from adadmm.language.mistakes import lines_of
+from adadmm.language.mistakes import signed
 from adadmm.tasks import DECLINED
 from master_service.shards.slot import Slot
 
@@ -19,14 +19,9 @@ class MembersError(InputError):
         for member, told in refusals.items():
             for each in told:
                 members.setdefault(each, []).append(member)
-        lines = [*(_signed(told, own) for told, own in members.items()), *between]
+        lines = [*(signed(told, *own) for told, own in members.items()), *between]
         listing = "".join(f"\n- {line}" for line in lines)
         super().__init__(lines[0] if len(lines) == 1 else f"the members refuse the job:{listing}")
-
-
-def _signed(refusal: str, members: Sequence[str]) -> str:
-    problem, *pointer = lines_of(refusal)
-    return "\n".join([f"{problem} (on worker{'s' * (len(members) > 1)} {', '.join(members)})", *pointer])
 
 
 class Objections:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from adadmm.data.columns.profile import Profile, TargetRule
 from adadmm.data.terms.schema import check_listings
 from adadmm.errors import AdadmmError, InputError
+from adadmm.language.mistakes import signed
 from adadmm.shard.layers import LoadedPart, Source
 from adadmm.spec.spec import Spec
 from adadmm.tasks import Failure, Load, Request, RequestName
@@ -121,4 +122,4 @@ def _profile(event: Answered) -> Profile:
     if isinstance(result, Profile) and result.digest:
         return result
     failure = result if isinstance(result, Failure) else Failure("the answer is no profile of the part")
-    raise (InputError if failure.is_input else AdadmmError)(f"{failure.message} (on worker {event.worker})")
+    raise (InputError if failure.is_input else AdadmmError)(signed(failure.message, event.worker))
