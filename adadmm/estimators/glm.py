@@ -97,10 +97,10 @@ class GLMRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         """The mean of each row's target."""
         return self._offset_predictions(X, "response", offset).values
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> float:
         """R² or D², as `scoring` says. Both compare with the weighted mean of `y`."""
         self._check_scoring()
-        predicted = self.predict(X, offset)
+        predicted, y = self.predict(X, offset), self._scored_target(y, X)
         if self.scoring == "r2":
             return float(r2_score(y, predicted, sample_weight=sample_weight))
         return explained(self.model_.spec, y, predicted, sample_weight)
@@ -194,9 +194,10 @@ class GLMClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         labels: NDArray[Any] = self.classes_[chosen_class(scores)]
         return labels
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> float:
         """The accuracy."""
-        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
+        predicted = self.predict(X, offset)
+        return float(accuracy_score(self._scored_target(y, X), predicted, sample_weight=sample_weight))
 
     @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:

@@ -92,10 +92,18 @@ class LinearEstimator(JobEstimator):
         self._has_offset = offset is not None
         return self
 
-    def _target(self, y: Any, X: Any, dtype: type | None) -> NDArray[Any]:
+    def _scored_target(self, y: Any, X: Any) -> Any:
+        """A `y` that is given is on the scale of the predictions, whatever the formula's left side."""
+        return self._stated_target(None, X) if y is None else y
+
+    def _stated_target(self, y: Any, X: Any) -> Any:
         y = y if self.formula is None else stated_target(self.formula, X, y)
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None")
+        return y
+
+    def _target(self, y: Any, X: Any, dtype: type | None) -> NDArray[Any]:
+        y = self._stated_target(y, X)
         self._target_name = y.name if isinstance(getattr(y, "name", None), str) and y.name else None
         target: NDArray[Any] = column_or_1d(check_array(y, ensure_2d=False, dtype=dtype, input_name="y"), warn=True)
         check_consistent_length(X, target)

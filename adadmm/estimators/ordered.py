@@ -85,6 +85,10 @@ class OrdinalClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         labels: NDArray[Any] = self.classes_[probabilities.argmax(axis=1)]
         return labels
 
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The accuracy."""
+        return float(super().score(X, self._scored_target(y, X), sample_weight))
+
 
 def _ranks(classes: list[Any], order: Sequence[Any] | None) -> NDArray[np.intp]:
     places = {label: place for place, label in enumerate(classes if order is None else order)}

@@ -43,3 +43,7 @@ class QuantileRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
     def predict(self, X: Any, offset: Any = None) -> Floats:
         """The quantile of each row's target."""
         return self._offset_predictions(X, "response", offset).values
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """R²."""
+        return float(super().score(X, self._scored_target(y, X), sample_weight))

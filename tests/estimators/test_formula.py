@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 import adadmm
 from adadmm.errors import InputError
-from adadmm.estimators import GLMClassifier, GLMRegressor
+from adadmm.estimators import GLMClassifier, GLMRegressor, OrdinalClassifier, QuantileRegressor
 
 
 @pytest.fixture
@@ -28,6 +28,16 @@ def test_the_target_comes_from_the_formula_or_from_y(frame):
         np.testing.assert_allclose(fitted.predict(rows), expected.predict(), rtol=1e-6)
     with pytest.raises(InputError, match="y must be left out"):
         GLMRegressor(formula="log(y) ~ x").fit(frame, frame.y)
+
+
+def test_a_score_takes_its_target_from_the_formula(frame):
+    fitted = GLMRegressor(formula="log1p(y) ~ x").fit(frame)
+    assert fitted.score(frame) == pytest.approx(smf.ols("np.log1p(y) ~ x", frame).fit().rsquared)
+    for estimator in (GLMClassifier, OrdinalClassifier, QuantileRegressor):
+        fitted = estimator(formula="y > 1 ~ x").fit(frame)
+        assert fitted.score(frame) == fitted.score(frame, (frame.y > 1) * 1.0)
+    with pytest.raises(InputError, match="requires y"):
+        GLMRegressor(formula="~ x").fit(frame, frame.y).score(frame)
 
 
 def test_a_classifier_takes_a_condition_for_its_target(frame):
