@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
+from numbers import Integral
 
 from numpy.random import Generator
 
@@ -20,6 +21,7 @@ class Conditions:
     """A delay, with what else a worker suffers."""
 
     delay: Delay
+    stragglers: tuple[int, ...] = ()  # the workers that it singles out
     is_per_pass: bool = False
     latency: float = 0.0
     bandwidth: float = math.inf
@@ -40,9 +42,11 @@ def constant(seconds: float = 1.0, stragglers: Mapping[int, float] | None = None
     """`stragglers` says how many times as long some workers take, by their numbers."""
     slow = dict(stragglers or {})
     check_within("seconds", seconds)
-    for factor in slow.values():
+    for worker, factor in slow.items():
+        if not isinstance(worker, Integral) or worker < 0:
+            raise OptionError("stragglers", f"names workers by their numbers from 0, not by {worker!r}")
         check_within("stragglers", factor)
-    return lambda worker, _: seconds * slow.get(worker, 1.0)
+    return Conditions(lambda worker, _: seconds * slow.get(worker, 1.0), tuple(slow))
 
 
 def log_normal(median: float = 1.0, sigma: float = 0.5) -> Delay:
@@ -68,6 +72,8 @@ def arrivals(probabilities: Sequence[float]) -> Delay:
 
 def replay(model: Model) -> Delay:
     """Each worker's visits take as long as they did in this fit, in turn, and then from the start again."""
+    if not isinstance(model, Model):
+        raise OptionError("model", f"must be a Model, such as `Model.load(path)`, not a {type(model).__name__}")
     visits, seconds = model["visits"], defaultdict(list)
     for name, start, end in zip(visits["worker"], visits["start"], visits["end"], strict=True):
         seconds[name].append(end - start)

@@ -48,6 +48,8 @@ def simulate(
         raise OptionError("workers", f"must be a whole number from 1 to {MAX_SHARDS:,}, not {workers!r}")
     check_within("step_seconds", step_seconds)
     conditions, wording = Conditions.of(constant() if delay is None else delay), wording_for(X)
+    if (last := max(conditions.stragglers, default=0)) >= workers:
+        raise OptionError("stragglers", f"names worker {last}, but the workers are numbered from 0 to {workers - 1}")
     with wording.errors():
         spec, read = _local(staged(X, y, {"trace_objective": True, "seed": seed, **options}, Spec.validate))
         if spec.min_workers > workers:
