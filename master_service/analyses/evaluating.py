@@ -49,7 +49,8 @@ def evaluate(setting: Setting) -> Script[Json]:
     if not found.scores["rows"]:
         raise InputError("no row has one of the model's classes, so none can be scored")
 
-    warnings, notes = remarks(dataset.profiles, dataset.encoding, spec.members)
+    is_side = bool(setting.sides) or reading.holdout is not None
+    warnings, notes = remarks(dataset.profiles, dataset.encoding, spec.members, is_side=is_side)
     if model["status"] != FitStatus.CONVERGED:
         warnings.insert(0, f"the model has not converged; its status is {model['status']}")
     counts = {TRAINING: model["rows"], HELD_OUT: model["holdout"]["rows"] if "holdout" in model else None}

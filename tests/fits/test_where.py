@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
 from adadmm.model.model import Model
 from adadmm.model.travel import packed
@@ -50,6 +51,13 @@ def test_a_fit_and_its_predictions_are_those_of_the_rows_that_pass(visits, tmp_p
         np.testing.assert_allclose(model.predict(data, where=where), expected.predict(kept), rtol=1e-6)
 
 
+def test_a_side_of_a_holdout_does_not_pass_its_rows_off_as_all_that_were_filtered(visits, tmp_path):
+    model = run(visits, tmp_path, where="smokes", holdout=0.3)
+    training = run(visits, tmp_path, job="evaluate", model=packed(model), rows="training")
+    for found in (model, model["holdout"], training):
+        assert f"--where left out {(~visits.smokes).sum()} rows" in found["notes"]
+
+
 def test_rows_that_are_left_out_may_hold_anything(visits, tmp_path):
     spoilt = visits.astype({"dose": object, "cost": object})
     spoilt.loc[visits.region == "east", "dose"], spoilt.loc[3, ["cost", "dose"]] = "unknown", [-1, np.inf]
@@ -67,6 +75,13 @@ def test_an_error_names_the_line_of_the_file(visits, tmp_path):
         run(visits, tmp_path, where="region == 'North'")
     with pytest.raises(InputError, match="no column 'north'; text goes in quotes"):
         run(visits, tmp_path, where="region == north")
+
+
+def test_the_worker_is_named_before_the_caret(visits, tmp_path):
+    visits.to_csv(path := tmp_path / "visits.csv", index=False)
+    spec = Spec(data=("shared://visits.csv",), target="cost", loss="poisson", where="0 < dos")
+    with pytest.raises(InputError, match=r"'dose'\? \(on worker w0\)\n    0 < dos\n {8}\^$"):
+        Cluster(spec, files(local_files([path])), 1).run()
 
 
 def test_describing_evaluating_and_holding_out_take_the_filter_and_the_formula(visits, tmp_path):

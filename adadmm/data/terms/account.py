@@ -90,7 +90,8 @@ def _once(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*first, *second)))
 
 
-def left_out(unwanted: int, rows: int, undecided: int) -> str:
+def left_out(unwanted: int, rows: int | None, undecided: int) -> str:
     """The note on what a filter has done."""
     gaps = f", {undecided:,} of them for missing values" if undecided else ""
-    return f"--where left out {unwanted:,} of {counted(rows, 'row')}{gaps}"
+    share = counted(unwanted, "row") if rows is None else f"{unwanted:,} of {counted(rows, 'row')}"
+    return f"--where left out {share}{gaps}"

@@ -61,9 +61,11 @@ def applied(encoding: Encoding, profiles: Sequence[Profile], options: DataOption
     return encoding
 
 
-def remarks(profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str]) -> tuple[list[str], list[str]]:
+def remarks(
+    profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str], *, is_side: bool
+) -> tuple[list[str], list[str]]:
     """Warnings, and notes."""
-    warnings, notes = reading_remarks(profiles)
+    warnings, notes = reading_remarks(profiles, is_side=is_side)
     warnings += discords(profiles, members, [each.name for each in encoding.columns if each.absorbed])
     lumped = encoding.formula.lumped if encoding.formula else ()
     encoder, columns = Encoder(encoding), by_column(profiles)

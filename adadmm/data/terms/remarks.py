@@ -16,8 +16,11 @@ _MOST_NOTES = 20  # each of many files may have its own
 _MOST_LISTED = 5  # columns in one sentence
 
 
-def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
-    """The warnings and the notes that hold whatever the encoding."""
+def reading_remarks(profiles: Sequence[Profile], *, is_side: bool = False) -> tuple[list[str], list[str]]:
+    """The warnings and the notes that hold whatever the encoding.
+
+    The profiles of one side of a holdout do not count the other's rows, and so not all that the filter has seen.
+    """
     warnings, columns = [], by_column(profiles)
     total = sum(profile.rows + profile.rows_dropped for profile in profiles)
     if dropped := sum(each.rows_dropped - each.weightless - each.rows_undefined for each in profiles):
@@ -31,17 +34,18 @@ def reading_remarks(profiles: Sequence[Profile]) -> tuple[list[str], list[str]]:
     warnings += _first_few([warning for profile in profiles for warning in profile.warnings], "warnings")
     notes = _first_few([note for profile in profiles for note in profile.notes], "notes")
     if unwanted := sum(profile.rows_unwanted for profile in profiles):
-        notes.append(left_out(unwanted, total + unwanted, sum(profile.rows_undecided for profile in profiles)))
+        undecided = sum(profile.rows_undecided for profile in profiles)
+        notes.append(left_out(unwanted, None if is_side else total + unwanted, undecided))
     if weightless := sum(profile.weightless for profile in profiles):
         notes.append(f"left out {counted(weightless, 'row')} of weight zero")
     return warnings, notes
 
 
 def warnings_and_notes(
-    profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str] = ()
+    profiles: Sequence[Profile], encoding: Encoding, members: Sequence[str] = (), *, is_side: bool = False
 ) -> tuple[list[str], list[str]]:
     """For the summary: what may make the model differ from the one intended, and what was assumed."""
-    (warnings, notes), columns = reading_remarks(profiles), by_column(profiles)
+    (warnings, notes), columns = reading_remarks(profiles, is_side=is_side), by_column(profiles)
     warnings += discords(profiles, members, [each.name for each in encoding.columns if each.absorbed])
     warnings += doubts(profiles, columns, encoding.inputs)
     spellings = {column.name: (column.reference, *column.levels) for column in encoding.inputs.text_columns}

@@ -21,7 +21,9 @@ from master_service.shards.loading import Dataset
 def remarks(
     plan: Plan, dataset: Dataset, selection: Selection, runaways: list[str], inference: Covariances | str | None
 ) -> Json:
-    warnings, notes = warnings_and_notes(dataset.profiles, dataset.encoding, plan.recorded.members)
+    warnings, notes = warnings_and_notes(
+        dataset.profiles, dataset.encoding, plan.recorded.members, is_side=bool(dataset.held_out)
+    )
     if collinearity := selection.chosen.collinearity:
         warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
     warnings += family_warnings(plan, selection.chosen)
