@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from adadmm.cli.jobs import fetch_hint
-from adadmm.cli.outcome import ModelOut, Outputs, Quiet, SpecFile, TraceOut
+from adadmm.cli.outcome import ModelOut, Outputs, Quiet, ReportOut, SpecFile, TraceOut
 from adadmm.cli.running import DATA_HELP, Detach, LocalClusterOptions, NamedJob, Venue
 from adadmm.client.settings import ConnectionOptions
 from adadmm.command.exits import remark
@@ -24,6 +24,7 @@ def fit(
     *,
     out: ModelOut = None,
     trace: TraceOut = None,
+    report: ReportOut = None,
     spec_file: SpecFile = None,
     warm_start: Annotated[str | None, typer.Option(metavar="MODEL", help="Start from this model.")] = None,
     job_id: NamedJob = None,
@@ -41,10 +42,10 @@ def fit(
     from adadmm.client.inputs import files_of
 
     spec = _spec_of(data, options, spec_file, warm_start)
-    outputs = Outputs(out, trace)
+    outputs = Outputs(out, trace, report)
     outputs.check([*(file.name for file in files_of(spec)), *filter(None, [spec_file])])
     venue = Venue(local, connection, job_id, detach=detach, quiet=quiet)
-    model = venue.run(spec, awaited_for=None if out is None and trace is None else "--out")
+    model = venue.run(spec, awaited_for=outputs.first_flag)
     unsaved = "The model was not saved; --out FILE would keep it."
     outputs.deliver(model, unsaved if venue.is_local else fetch_hint(venue.job_id))
 

@@ -1,6 +1,7 @@
 """What every command that ends with a model does with it."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -73,6 +74,8 @@ class Outputs:
         check_output("out", self.out, "json", inputs)
         check_output("trace", self.trace, "csv", inputs)
         check_output("report", self.report, "html", inputs)
+        if self.report is not None and find_spec("matplotlib") is None:
+            raise OptionError("report", "needs matplotlib: pip install matplotlib")
         for field, path in (("trace", self.trace), ("report", self.report)):
             if self.out is not None and path is not None and Path(self.out).resolve() == Path(path).resolve():
                 raise OptionError(field, "names the same file as --out")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from adadmm.client.loaded import LoadedData
 from adadmm.data.sources.files import DataFile, local_files, with_folders
+from adadmm.data.sources.pipes import is_pipe
 from adadmm.errors import OptionError
 from adadmm.language.formula import parse_formula
 from adadmm.language.tree import names_in
@@ -50,6 +51,8 @@ def staged(data: Any, y: Any, options: Mapping[str, Any], validate: Callable[[Sp
         named["model"] = packed(named["model"]._content, with_covariance=bool(named.get("interval")))
     values = {name: named.pop(name) for name in _PER_ROW if not _names_columns(name, named.get(name, ""))}
 
+    if isinstance(data, str) and hasattr(y, "columns") and "~" in data:
+        raise OptionError("data", "comes first, and a formula is given as formula=")
     data = data.location if isinstance(data, LoadedData) else data
     if isinstance(data, Spec) or names_files(data):
         spec = replace(data, **typed_options(named)) if isinstance(data, Spec) else spec_from({**named, "data": data})
@@ -103,5 +106,7 @@ def _refuse_leak(table: Any, target: Any, spec: Spec) -> None:
 
 def files_of(spec: Spec) -> list[DataFile]:
     """The files on this machine that a valid spec names."""
+    for pipe in filter(is_pipe, spec.data):
+        raise OptionError("data", f"{pipe} is a pipe, which only `adadmm predict` reads; save it to a file first")
     files = [] if "://" in spec.data[0] else local_files(spec.data)
     return files if spec.model is None else with_folders(files)

@@ -1,4 +1,4 @@
-"""What every command does beyond Typer's own: help in plain panels, and a warning for a flag that is overridden.
+"""What every command does beyond Typer's own: help in plain panels, and a word on a flag that is overridden or empty.
 
 Typer's own panels take longer to import than all the rest of the command.
 """
@@ -14,15 +14,21 @@ from adadmm.command.exits import remark
 # Typer does not export it: it is Click's in older releases, and Typer's own in newer ones.
 UsageError: type[BadParameter] = BadParameter.__bases__[0]
 
+# An empty one, as from a shell's unset variable, would otherwise mean the working directory.
+_PLACES = {"FILE": "a file's path", "MODEL": "a model file's path", "DIR": "a folder's path"}
+
 
 class PanelledCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Scripts rely on a later flag overriding an earlier one, so that is no error."""
-        given = self.make_parser(ctx).parse_args(args=list(args))[2]
+        values, _, given = self.make_parser(ctx).parse_args(args=list(args))
         for parameter, count in Counter(given).items():
             is_switch = getattr(parameter, "is_flag", False) and not parameter.secondary_opts
             if count > 1 and not (parameter.multiple or is_switch or ctx.resilient_parsing):
                 warn_of_repeat("/".join([max(parameter.opts, key=len), *parameter.secondary_opts]), count)
+            if parameter.metavar in _PLACES and values.get(parameter.name or "") == "" and not ctx.resilient_parsing:
+                name = parameter.metavar if isinstance(parameter, TyperArgument) else max(parameter.opts, key=len)
+                raise UsageError(f"{name} is empty, and needs {_PLACES[parameter.metavar]}")
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

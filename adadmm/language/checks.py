@@ -19,6 +19,11 @@ _INSTEAD = {  # of what users of R will write
     "Surv": "make the time the target, and name the event's column with --event",
     "strata": "name that column with --strata",
     "cluster": "name that column with --cluster-by",
+    **dict.fromkeys(("ns", "s", "rcs"), "cr(x, df=5) is a natural cubic spline"),
+    "relevel": 'C(x, base="level") sets the base level',
+    "interaction": "write a:b",
+    **dict.fromkeys(("as.numeric", "float"), "a column of numbers needs no conversion, and I(condition) is 1 or 0"),
+    **dict.fromkeys(("as.Date", "to_datetime"), 'write a date as "2024-01-31", and days(x) for a column of them'),
 }
 
 
@@ -104,7 +109,8 @@ def uses(node: Node, wanted: Kind = Kind.ANY) -> Iterator[tuple[Name, Kind]]:
     if kind is Kind.BASIS or (wanted in (Kind.NUMBER, Kind.TIME) and kind is not wanted):
         where = "can only be a term, or a factor of one" if kind is Kind.BASIS else f"{wanted.value} is needed"
         what = "text" if isinstance(node, Constant) and kind is Kind.TEXT else kind.value
-        raise Mistake(node.at, f"this gives {what}, and {where}")
+        advice = '; a date is written as "2024-01-31"' * bool(what == "text" and re.search(r"\d[-/.]\d", text_of(node)))
+        raise Mistake(node.at, f"this gives {what}, and {where}{advice}")
 
 
 def operands(call: Call) -> list[tuple[Node, Kind]]:
@@ -169,7 +175,7 @@ def settings(call: Call) -> dict[str, Any]:
 
 def _bound(call: Call) -> dict[str, Node]:
     if (function := FUNCTIONS.get(call.function)) is None:
-        advice = _INSTEAD.get(call.function) or Names(FUNCTIONS).hint(call.function)
+        advice = _INSTEAD.get(call.function) or Names(FUNCTIONS).hint(call.function, most=len(FUNCTIONS))
         raise Mistake(call.at, f"there is no function {shown(call.function)} here; {advice}")
     names = [*function.operands, *function.settings]
     if extra := call.arguments[len(names) :]:

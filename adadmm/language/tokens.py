@@ -16,6 +16,12 @@ _TOKEN = re.compile(
     r"|(?P<mark>%in%|\*\*|//|%%|[<>=!]=|<>|&&|\|\||[-+*/%^<>=!&|~:.,()\[\]{}])|(?P<space>\s+)",
     re.DOTALL,
 )
+_BARE_DATE = re.compile(r"[0-9]{4}-[01][0-9]-[0-3][0-9]")  # which would pass for two subtractions
+_FROM_SQL = {
+    "is": "; is_missing(x) tests for a gap",
+    "between": "; write low <= x <= high",
+    "like": '; text is compared whole, as in x in ["a", "b"]',
+}
 
 
 class Token(NamedTuple):
@@ -58,6 +64,9 @@ class Tokens:
         found = "the end" if token.kind == "end" else shown(token.text)
         is_split = self._next > 0 and {last.kind, token.kind} <= {"word", "number"}
         advice = "; a name that has spaces or starts with a digit goes in `back-quotes`" * is_split
+        if token.kind == "word":
+            word = self.peek(1) if token.text.lower() == "not" else token
+            advice = _FROM_SQL.get(word.text.lower(), advice)
         return Mistake(token.at, f"expected {wanted}, but found {found}{advice}")
 
 
@@ -69,6 +78,8 @@ def _cut(text: str) -> Iterator[Token]:
                 raise Mistake(at, "this quote is never closed")
             raise Mistake(at, f"{shown(text[at])} has no meaning here; a name that holds it goes in `back-quotes`")
         kind, found = match.lastgroup or "", match.group()
+        if kind == "number" and (date := _BARE_DATE.match(text, at)):
+            raise Mistake(at, f'a date goes in quotes: "{date.group()}"')
         if kind == "name":
             found = found[1:-1].replace("``", "`")
         elif kind == "text":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf
+from math import inf, pi
 
 from adadmm.language.tokens import WORD
 
@@ -66,6 +66,7 @@ WORDS: dict[str, Scalar] = {
     **dict.fromkeys(("False", "FALSE", "false"), False),
     **dict.fromkeys(("None", "NULL")),
     **dict.fromkeys(("Inf", "np.inf"), inf),
+    "np.pi": pi,
 }
 
 

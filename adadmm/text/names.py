@@ -21,11 +21,11 @@ class Names:
         """The one name that `name` stands for, if there is one."""
         return name if name in self._exact else self._folded.get(_fold(name))
 
-    def hint(self, name: str) -> str:
+    def hint(self, name: str, most: int = 8) -> str:
         """The end of a message about a name that was not found."""
         names = list(self._exact)
         nearest = difflib.get_close_matches(name, names, n=1)
-        return f"did you mean {shown(nearest[0])}?" if nearest else f"there are {listed(names)}"
+        return f"did you mean {shown(nearest[0])}?" if nearest else f"there are {listed(names, most)}"
 
 
 class ContentError(InputError):

@@ -49,3 +49,33 @@ def test_numbers_that_are_mostly_a_placeholder(adadmm):
 def test_coefficients_that_have_not_converged(adadmm):
     assert adadmm("fit train.csv --target y --loss logistic --max-sweeps 1 --out model.json").status == 3
     assert "has not converged" in adadmm("show model.json --csv").err
+
+
+def test_a_workers_caret_stays_under_the_mistake(adadmm):
+    problem, line, caret = adadmm("load train.csv --name caret --where", "0 < incme").err.splitlines()[-3:]
+    assert "did you mean 'income'? (on worker" in problem and line[caret.index("^") :].startswith("incme")
+
+
+def test_a_fit_draws_its_report(adadmm):
+    fit = "fit train.csv --target y --loss logistic --report"
+    assert "give --report to `adadmm result`" in adadmm(f"{fit} fit.html --detach").err
+    assert adadmm(f"{fit} fit.html").status == 0
+    assert "Logistic model" in Path("fit.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "last", "advice"),
+    [
+        ("fit train.csv --target y --loss logistic --out", "", "--out is empty, and needs a file's path"),
+        ("jobs --token-file", "", "--token-file is empty"),
+        ("show", "", "MODEL is empty"),
+        ("describe", "-", "- is a pipe, which only `adadmm predict` reads"),
+        ("fit train.csv --loss logistic --target", "y ~ age", "a formula goes in --formula"),
+        ("fit train.csv --loss logistic --formula", "y ~ sin(pi * age)", "np.pi"),
+        ("describe train.csv --where", "age IS NOT NULL", "is_missing(x)"),
+        ("describe train.csv --where", "age not between 1 and 2", "low <= x <= high"),
+    ],
+)
+def test_habits_from_other_tools(adadmm, command, last, advice):
+    done = adadmm(command, last)
+    assert done.status == 2 and advice in done.err

@@ -19,6 +19,7 @@ from adadmm.language.tree import text_of
         ("a+b*c^2", "a + b * c ** 2"),
         ("(a-b)-(c-d)", "a - b - (c - d)"),
         ("-2**-x", "-2 ** (-x)"),
+        ("2*np.pi", "2 * 3.141592653589793"),
         ("(-2)**x", "(-2) ** x"),
         ("18 <= age < 65", "18 <= age and age < 65"),
         ("!(a>1) & b %in% c('x', 2) | d = 1e3", 'not a > 1 and b in ["x", 2] or d == 1000'),
@@ -40,6 +41,10 @@ def test_what_a_column_is_compared_with_says_how_it_is_read():
     ("text", "under", "problem"),
     [
         ("y ~ a + lgo(b)", "lgo", "did you mean 'log'"),
+        ("y ~ ns(a, 3)", "ns", "cr(x, df=5)"),
+        ("y ~ tensor(a)", "tensor", "'poly', 'bs', 'cr'"),
+        ("y ~ I(sold > 2024-01-31)", "2024", 'in quotes: "2024-01-31"'),
+        ('y ~ I(sold > "31/1/2024")', '"31', 'written as "2024-01-31"'),
         ("y ~ a + + ", "", "expected a term"),
         ("y ~ log(a", "", "expected ')'"),
         ("y ~ my age", "age", "back-quotes"),

@@ -43,7 +43,10 @@ def check_levels(parts: Sequence[ColumnProfile], levels: Sequence[str], rows: in
     many = len(levels) > _FEW_LEVELS
     varied = many or (mostly_distinct and rows >= _TELLING_ROWS)
     if _most_match(PLAIN_DATE, words) or (varied and _most_match(DATE, words)):
-        raise InputError(f"column {shown(name)} holds dates or times, such as {shown(words[0])}; {ways_out}")
+        raise InputError(
+            f"column {shown(name)} holds dates or times, such as {shown(words[0])}; "
+            f"take its year(), month() or days() in a --formula, {ways_out}"
+        )
     if _most_match(MARKED_AMOUNT, words) or (varied and _most_match(NAMED_AMOUNT, words)):
         raise InputError(
             f"column {shown(name)} holds numbers with marks or units, such as {shown(words[0])}; "

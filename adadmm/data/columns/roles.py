@@ -97,4 +97,6 @@ def _hint(reader: Reader, names: Names, name: str) -> str:
         return f"it has no header, so its columns are 1 to {reader.numbered}; if it has one, use --header"
     if "," in name and all(names.find(each) for each in name.split(",")):
         return "repeat the flag for each column"
+    if "~" in name:
+        return "a formula goes in --formula"
     return names.hint(name)

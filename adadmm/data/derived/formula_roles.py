@@ -72,6 +72,7 @@ def _check_names(formula: Formula, reader: Reader, columns: Sequence[str], optio
     for node in _nodes(formula):
         if isinstance(node, Name) and node.name not in known:
             hint = f"did you mean {shown(found)}?" if (found := names.find(node.name)) else names.hint(node.name)
+            hint = "the number is np.pi" if node.name == "pi" and not found else hint
             raise Mistake(node.at, f"{reader.name} has no column {shown(node.name)}; {hint}")
     for node in (node for factor in formula.factors for node in walk(factor) if isinstance(node, Name)):
         if node.name in dropped or (selected and node.name not in selected):

@@ -32,7 +32,7 @@ def saved_pipes(paths: Sequence[str]) -> Iterator[SavedPipes]:
     with ExitStack() as stack:
         saved = SavedPipes()
         for path in paths:
-            if not _is_pipe(path):
+            if not is_pipe(path):
                 saved.paths.append(path)
                 continue
             name = "standard input" if path == STANDARD_INPUT else path
@@ -43,7 +43,7 @@ def saved_pipes(paths: Sequence[str]) -> Iterator[SavedPipes]:
         yield saved
 
 
-def _is_pipe(path: str) -> bool:
+def is_pipe(path: str) -> bool:
     try:
         return path == STANDARD_INPUT or Path(path).is_fifo()
     except OSError:  # which listing the file reports
