@@ -121,12 +121,13 @@ def test_a_task_learns_when_its_jobs_time_is_up_or_the_throttle_will_use_it_up(s
 def test_a_jobs_rows_go_with_its_thread_and_need_no_collection(monkeypatch):
     seen = []
 
-    def perform(self, request, is_late):
-        self.deadline = is_late  # as a shard's meter keeps it
-        seen.extend([threading.current_thread(), weakref.ref(self)])
-        return self.profile
+    class KeepingHoldings(Holdings):
+        def perform(self, request, is_late):
+            self.deadline = is_late  # as a shard's meter keeps it
+            seen.extend([threading.current_thread(), weakref.ref(self)])
+            return Profile()
 
-    monkeypatch.setattr(ReadingHoldings, "perform", perform)
+    monkeypatch.setattr(session_module, "Holdings", KeepingHoldings)
     gc.disable()
     try:
         first_answer([request("a")], lambda _: Profile())
