@@ -9,6 +9,7 @@ from master_service.plan.plan import Plan
 from master_service.plan.subspace import Subspace
 
 SHARD_VECTORS, OWN_VECTORS = 8, 30  # as long as a shard's unknowns, and as all of them
+MODEL_BYTES = 500  # for a coefficient and its name in the model, as objects and as text
 PATH_ENTRY_BYTES = 100  # for a coefficient at one alpha, as a number, an object and text
 ERROR_MATRICES = 12  # over the unknowns that are not absorbed
 NEGLIGIBLE_SHARE = 2e-3  # of the memory; the master keeps enough back for all such jobs at once
@@ -55,10 +56,11 @@ def _cells(plan: Plan) -> float:
 
 
 def _vector_bytes(plan: Plan) -> float:
-    """A lasso's path is sparse."""
+    """With the model, unless it is a lasso's, which is sparse."""
     size, of_shards = plan.unknowns.size, sum(each.size for each in Subspace(plan, plan.metric).supports)
-    alphas = plan.fits / (1 + plan.path.folds) if plan.path and not plan.is_lasso else 0
-    return 8 * (SHARD_VECTORS * of_shards + OWN_VECTORS * size) + PATH_ENTRY_BYTES * alphas * size
+    alphas = plan.fits / (1 + plan.path.folds) if plan.path else 0
+    model = 0 if plan.is_lasso else (MODEL_BYTES + PATH_ENTRY_BYTES * alphas) * size
+    return 8 * (SHARD_VECTORS * of_shards + OWN_VECTORS * size) + model
 
 
 def _error_bytes(plan: Plan) -> float:

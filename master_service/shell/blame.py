@@ -5,6 +5,7 @@ import time
 
 from adadmm.errors import AdadmmError, InputError
 from adadmm.memory_limit import Room
+from adadmm.progress import Phase
 from adadmm.status import JobFailure, JobInfo, JobState
 from master_service.shell.entry import Entry
 from master_service.shell.refusals import StorageError
@@ -33,7 +34,7 @@ async def count_deaths(entry: Entry, stored: JobInfo, store: Store, memory: Room
     A master that ends in good order leaves its jobs queued, so one that is stored as running has outlived a death.
     """
     try:
-        if stored.state is JobState.RUNNING and not stored.progress.waiting_for:
+        if stored.state is JobState.RUNNING and stored.progress.phase != Phase.WAITING:
             await store.add_death(entry.info)
         if (deaths := await store.deaths(stored.id)) >= GUILTY_AT:
             failure = _conviction(deaths, memory)

@@ -151,8 +151,8 @@ class Runner:
     async def _run(self) -> Crowding | None:
         """To the job's outcome, unless it must first make way for another."""
         job_id, earlier = self._entry.info.id, self._entry.info
-        started_at, progress = earlier.started_at or time.time(), replace(earlier.progress, waiting_for="")
-        info = replace(earlier, state=JobState.RUNNING, started_at=started_at, progress=progress)
+        progress = replace(earlier.progress, phase=Phase.LOADING, waiting_for="")
+        info = replace(earlier, state=JobState.RUNNING, started_at=earlier.started_at or time.time(), progress=progress)
         expected = self._entry.expected_workers
         spec, incarnation = await self._store.begin_run(info, max(expected, self._roster.readers_of(info.data)))
         saved, restored = await self._saver.restore(is_fit=spec.is_fit)

@@ -5,6 +5,7 @@ import logging
 import time
 from typing import Any
 
+from adadmm.progress import Phase
 from adadmm.status import JobInfo
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
@@ -63,7 +64,7 @@ class Saver:
     async def note_wait(self) -> None:
         """A master's death is not held against a job that only waited. That matters only once one has been."""
         info = self._entry.info
-        if self._slots[info.id].deaths and bool(info.progress.waiting_for) != self._is_waiting:
+        if self._slots[info.id].deaths and (info.progress.phase == Phase.WAITING) != self._is_waiting:
             self._is_waiting = not self._is_waiting
             try:
                 await self._store.save(info)
