@@ -11,7 +11,7 @@ from adadmm.text.table import Cell, Table
 _QUARTILES = {"25%": "0.25", "median": "0.5", "75%": "0.75"}
 _MOST_COLUMNS, _MOST_GROUPS, _MOST_LEVELS = 200, 12, 3  # that the summary shows, of the last in one cell
 
-Figures = Mapping[str, Any]
+_Entry = Mapping[str, Any]
 
 
 class Description(JobResult):
@@ -48,7 +48,7 @@ class Description(JobResult):
             rows += [[name if not k else "", *line] for k, line in enumerate(lines)]
         return Table(("column", "figure", "all", *map(group_name, groups)), rows)
 
-    def _of_kind(self, kind: str) -> dict[str, Figures]:
+    def _of_kind(self, kind: str) -> dict[str, _Entry]:
         return {name: each for name, each in self._content["columns"].items() if each["kind"] == kind}
 
     def _paragraphs(self) -> Iterator[str]:
@@ -78,14 +78,14 @@ def _cut(table: Table, width: int, height: int) -> str:
     return f"{shown}" + "\n... and more, which the JSON has" * is_cut
 
 
-def _with_withheld(table: Table, columns: Mapping[str, Figures]) -> Table:
+def _with_withheld(table: Table, columns: Mapping[str, _Entry]) -> Table:
     if not any(counts := [each.get("withheld") for each in columns.values()]):
         return table
     rows = [(*row[:2], count, *row[2:]) for row, count in zip(table.rows, counts, strict=True)]
     return Table((*table.columns[:2], "withheld", *table.columns[2:]), rows)
 
 
-def _quartiles(figures: Figures) -> list[Cell]:
+def _quartiles(figures: _Entry) -> list[Cell]:
     if ranges := figures.get("quantile_ranges"):
         return [_range(*ranges[share]) for share in _QUARTILES.values()]
     return [figures.get("quantiles", {}).get(share) for share in _QUARTILES.values()]
@@ -95,11 +95,11 @@ def _range(low: float, high: float) -> str:
     return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
 
 
-def _distinct(figures: Figures) -> Cell:
+def _distinct(figures: _Entry) -> Cell:
     return "too many" if figures["distinct"] is None else int(figures["distinct"])
 
 
-def _commonest(figures: Figures) -> str:
+def _commonest(figures: _Entry) -> str:
     levels = list(figures["levels"].items())[:_MOST_LEVELS]
     return ", ".join(f"{_short(level)} ({rows:,})" for level, rows in levels)
 
@@ -108,7 +108,7 @@ def _short(level: str) -> str:
     return level if len(level) <= SHOWN_LENGTH // 2 else f"{level[: SHOWN_LENGTH // 2 - 3]}..."
 
 
-def _lines(whole: Figures, parts: list[Figures]) -> Iterator[list[str]]:
+def _lines(whole: _Entry, parts: list[_Entry]) -> Iterator[list[str]]:
     """A level that a group lacks may have been withheld, if any was."""
     if whole["kind"] == "number":
         yield ["mean (std)", *(_figure(each["mean"]) + _figure(each["std"], " ({})") for each in parts)]
@@ -124,7 +124,7 @@ def _lines(whole: Figures, parts: list[Figures]) -> Iterator[list[str]]:
             yield [name, *(f"{each[name]:,}" for each in parts)]
 
 
-def _share(count: int, figures: Figures) -> str:
+def _share(count: int, figures: _Entry) -> str:
     present = figures["count"] + figures.get("withheld", 0)
     return f"{count:,} ({count / present:.1%})" if present else "0"
 

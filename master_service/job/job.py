@@ -19,7 +19,7 @@ from master_service.job.members import call_the_roll
 from master_service.plan.memory import Memory
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.loading import Residence
-from master_service.shards.objections import Objections
+from master_service.shards.objections import HeldRefusals
 
 
 class RunningJob:
@@ -46,7 +46,7 @@ class RunningJob:
         self._shards.placement.expected = expected_workers
         self._setting = Setting(spec, self._shards, clock, residence, self._instructions.append, memo, memory)
         self._fitting = Fitting(self._setting, self._history, checkpoint)
-        self._objections = Objections()
+        self._refusals = HeldRefusals()
         self._script: Script[None] | None = self._live()
         self._waiting_since: float | None = None
 
@@ -58,7 +58,7 @@ class RunningJob:
             with np.errstate(all="ignore"):
                 for event in events:
                     self._apply(event)
-                if refusal := self._objections.due(self._shards.slots, self._clock()):
+                if refusal := self._refusals.due(self._shards.slots, self._clock()):
                     self._script.throw(refusal)
                 next(self._script)
             self._shards.flush()
@@ -125,7 +125,7 @@ class RunningJob:
             self._shards.answered(worker, answer)
         except AdadmmError as error:
             if self._spec.members and isinstance(answer.result, Failure) and answer.result.is_input:
-                self._objections.add(worker, answer.result.message, self._clock())
+                self._refusals.add(worker, answer.result.message, self._clock())
             else:
                 self._script.throw(error)
 

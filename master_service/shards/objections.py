@@ -24,7 +24,7 @@ class MembersError(InputError):
         super().__init__(lines[0] if len(lines) == 1 else f"the members refuse the job:{listing}")
 
 
-class Objections:
+class HeldRefusals:
     """The task of a member that has refused stays open, so whatever waits for it goes no further."""
 
     def __init__(self) -> None:

@@ -44,7 +44,7 @@ class LostStream(NamedTuple):
 
 
 class _Unexplained(NamedTuple):
-    loss: LostStream
+    lost: LostStream
     slot: Slot
     ticket: Ticket
     deadline: float  # for the worker's return, if that was the last strike
@@ -62,13 +62,13 @@ class Strikes:
 
     def left(self, left: WorkerLeft, slot: Slot | None) -> None:
         """`slot` is the one that it was working on. A last strike holds that back until the cause is known."""
-        loss = LostStream(self._joinings.pop(left.worker), left)
+        lost = LostStream(self._joinings.pop(left.worker), left)
         if slot is None or left.orderly:
             return
         deadline = math.inf
         if self._add(slot):
             slot.not_before, deadline = math.inf, self._clock() + RETURN_SECONDS
-        self._unexplained[left.worker] = _Unexplained(loss, slot, slot.queue[0], deadline)
+        self._unexplained[left.worker] = _Unexplained(lost, slot, slot.queue[0], deadline)
 
     def joined(self, back: WorkerJoined) -> None:
         self._joinings[back.worker] = back
@@ -81,18 +81,18 @@ class Strikes:
                 self._explain(worker, None)
 
     def _explain(self, worker: str, back: WorkerJoined | None) -> None:
-        loss, slot, ticket, deadline = self._unexplained.pop(worker)
+        lost, slot, ticket, deadline = self._unexplained.pop(worker)
         if ticket.result is not None:
             return
-        if loss.is_links_fault(back):
+        if lost.is_links_fault(back):
             ticket.strikes, ticket.drops = ticket.strikes - 1, ticket.drops + 1
             if ticket.drops >= MAX_DROPS:
                 problem = f"a link dropped {ticket.drops} times in a row under shard {slot.number}"
-                raise AdadmmError(f"{problem}; the last time, {loss.cause(back)}")
+                raise AdadmmError(f"{problem}; the last time, {lost.cause(back)}")
         if ticket.strikes < MAX_STRIKES and slot.not_before == math.inf:
             slot.not_before = 0.0
         elif ticket.strikes >= MAX_STRIKES and deadline < math.inf:
-            raise _given_up(slot, f"the last time, {loss.cause(back)}")
+            raise _given_up(slot, f"the last time, {lost.cause(back)}")
 
     def _add(self, slot: Slot) -> bool:
         """Whether it is the last. The random wait parts an innocent shard from another job's that keeps killing the

@@ -32,7 +32,7 @@ from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
 from master_service.shell.runner import Runner, Surroundings
 from master_service.shell.session import Demand
-from master_service.shell.slots import Claim, Slots
+from master_service.shell.slots import Claim, JobQueue
 from master_service.shell.uploads import upload_ids
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class Jobs:
         self.loaded = LoadedRegistry(surroundings.store, surroundings.roster, admission)
         self._entries: dict[str, Entry] = {}  # oldest first
         self._runners: dict[str, Runner] = {}
-        self._slots = Slots(options.max_running)
+        self._queue = JobQueue(options.max_running)
         self._lock = asyncio.Lock()
         self._is_closed = False
 
@@ -64,7 +64,7 @@ class Jobs:
             if not info.state.is_final:
                 entry.expect(await self._store.workers(info.id), _REJOIN_SECONDS)
                 if (deaths := await count_deaths(entry, info, self._store, self._surroundings.memory)) is not None:
-                    self._slots.add(Claim(info.id, info.owner, deaths))
+                    self._queue.add(Claim(info.id, info.owner, deaths))
         self._start_due()
 
     async def close(self) -> None:
@@ -181,8 +181,8 @@ class Jobs:
             self._check_open()
             entry = self.entry(job_id, caller)
             _note_intervention("cancel", entry, caller)
-            if job_id in self._slots.queued:
-                self._slots.remove(job_id)
+            if job_id in self._queue.queued:
+                self._queue.remove(job_id)
                 try:
                     await self._save(entry, entry.with_changes(state=JobState.CANCELLED, ended_at=time.time()))
                 except Refusal:
@@ -241,18 +241,18 @@ class Jobs:
     def _check_room(self, owner: str) -> None:
         """The limit is each owner's, so that none can shut the others out."""
         self._check_open()
-        if (count := self._slots.held_by(owner)) >= self._options.max_running + self._options.max_queued:
+        if (count := self._queue.held_by(owner)) >= self._options.max_running + self._options.max_queued:
             problem = f"the master's queue is full, with {count} jobs running or waiting; try again later"
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, problem)
 
     def _enqueue(self, entry: Entry) -> None:
-        self._slots.add(Claim(entry.info.id, entry.info.owner))
+        self._queue.add(Claim(entry.info.id, entry.info.owner))
         self._start_due()
-        if entry.info.id in self._slots.queued:
+        if entry.info.id in self._queue.queued:
             self._anonymous.rest(entry.info.id)
 
     def _start_due(self) -> None:
-        for job_id in () if self._is_closed else self._slots.grant():
+        for job_id in () if self._is_closed else self._queue.grant():
             if runner := self._runners.get(job_id):
                 runner.wake()
             else:
@@ -265,11 +265,11 @@ class Jobs:
                 self._anonymous.release(entry.info.id)
             elif not self._is_closed:
                 self._anonymous.rest(entry.info.id)
-            if self._slots.remove(entry.info.id).share:
+            if self._queue.remove(entry.info.id).share:
                 give_back()
             self._start_due()
 
-        runner = self._runners[entry.info.id] = Runner(entry, self._surroundings, self._slots, self._start_due)
+        runner = self._runners[entry.info.id] = Runner(entry, self._surroundings, self._queue, self._start_due)
         runner.task.add_done_callback(make_way)
 
 

@@ -39,7 +39,7 @@ class Loader:
         self._label = f"load of {name} {secrets.token_hex(4)}"  # in place of a job's id, which holds no space
         self._events: asyncio.Queue[Event | AdadmmError] = asyncio.Queue()
         self._present: dict[str, WorkerJoined] = {}
-        self._loss: LostStream | None = None  # the latest
+        self._lost: LostStream | None = None  # the latest
 
     async def run(self, caller: Caller) -> Loading:
         """Its caller hangs on, and could be shown no wait, so a load that lacks an owner's approval fails."""
@@ -62,13 +62,13 @@ class Loader:
         raise AdadmmError(f"a worker left in each of {MAX_STRIKES} attempts to load; the last time, {cause}")
 
     async def _cause(self) -> str:
-        loss = self._loss
-        assert loss is not None
+        lost = self._lost
+        assert lost is not None
         with suppress(TimeoutError):
             async with asyncio.timeout(RETURN_SECONDS):
-                while loss.left.worker not in self._present:
+                while lost.left.worker not in self._present:
                     await self._next()
-        return loss.cause(self._present.get(loss.left.worker))
+        return lost.cause(self._present.get(lost.left.worker))
 
     async def _workers(self) -> list[str]:
         spec = self._spec
@@ -113,7 +113,7 @@ class Loader:
         if isinstance(event, WorkerJoined):
             self._present[event.worker] = event
         elif isinstance(event, WorkerLeft) and (joined := self._present.pop(event.worker, None)):
-            self._loss = LostStream(joined, event)
+            self._lost = LostStream(joined, event)
         return event
 
 

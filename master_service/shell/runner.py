@@ -41,14 +41,14 @@ from master_service.shell.refusals import StorageError
 from master_service.shell.roster import Crowding, Notice, Roster, envelope
 from master_service.shell.saver import Saver
 from master_service.shell.session import Demand
-from master_service.shell.slots import Slots
+from master_service.shell.slots import JobQueue
 from master_service.shell.store import Store
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 MAX_UNHANDLED = 10 * MAX_SHARDS  # far above the one or two answers that each shard can owe
-_IDLE_TICKS = 10  # times as far apart for a job with no slot, since the whole queue may be such jobs
+_IDLE_TICKS = 10  # times as far apart for a job with no turn, since the whole queue may be such jobs
 _TURN = "its turn in the queue"
 
 
@@ -82,11 +82,13 @@ class _Outcome:
 class Runner:
     """It starts when it is made, and `task` ends when its outcome is published. Only that task touches the job."""
 
-    def __init__(self, entry: Entry, surroundings: Surroundings, slots: Slots, start_due: Callable[[], None]) -> None:
-        self._entry, self._slots, self._start_due = entry, slots, start_due
+    def __init__(
+        self, entry: Entry, surroundings: Surroundings, queue: JobQueue, start_due: Callable[[], None]
+    ) -> None:
+        self._entry, self._queue, self._start_due = entry, queue, start_due
         self._store, self._roster, self._metrics = surroundings.store, surroundings.roster, surroundings.metrics
         self._memory = surroundings.memory
-        self._saver = Saver(entry, self._store, self._metrics, slots, surroundings.checkpoint_interval)
+        self._saver = Saver(entry, self._store, self._metrics, queue, surroundings.checkpoint_interval)
         self._log = logging.LoggerAdapter(log, entry.subjects)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=f"job-{entry.info.id}")
         self._inbox: list[Event] = []
@@ -97,7 +99,7 @@ class Runner:
         self.task = asyncio.create_task(self._see_through())
 
     def wake(self) -> None:
-        """It has its slot back."""
+        """It has its turn back."""
         self._has_news.set()
 
     def cancel(self) -> None:
@@ -112,7 +114,7 @@ class Runner:
 
     def _make_way(self, crowding: Crowding) -> None:
         """Waiting with rows on other workers could deadlock two jobs, so the run ends, and another follows."""
-        if self._slots.is_under_way(crowding.rival):
+        if self._queue.is_under_way(crowding.rival):
             self._crowding = crowding
             self._has_news.set()
 
@@ -138,7 +140,7 @@ class Runner:
             while crowding := await self._run():
                 self._log.info("waits for %s", crowding.wait)
                 give_back()
-                self._slots.give_way(self._entry.info.id, crowding.rival)
+                self._queue.give_way(self._entry.info.id, crowding.rival)
         except Exception as error:  # whatever it is, it must fail this job alone
             if self._outcome == _Outcome(JobState.QUEUED):
                 self._log.error("is handed over at its last checkpoint: %s", failure_of(error, self._memory).message)
@@ -161,7 +163,7 @@ class Runner:
         job = RunningJob(job_id, spec, incarnation, time.monotonic, restored, residence, saved, expected, memory)
         self._entry.publish(replace(info, progress=job.progress()))
         crowding, self._crowding, self._inbox = self._crowding, None, []
-        if await self._await_slot(job, crowding.wait if crowding else _TURN):
+        if await self._await_turn(job, crowding.wait if crowding else _TURN):
             self._log.info("%s at iteration %d", "resumed" if saved else "started", job.progress().iterations)
             await self._work(job, Notice(incarnation, job_id, info.submitted_by, spec, owner=info.owner))
         if self._outcome is None:
@@ -196,12 +198,12 @@ class Runner:
         self._has_news.clear()
         orders = _handle(job, events) if job.is_light else await self._in_thread(_handle, job, events)
         is_over = any(isinstance(order, Finished | Failed) for order in orders)
-        is_back = not (self._has_slot or is_over or self._with_waits(job.progress()).waiting_for)
+        is_back = not (self._has_turn or is_over or self._with_waits(job.progress()).waiting_for)
         if is_back:
-            self._slots.come_back(self._entry.info.id)
-            if not await self._await_slot(job, _TURN):
+            self._queue.come_back(self._entry.info.id)
+            if not await self._await_turn(job, _TURN):
                 return
-        if self._slots[self._entry.info.id].deaths:  # before any request, whose answer might be the next one
+        if self._queue[self._entry.info.id].deaths:  # before any request, whose answer might be the next one
             self._entry.publish(self._entry.with_changes(progress=self._with_waits(job.progress())))
             await self._saver.note_wait()
         for order in orders:
@@ -210,28 +212,28 @@ class Runner:
             self._take_stock(job)
 
     @property
-    def _has_slot(self) -> bool:
-        return self._entry.info.id in self._slots.running
+    def _has_turn(self) -> bool:
+        return self._entry.info.id in self._queue.running
 
-    async def _await_slot(self, job: RunningJob, wait: str) -> bool:
+    async def _await_turn(self, job: RunningJob, wait: str) -> bool:
         """False if the job is ended first."""
         self._start_due()
-        while not self._has_slot and self._outcome is None:
+        while not self._has_turn and self._outcome is None:
             progress = replace(job.progress(), phase=Phase.WAITING, waiting_for=wait)
             self._entry.publish(self._entry.with_changes(progress=progress))
             self._has_news.clear()
             await self._saver.note_wait()
             await self._has_news.wait()
-        return self._has_slot
+        return self._has_turn
 
     def _take_stock(self, job: RunningJob) -> None:
         progress = self._with_waits(job.progress())
-        if progress.waiting_for and self._has_slot and self._roster.sessions():  # with no worker, no job could use it
-            self._slots.step_aside(self._entry.info.id)
+        if progress.waiting_for and self._has_turn and self._roster.sessions():  # with no worker, no job could use it
+            self._queue.step_aside(self._entry.info.id)
             self._start_due()
         if self._next_tick is not None:
             self._next_tick.cancel()
-        pause = TICK_SECONDS * (1 if self._has_slot else _IDLE_TICKS)
+        pause = TICK_SECONDS * (1 if self._has_turn else _IDLE_TICKS)
         self._next_tick = asyncio.get_running_loop().call_later(pause, self._post, Tick())
         self._entry.publish(self._entry.with_changes(progress=progress))
         self._saver.save_if_due(job)
@@ -249,8 +251,8 @@ class Runner:
             case Remember(memo):
                 await self._saver.remember(memo)
             case Reserve(share, what):
-                self._slots.reserve(self._entry.info.id, share)
-                await self._await_slot(job, f"{what}, which other jobs hold")
+                self._queue.reserve(self._entry.info.id, share)
+                await self._await_turn(job, f"{what}, which other jobs hold")
                 self._post(Tick())
             case Spool(part, number, table):
                 await self._store.add_predictions(self._entry.info.id, part, number, table)

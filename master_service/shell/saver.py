@@ -12,7 +12,7 @@ from master_service.job.job import RunningJob
 from master_service.shell.entry import Entry
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.slots import Slots
+from master_service.shell.slots import JobQueue
 from master_service.shell.store import Store
 
 log = logging.getLogger(__name__)
@@ -21,8 +21,8 @@ _CHECKPOINT_SHARE = 0.1  # of the time, at most, goes on writing a large checkpo
 
 
 class Saver:
-    def __init__(self, entry: Entry, store: Store, metrics: Metrics, slots: Slots, interval: float) -> None:
-        self._entry, self._store, self._metrics, self._slots, self._interval = entry, store, metrics, slots, interval
+    def __init__(self, entry: Entry, store: Store, metrics: Metrics, queue: JobQueue, interval: float) -> None:
+        self._entry, self._store, self._metrics, self._queue, self._interval = entry, store, metrics, queue, interval
         self._log: logging.LoggerAdapter[Any] = logging.LoggerAdapter(log, entry.subjects)
         self._saving: asyncio.Task[None] | None = None
         self._save_after = time.monotonic() + interval
@@ -64,7 +64,7 @@ class Saver:
     async def note_wait(self) -> None:
         """A master's death is not held against a job that only waited. That matters only once one has been."""
         info = self._entry.info
-        if self._slots[info.id].deaths and (info.progress.phase == Phase.WAITING) != self._is_waiting:
+        if self._queue[info.id].deaths and (info.progress.phase == Phase.WAITING) != self._is_waiting:
             self._is_waiting = not self._is_waiting
             try:
                 await self._store.save(info)
@@ -89,4 +89,4 @@ class Saver:
     async def _write(self, info: JobInfo, content: bytes, *, has_moved: bool) -> None:
         await self._store.save(info, checkpoint=content, has_moved=has_moved)
         if has_moved:
-            self._slots.acquit(info.id)
+            self._queue.acquit(info.id)

@@ -1,4 +1,4 @@
-"""Which job runs next. `Slots._next` is the whole policy, and all the rest is its books."""
+"""Which job runs next. `JobQueue._next` is the whole policy, and all the rest is its books."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -22,8 +22,8 @@ class Claim:
         return self.deaths >= SUSPECT_AT
 
 
-class Slots:
-    """The places that --max-running counts. Each job that has not ended is in one of the five tables, oldest first."""
+class JobQueue:
+    """The turns that --max-running counts. Each job that has not ended is in one of the five tables, oldest first."""
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -75,7 +75,7 @@ class Slots:
         return self._table_of(job).pop(job)
 
     def grant(self) -> Iterator[str]:
-        """Give out slots for as long as the policy allows. To be asked after every change."""
+        """Give out turns for as long as the policy allows. To be asked after every change."""
         while (claim := self._next()) is not None:
             self.running[claim.job] = replace(self.remove(claim.job), rival="")
             self._last_grant[claim.owner] = self._grants = self._grants + 1

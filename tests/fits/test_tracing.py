@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from master_service.plan import metrics, plan
 from adadmm import InputError, Model
 from adadmm_simulator import Machine
 from master_service.events import Stepped
+from master_service.plan import metrics, plan
 from master_service.solver import trail
 from tests.oracle import plain_case
 

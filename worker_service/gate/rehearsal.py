@@ -36,7 +36,7 @@ from worker_service.gate import clusters, fitting, reading, settling
 from worker_service.gate.gate import discretion
 from worker_service.gate.risks import of_cells
 
-Read = Callable[[Source], object]
+_Read = Callable[[Source], object]
 
 _QUOTED = re.compile(r"'[^']*'")
 
@@ -62,7 +62,7 @@ class _Nameless(Encoding):
         return tuple(terms.get(feature, "") for feature in range(self.width))
 
 
-def findings(task: Review, source: Source, read: Read, rules: PrivacyRules) -> Findings:
+def findings(task: Review, source: Source, read: _Read, rules: PrivacyRules) -> Findings:
     names = Names(each.name for each in cast(_Part, read(replace(source, rule=TargetRule(HEADER)))).profile.columns)
     found = Findings(has_own_member=names.find(MEMBER) is not None)
     if (spec := task.fit) is None:
@@ -94,7 +94,7 @@ def findings(task: Review, source: Source, read: Read, rules: PrivacyRules) -> F
 
 
 class _Rehearsal:
-    def __init__(self, source: Source, spec: Spec, first: int, read: Read, rules: PrivacyRules) -> None:
+    def __init__(self, source: Source, spec: Spec, first: int, read: _Read, rules: PrivacyRules) -> None:
         side = None if spec.holdout is None else Side(spec.holdout, spec.seed, first)
         self._source, self._spec, self._first = replace(source, side=side, as_text=()), spec, first
         self._read, self._rules = read, rules

@@ -66,7 +66,7 @@ async def at_work(jobs):
     """The jobs that run."""
     while not any(info.state is JobState.RUNNING for info in jobs.infos()):
         await asyncio.sleep(0.001)
-    for job_id in (running := list(jobs._slots.running)):
+    for job_id in (running := list(jobs._queue.running)):
         await until(jobs, job_id, iterations=jobs.entry(job_id).info.progress.iterations + 3)
     return running
 
@@ -93,7 +93,7 @@ async def test_after_two_deaths_jobs_run_alone_and_the_one_to_blame_fails(master
         assert "died 5 times in a row" in jobs.entry("killer").info.failure.message
         await jobs.resume("killer")
     async with master() as jobs:
-        assert jobs._slots["killer"].deaths == 0
+        assert jobs._queue["killer"].deaths == 0
 
 
 @asynchronous
@@ -102,7 +102,7 @@ async def test_deaths_are_not_held_against_a_job_that_makes_progress(master, tmp
 
     async def saved_again(jobs):
         running = await at_work(jobs)
-        while any(jobs._slots[job_id].deaths for job_id in running):
+        while any(jobs._queue[job_id].deaths for job_id in running):
             await asyncio.sleep(0.001)
         return running
 
@@ -135,7 +135,7 @@ async def test_a_job_is_charged_again_from_the_first_event_after_its_wait(master
     CountingJob.waits.update(killer="a worker")
     await die(master, tmp_path, ends_its_wait)
     async with master() as jobs:
-        assert jobs._slots["killer"].deaths == 2
+        assert jobs._queue["killer"].deaths == 2
 
 
 @asynchronous
