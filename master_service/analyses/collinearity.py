@@ -49,6 +49,21 @@ def collinearity_of(verdict: Verdict) -> Collinearity | None:
     )
 
 
+def constant_features(plan: Plan) -> Ints:
+    """Those that are aliased and unpenalised, but have no curvature, and so draw no closer look from a fit."""
+    unknowns, moments, own = plan.unknowns, plan.moments, slice(plan.unknowns.coefficients)
+    if not plan.is_linear:
+        return np.zeros(0, int)
+    is_constant = (moments.scatter[own] == 0) & (unknowns.intercept | (moments.peak[own] == 0))
+    return np.flatnonzero(is_constant & ~unknowns.is_absorbed[own] & ~plan.penalties.is_penalised[own])
+
+
+def constant_notes(plan: Plan) -> list[str]:
+    """Sparse data often has indices that no row uses."""
+    sentence = "constant in these rows, and so aliased: {}"
+    return [] if plan.unknowns.encoding.sparse else _naming(plan, constant_features(plan), sentence)
+
+
 def _naming(plan: Plan, features: Ints, sentence: str) -> list[str]:
     names = [*plan.unknowns.names, "intercept"] if len(features) else []
     return [sentence.format(listed([names[each] for each in features]))] if names else []

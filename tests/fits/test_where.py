@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
@@ -56,6 +57,16 @@ def test_a_side_of_a_holdout_does_not_pass_its_rows_off_as_all_that_were_filtere
     training = run(visits, tmp_path, job="evaluate", model=packed(model), rows="training")
     for found in (model, model["holdout"], training):
         assert f"--where left out {(~visits.smokes).sum()} rows" in found["notes"]
+
+
+def test_a_feature_that_the_filter_makes_constant_is_named_and_is_no_degree_of_freedom(visits, tmp_path):
+    small, large = (
+        Model(run(visits, tmp_path, where="smokes", select=(), formula=formula))
+        for formula in ("cost ~ 1", "cost ~ dose + smokes + I(not smokes)")
+    )
+    assert "constant in these rows, and so aliased: 'smokes', 'I(not smokes)'" in large["notes"]
+    expected = smf.poisson("cost ~ dose", visits[visits.smokes]).fit(disp=0).llr_pvalue
+    assert large.likelihood_ratio_test(small).p_value == pytest.approx(expected, rel=1e-5)
 
 
 def test_rows_that_are_left_out_may_hold_anything(visits, tmp_path):

@@ -7,6 +7,7 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.remarks import warnings_and_notes
 from adadmm.status import FitStatus
 from adadmm.text.names import counted, listed, shown
+from master_service.analyses.collinearity import constant_notes
 from master_service.analyses.entries.doubts import doubts_of_errors
 from master_service.analyses.entries.shape import family_warnings
 from master_service.analyses.entries.values import Json
@@ -26,6 +27,7 @@ def remarks(
     )
     if collinearity := selection.chosen.collinearity:
         warnings, notes = warnings + collinearity.warnings(plan), notes + collinearity.notes(plan)
+    notes += constant_notes(plan)
     warnings += family_warnings(plan, selection.chosen)
     if dataset.class_weights:
         factors = [

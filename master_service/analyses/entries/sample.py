@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from master_service.analyses.collinearity import constant_features
 from master_service.analyses.entries.values import Json, numbers
 from master_service.analyses.fits import Outcome
 from master_service.plan.plan import MOST_WITH_ERRORS, Plan
@@ -18,7 +19,7 @@ def sample_entries(plan: Plan, chosen: Outcome) -> Json:
         "target_sums": numbers(moments.target_sums),
         "means": numbers(moments.mean[listed]),
         "deviations": numbers(moments.deviation[listed]),
-        "aliased": len(chosen.collinearity.aliased) if chosen.collinearity else 0,
+        "aliased": len({*constant_features(plan), *(chosen.collinearity.aliased if chosen.collinearity else ())}),
     }
     if moments.exposures is not None:
         sample["exposures"] = numbers(moments.exposures[np.append(listed, -1)])
