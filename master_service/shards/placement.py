@@ -104,7 +104,7 @@ class Placement:
         self._distrusted.discard(worker)
 
     def failed(self, slot: Slot, worker: str, cause: str) -> None:
-        self._strikes.failed(slot, f"on the last, {worker}, {cause}")
+        self._strikes.failed(slot, f"{worker}, {cause}")
         self._distrusted.add(worker)
         self._withdraw(slot)
         self._unplace(slot)

@@ -28,6 +28,7 @@ class Ticket:
     load_seconds: float = 0.0  # and read its source for, before that
     answered_at: float = 0.0
     strikes: int = 0  # workers that died or failed on it
+    complaint: str = ""  # of the last worker that failed on it and could say why
     drops: int = 0  # links that broke under it, while their workers lived on
 
 

@@ -57,8 +57,9 @@ class Strikes:
         self._unexplained: dict[str, _Unexplained] = {}  # by worker
 
     def failed(self, slot: Slot, cause: str) -> None:
+        slot.queue[0].complaint = cause
         if self._add(slot):
-            raise _given_up(slot, cause)
+            raise _given_up(slot, f"on the last, {cause}")
 
     def left(self, left: WorkerLeft, slot: Slot | None) -> None:
         """`slot` is the one that it was working on. A last strike holds that back until the cause is known."""
@@ -92,7 +93,8 @@ class Strikes:
         if ticket.strikes < MAX_STRIKES and slot.not_before == math.inf:
             slot.not_before = 0.0
         elif ticket.strikes >= MAX_STRIKES and deadline < math.inf:
-            raise _given_up(slot, f"the last time, {lost.cause(back)}")
+            earlier = ticket.complaint and f"on an earlier worker, {ticket.complaint}; "
+            raise _given_up(slot, f"{earlier}the last time, {lost.cause(back)}")
 
     def _add(self, slot: Slot) -> bool:
         """Whether it is the last. The random wait parts an innocent shard from another job's that keeps killing the

@@ -1,12 +1,13 @@
 """A task whose worker is lost again and again is blamed on the real cause."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
 from adadmm import AdadmmError
 from adadmm.shard.visit import Visit
-from adadmm.tasks import Request
+from adadmm.tasks import Failure, Request
 from master_service.events import Parting, Send, WorkerJoined, WorkerLeft
 from tests.oracle import plain_case
 
@@ -56,3 +57,16 @@ def test_a_link_that_flaps_does_not_count_against_the_task(case):
 def test_the_error_names_the_cause(case, how, message):
     with pytest.raises(AdadmmError, match=message):
         losing(case, 100, **how).run()
+
+
+def test_a_last_death_does_not_hide_what_workers_said_before(case):
+    cluster, answers = case.cluster(1), itertools.count(1)
+
+    def deliver(event):
+        if next(answers) == 5:
+            cluster.kill(event.worker)
+        return [(0.0, replace(event, answer=replace(event.answer, result=Failure("the rows are too large"))))]
+
+    cluster.deliver = deliver
+    with pytest.raises(AdadmmError, match="earlier worker, w0, the rows are too large; the last time, w0 was lost"):
+        cluster.run()
