@@ -10,6 +10,7 @@ import numpy as np
 
 from adadmm.data.columns.profile import Profile
 from adadmm.data.rows import Rows
+from adadmm.data.sources.files import changed_data
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.enquiries import Enquiry
@@ -175,7 +176,7 @@ def is_private(source: Source) -> bool:
 
 def _rows_of(held: _HeldPart, wanted: ShardRows) -> Rows:
     if held.part.profile.digest != wanted.digest:
-        raise InputError(f"the data in {', '.join(held.source.data)} has changed since the job first read it")
+        raise changed_data(held.source.data)
     if held.rows is None:
         held.rows = held.part.encode(wanted.encoding)
     return held.rows

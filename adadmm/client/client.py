@@ -1,32 +1,28 @@
 """The client of a master."""
 
-import io
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
-from adadmm.client.inputs import Errand, StagedSpec, staged, wording_for
+from adadmm.client.inputs import Errand, StagedSpec, check_is_model, staged, wording_for
 from adadmm.client.job import Job
 from adadmm.client.loaded import LoadedData
+from adadmm.client.sending import with_short_model, with_uploaded_data
 from adadmm.client.settings import ConnectionOptions
-from adadmm.data.sources.files import DataFile
-from adadmm.errors import AdadmmError, AdadmmWarning, InputError, OptionError
+from adadmm.errors import AdadmmError, AdadmmWarning, OptionError
 from adadmm.model.model import Model
-from adadmm.model.travel import LONGEST_INLINE
 from adadmm.model.wording import Wording
 from adadmm.progress import Progress
 from adadmm.spec import Spec
 from adadmm.spec.jobs import FIT
-from adadmm.spec.spec import MEMORY
 from adadmm.status import DatasetInfo, JobInfo, WorkerInfo
 from adadmm.text.output import StrPath
-from adadmm.versions.capabilities import LOADED_DATA, PACKED_ROWS, needs_of
+from adadmm.versions.capabilities import LOADED_DATA
 from adadmm.wire.names import check_name, new_job_id
 
 if TYPE_CHECKING:
@@ -118,8 +114,7 @@ class Client:
         `y`, `weights`, `offset` and `exposure` are the columns that the fit had, unless they are given.
         `submit(data, job="evaluate", model=model)` does not wait.
         """
-        if not isinstance(model, Model):
-            raise OptionError("model", f"must be a Model, such as `Model.load(path)`, not a {type(model).__name__}")
+        check_is_model(model)
         found: ModelEvaluation = self._run(data, y, {**options, "job": "evaluate", "model": model}, job_id, on_progress)
         return found
 
@@ -261,40 +256,13 @@ class Client:
         with wording.errors():
             staging = staged(data, y, options, Spec.validate)
             with self._handed_over(staging, Errand(may_repeat, job_id)) as (spec, anonymous_file):
-                self._connected().submit(self._with_short_model(spec), job_id, anonymous_file)
+                self._connected().submit(with_short_model(spec, self._connected()), job_id, anonymous_file)
         return Job(self._connected(), job_id, wording)
-
-    def _with_short_model(self, spec: Spec) -> Spec:
-        if spec.model is None or len(spec.model) <= LONGEST_INLINE:
-            return spec
-        self._connected().require(needs_of(spec))
-        text = spec.model.encode()
-        file = DataFile("model.json", len(text), "", partial(io.BytesIO, text))
-        return replace(spec, model=self._connected().upload([file]))
 
     @contextmanager
     def _handed_over(self, staging: StagedSpec, errand: Errand) -> Iterator[tuple[Spec, str]]:
         """The spec as this master needs it, and the path of any anonymous file that goes with it."""
-        spec, connection = staging.spec, self._connected()
-        if staging.files or staging.memory:
-            connection.require(needs_of(spec))  # before an upload that may be long
-        if staging.memory is not None:
-            from adadmm.client.handover import upload_file, upload_packed  # which import NumPy and Arrow
-
-            upload = upload_packed if spec.format is None and self._may_pack(errand) else upload_file
-            spec = replace(spec, data=(upload(staging.memory, connection.upload),))
-        elif staging.files:
-            spec = replace(spec, data=(connection.upload(staging.files),))
-        yield spec, ""
-
-    def _may_pack(self, errand: Errand) -> bool:
-        """A job that exists gets its rows as it first did. A new one does not shut out a worker that is too old."""
-        if errand.job_id is None:
-            return True  # only workers that read packed rows can keep loaded data
-        if errand.may_repeat:
-            with suppress(InputError):  # there is no such job
-                return self._connected().job(errand.job_id).data[0].startswith(MEMORY)
-        return self._connected().all_declare(PACKED_ROWS)
+        yield with_uploaded_data(staging, errand, self._connected()), ""
 
     def _unload(self, name: str) -> None:
         if self._lost_for_good() is None:  # or the rows have gone with the cluster

@@ -78,6 +78,11 @@ def _names_columns(option: str, given: Any) -> bool:
     return all(isinstance(each, str | int) for each in (given if is_short_list else [given]))
 
 
+def check_is_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise OptionError("model", f"must be a Model, such as `Model.load(path)`, not a {type(model).__name__}")
+
+
 def wording_for(data: Any) -> Wording:
     if isinstance(data, LoadedData):
         return data._wording

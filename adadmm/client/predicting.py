@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from adadmm.errors import AdadmmError, OptionError
+from adadmm.client.inputs import check_is_model
+from adadmm.errors import AdadmmError
 from adadmm.model.model import Model
 from adadmm.model.prediction_result import PredictionResult
 from adadmm.model.predictions import Predictions
@@ -29,8 +30,7 @@ def predict_on(
     options: Mapping[str, Any],
 ) -> Predictions | PredictionResult:
     """`run` is the client's, and waits for a job."""
-    if not isinstance(model, Model):
-        raise OptionError("model", f"must be a Model, such as `Model.load(path)`, not a {type(model).__name__}")
+    check_is_model(model)
     asked = {each.name: options.get(each.name) for each in fields(PredictionOptions)}
     encoding = Predictor(model._content, PredictionOptions(**typed_options(asked, PredictionOptions))).encoding
     if hasattr(data, "tocsr") and not encoding.sparse:

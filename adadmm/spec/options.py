@@ -118,6 +118,11 @@ class Options(
     def is_bounded(self) -> bool:
         return any(math.isfinite(end) for end in (*(self.bounds or ()), *self.lower.values(), *self.upper.values()))
 
+    @property
+    def drops_base_levels(self) -> bool:
+        """Whether a text column's first level gets no feature. Under a penalty or a bound, the choice would matter."""
+        return not self.is_penalised and not self.is_bounded
+
 
 def scheme_of(location: str) -> str:
     """The kind of data that a location names. All those of a valid spec are of one kind."""

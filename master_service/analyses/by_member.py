@@ -16,9 +16,9 @@ from adadmm.spec.harmony import MEMBER
 from adadmm.status import FitStatus
 from adadmm.text.names import Names, shown
 from master_service.analyses.entries.errors import inference_entries
-from master_service.analyses.entries.values import Json, numbers
 from master_service.analyses.fits import Fits
 from master_service.analyses.inference import infer
+from master_service.analyses.json_values import Json, numbers
 from master_service.analyses.selection import select
 from master_service.analyses.setting import Setting
 from master_service.history import History

@@ -20,12 +20,11 @@ from adadmm.spec.evaluation_options import HELD_OUT, TRAINING
 from adadmm.spec.keys import BY
 from adadmm.status import FitStatus
 from adadmm.text.names import counted
+from master_service.analyses.json_values import Json
 from master_service.analyses.scoring import Assessment, assess, rank, scores_of
 from master_service.analyses.setting import Setting
 from master_service.shards.applying import load_for_model, reading_of
 from master_service.shards.dispatch import Dispatcher, Script
-
-Json = dict[str, Any]
 
 CALIBRATION_BINS, CURVE_BINS = 10, 100
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar, cast
 
+from adadmm.data.sources.files import changed_data
 from adadmm.data.terms.account import Account
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
@@ -138,7 +139,7 @@ class _Part:
                 continue
             yield from self.predict()
             if (self.rows, self.summary.listing) != (tie.rows, tie.listing):
-                raise InputError(f"the data in {', '.join(setting.spec.data)} has changed since the job first read it")
+                raise changed_data(setting.spec.data)
         path = f"{self._folder}/{part_name(self._number)}"
         return {"path": path, "rows": tie.rows, "worker": self._worker, "root": tie.root[:8]}
 

@@ -13,9 +13,10 @@ from master_service.analyses.entries.path import path_entry, validation_entry
 from master_service.analyses.entries.remarks import remarks
 from master_service.analyses.entries.sample import sample_entries
 from master_service.analyses.entries.shape import with_shape
-from master_service.analyses.entries.values import Json, number, reported, split
+from master_service.analyses.entries.values import reported, split
 from master_service.analyses.fits import Fits
 from master_service.analyses.inference import Covariances, separated
+from master_service.analyses.json_values import Json, number
 from master_service.analyses.selection import Selection
 from master_service.history import History
 from master_service.plan.plan import Plan

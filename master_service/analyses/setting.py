@@ -1,4 +1,4 @@
-"""What the analysis of a job that is not a fit works with."""
+"""What a job's analysis works with."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -7,11 +7,12 @@ from typing import TypeVar
 
 from adadmm.data.columns.draws import Side
 from adadmm.data.columns.profile import Profile, TargetRule
+from adadmm.data.sources.files import changed_data
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.enquiries import Replies
 from adadmm.data.terms.schema import ReadAsText, agree
 from adadmm.data.terms.settling import settle
-from adadmm.errors import InputError, OptionError
+from adadmm.errors import OptionError
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import RowLoss
 from adadmm.shard.layers import LoadedPart, ShardRows, Source
@@ -135,7 +136,7 @@ def lay_out_parts(
 def agree_on_encoding(
     spec: Spec, rule: TargetRule, shards: Dispatcher, slots: Sequence[Slot]
 ) -> Script[tuple[Encoding, list[Profile]]]:
-    options, drop_level = data_options(spec), not spec.is_penalised and not spec.is_bounded
+    options, drop_level = data_options(spec), spec.drops_base_levels
     while True:
         profiles = yield from shards.gather([Load()] * len(slots), Profile)
         if holds_shares(rule, profiles):
@@ -168,7 +169,7 @@ def cut_into_shards(
 ) -> Dataset:
     digests = tuple(profile.digest for profile in profiles)
     if saved and saved.digests != digests:
-        raise InputError(f"the data in {', '.join(spec.data)} has changed since the job first read it")
+        raise changed_data(spec.data)
     dataset = Dataset(encoding, tuple(profiles), saved or Layout(digests, _splits(spec, profiles, encoding)), seconds)
     shards.lay_out(_shards(slots, dataset, _options(spec, LossOptions)))
     return dataset

@@ -63,8 +63,7 @@ class _Subscriber:
 
     def notifies(self, session: Session) -> bool:
         """A site that is no member learns nothing of the job."""
-        is_wanted = session.info.name in self.demand.members or not self.demand.members
-        return session.wants_notices and is_wanted and self.demand.is_met_by(session)
+        return session.wants_notices and self.demand.wants(session) and self.demand.is_met_by(session)
 
     def tell(self, session: Session, event: Event) -> None:
         """No other worker can stand in for a member, so one that is too old fails the job."""
@@ -154,8 +153,7 @@ class Roster:
 
     def memory_for(self, demand: Demand, master: Room) -> Memory:
         """With that of the workers that a job can use now. Any thread may ask."""
-        usable = [each for each in self.sessions() if demand.is_met_by(each)]
-        rooms = [each.memory for each in usable if each.info.name in demand.members or not demand.members]
+        rooms = [each.memory for each in self.sessions() if demand.is_met_by(each) and demand.wants(each)]
         return Memory(master, min(rooms, key=lambda room: room.free, default=NO_LIMIT), max(1, len(rooms)))
 
     def undecided(self, job_id: str) -> list[str]:

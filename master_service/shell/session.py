@@ -56,10 +56,13 @@ class Demand:
         self.writes = spec.out is not None and not spec.members  # a member's own error says if it cannot
         self.members, self._needs = spec.members, needs_of(spec) | ({LOADED_DATA} if is_loaded else set())
 
+    def wants(self, session: Session) -> bool:
+        """A job that has members has no use for any other worker."""
+        return session.info.name in self.members or not self.members
+
     def objection(self, session: Session) -> str | None:
         """Why a worker is too old for the job, unless the job has no use for it anyway."""
-        is_wanted = session.info.name in self.members or not self.members
-        return session.peer.objection(self._needs) if is_wanted else None
+        return session.peer.objection(self._needs) if self.wants(session) else None
 
     def is_met_by(self, session: Session) -> bool:
         can_write = not self.writes or "output" in session.info.schemes

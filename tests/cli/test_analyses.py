@@ -68,7 +68,7 @@ def test_rows_in_memory_and_loaded_rows(remote, model):
 @pytest.mark.slow
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_matrices_and_a_model_that_is_uploaded(remote, monkeypatch, form):
-    monkeypatch.setattr("adadmm.client.client.LONGEST_INLINE", 10)
+    monkeypatch.setattr("adadmm.client.sending.LONGEST_INLINE", 10)
     rows = pd.read_csv("train.csv")
     x = form(rows[["age", "income"]].to_numpy())
     fitted = remote.fit(x, rows["y"], loss="logistic")

@@ -16,7 +16,7 @@ from adadmm.data.sources.privacy import Cause, PrivacyRules, RefusalError
 from adadmm.errors import InputError
 from adadmm.maths.scores.discreet import discreet_groups
 from adadmm.text.names import ContentError, shown
-from worker_service.gate.figures import lopsided
+from worker_service.gate.figures import lopsided, rows_of_each
 from worker_service.gate.reading import discreet_column, nearly_constant, without_lines
 
 
@@ -38,7 +38,7 @@ class DiscreetCensus(Census):
 
     def numbers(self, name: str, groups: Ints) -> Floats:
         values = self._census.numbers(name, groups)
-        for rows in _rows_of_each(groups):
+        for rows in rows_of_each(groups):
             if self._sets_few_apart(values[rows]):
                 values[rows] = np.nan
         return values
@@ -47,7 +47,7 @@ class DiscreetCensus(Census):
         """Steps of the grid, joined until none has few rows."""
         step = grid_step(np.ptp(values) or abs(values[0])) if len(values) else 1.0
         found: list[tuple[int, float, float, int]] = []
-        for rows in _rows_of_each(groups):
+        for rows in rows_of_each(groups):
             ordered = np.sort(values[rows])
             counts = np.unique(np.floor(ordered / step), return_counts=True)[1]
             sizes = np.bincount(self._rules.merged(counts), counts).astype(int)
@@ -60,7 +60,7 @@ class DiscreetCensus(Census):
         if (found := self._census.levels(name, groups)) is None:
             return (), np.full(len(groups), WITHHELD)
         names, codes = found[0], found[1].copy()
-        for rows in _rows_of_each(groups):
+        for rows in rows_of_each(groups):
             present = rows[codes[rows] >= 0]
             codes[present[self._rules.suppressed(np.bincount(codes[present]))[codes[present]]]] = WITHHELD
         told, codes[codes >= 0] = np.unique(codes[codes >= 0], return_inverse=True)
@@ -89,8 +89,3 @@ class DiscreetCensus(Census):
 
 def _without_cells(error: InputError) -> str:
     return without_lines(error.discreet if isinstance(error, ContentError) else str(error))
-
-
-def _rows_of_each(groups: Ints) -> list[Ints]:
-    order = np.argsort(groups, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(groups) else []

@@ -53,3 +53,8 @@ def is_top_heavy(weights: Floats, least: int) -> bool:
     if (few := min(least - 1, len(weights) // 2)) < 1:
         return False
     return bool(np.partition(weights, -few)[:-few].sum() <= OF_WEIGHT * weights.sum())
+
+
+def rows_of_each(groups: Ints) -> list[Ints]:
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(groups) else []

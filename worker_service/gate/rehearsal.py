@@ -155,7 +155,5 @@ class _Rehearsal:
         """The site may be one fold of several."""
         spec, profile = self._spec, part.profile
         profile = replace(profile, folds=(*profile.folds, "elsewhere")) if len(profile.folds) == 1 else profile
-        drop_level = not spec.is_penalised and not spec.is_bounded
-        return agree(
-            [profile], self._source.options, self._source.rule, drop_level=drop_level, intercept=spec.intercept
-        )
+        options, rule = self._source.options, self._source.rule
+        return agree([profile], options, rule, drop_level=spec.drops_base_levels, intercept=spec.intercept)

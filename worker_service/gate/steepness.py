@@ -18,7 +18,7 @@ from adadmm.shard.layers import Iterate
 from adadmm.shard.objectives.linear import LinearPoint
 from adadmm.shard.shard import Shard
 from adadmm.spec.losses import LinkKind
-from worker_service.gate.figures import lopsided
+from worker_service.gate.figures import lopsided, rows_of_each
 
 SAMPLE_ROWS = 1_000
 LEFT = 1e-4  # of the slope or the curvature, for all the other rows
@@ -94,7 +94,6 @@ def of_model(task: Any, shard: Shard, rules: PrivacyRules) -> Iterator[Cause]:
     expected: Floats = scored.expected.reshape(len(scored), -1)
     if len(lopsided(expected, scored.weights, rules.min_level_count)):
         yield Cause(f"the model's predictions are nearly constant on all but {rules.few}")
-    order = np.argsort(groups, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+    for rows in rows_of_each(groups):
         if len(lopsided(expected[rows], scored.weights[rows], rules.least_difference)):
             yield Cause("the model's predictions are nearly constant on all rows but one", DIFFERENCE)

@@ -52,7 +52,7 @@ class OutputFolder:
             try:
                 with draft.open("xb") as file:
                     file.write(f"{self._token} {secrets.token_hex(16)}\n".encode())
-                    settle(file)
+                    write_through(file)
                 _link(draft, _CLAIM, folder)
             finally:
                 draft.unlink(missing_ok=True)
@@ -125,7 +125,7 @@ class OutputFolder:
             raise OptionError("out", f"{where} already exists as a file or a link; choose another name") from None
 
 
-def settle(file: BinaryIO) -> None:
+def write_through(file: BinaryIO) -> None:
     file.flush()
     os.fsync(file.fileno())
 

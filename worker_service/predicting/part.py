@@ -18,7 +18,7 @@ from adadmm.queries.predicting import Headway, PartSummary
 from adadmm.shard.layers import Source
 from adadmm.spec import Spec
 from adadmm.spec.jobs import GIVEN_ROLES
-from worker_service.predicting.output import OutputFolder, settle
+from worker_service.predicting.output import OutputFolder, write_through
 
 TABLES_A_STEP = 4  # each is a reader's chunk, so a step takes a fraction of a second
 TABLE_BYTES = 4 << 20  # of a table that is sent back, and of all that one step sends, roughly
@@ -83,7 +83,7 @@ class PartDraft:
     def finish(self) -> None:
         with self._folder.explained(), self._file:
             self._writer.finish()
-            settle(self._file)
+            write_through(self._file)
 
     def discard(self) -> None:
         """A file that has been published stays, under its own name."""

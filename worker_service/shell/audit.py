@@ -1,6 +1,7 @@
 """The owner's record: one line of JSON for each job that has reached this worker."""
 
 import json
+import logging
 import os
 import secrets
 import threading
@@ -9,6 +10,9 @@ from typing import Any
 
 from adadmm.errors import AdadmmError, OptionError
 from adadmm.text.output import replacing
+
+audit_log = logging.getLogger("adadmm.audit")
+audit_log.setLevel(logging.INFO)  # the owner's record of who used private data is kept at any --log-level
 
 INTERRUPTED = "interrupted"
 

@@ -23,12 +23,10 @@ from adadmm.v1.worker_service_pb2 import JobNotice, JoinRequest, Pending
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.unknown_fields import check_known
 from worker_service.holdings import is_private
-from worker_service.shell.audit import INTERRUPTED, AuditFile
+from worker_service.shell.audit import INTERRUPTED, AuditFile, audit_log
 from worker_service.shell.options import WorkerSettings
 
 log = logging.getLogger(__name__)
-audit_log = logging.getLogger("adadmm.audit")
-audit_log.setLevel(logging.INFO)  # the owner's record of who used private data is kept at any --log-level
 
 POLL_SECONDS = 0.2  # for the owner's decision
 DRAFT_SECONDS = 5.0  # by which the counts that a crash leaves may lag
@@ -65,7 +63,7 @@ class Docket:
     def __init__(
         self, job: str, notice: JobNotice | None, owner: Oversight, send: Callable[[JoinRequest], None]
     ) -> None:
-        """A master before 0.3.0 gives no notice."""
+        """A master of release 1 or 2 gives no notice."""
         self._job, self._notice, self._owner, self._send = job, notice, owner, send
         self._log = logging.LoggerAdapter(audit_log, {"job": job, "owner": notice and notice.owner})
         self._application: Application | None = None

@@ -9,11 +9,11 @@ from adadmm.status import DatasetInfo
 from adadmm.v1 import status_pb2
 from adadmm.v1.worker_service_pb2 import JoinRequest, Offer
 from adadmm.wire.codec import encode
+from worker_service.shell.audit import audit_log
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.sources import Sources
 
 log = logging.getLogger(__name__)
-audit = logging.getLogger("adadmm.audit")
 
 
 class Inquiries:
@@ -48,7 +48,7 @@ class Inquiries:
         if "shared" in self._schemes and options.data_root:
             listings["shared"] = offers(options.data_root, "shared", None)
         if options.private_root:
-            audit.info("lists its private datasets")
+            audit_log.info("lists its private datasets")
             with_columns = not options.private_approve
             listings["private"] = offers(options.private_root, "private", self._rules, with_columns=with_columns)
         for scheme, prefixes in options.prefixes.items():

@@ -14,7 +14,7 @@ from adadmm.data.loaded import load_part
 from adadmm.data.order import PartOrder
 from adadmm.data.part import part_of
 from adadmm.data.sources.anonymous import mapped_file
-from adadmm.data.sources.files import DataFile, as_one_table, confined_files, local_files
+from adadmm.data.sources.files import DataFile, as_one_table, changed_data, confined_files, local_files
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
@@ -96,7 +96,7 @@ class Sources:
                 InputError(f"predict reads the files of loaded data again: {error}") if source.loaded else error
             ) from None
         if kept is not None and kept.read is not None and list(kept.read[0].files.files) != files:
-            raise InputError(f"the data in {', '.join(source.data)} has changed since it was loaded; load it again")
+            raise changed_data(source.data, is_loaded=True)
         return files
 
     def _loaded_part(self, source: Source, loaded: LoadedPart, order: PartOrder) -> tuple[HeldColumns, Profile]:
@@ -105,7 +105,7 @@ class Sources:
         with kept.lock:
             held, profile = kept.read or load_part(self._files(source), replace(order, options=loaded.options))
             if loaded.digest not in ("", profile.digest):
-                raise InputError(f"the data in {', '.join(source.data)} has changed since it was loaded; load it again")
+                raise changed_data(source.data, is_loaded=True)
             kept.read = held, profile
         return held, profile
 

@@ -16,7 +16,7 @@ class Throttle:
 
     def delay(self, rows: int, elapsed: float) -> float:
         """How much longer a task on these rows should take. With no throttle, the jitter stretches its own time."""
-        due = elapsed if self.rows_per_second is None else rows / self.rows_per_second
+        due = elapsed if self.rows_per_second is None else self.least_seconds(rows)
         if self.jitter:
             due *= self.chance.lognormvariate(0.0, self.jitter)
         return max(0.0, due - elapsed)

@@ -37,6 +37,11 @@ class DataFile:
     mapped: memoryview | None = field(default=None, compare=False, repr=False)  # its content, if that is in memory
 
 
+def changed_data(locations: Iterable[str], *, is_loaded: bool = False) -> InputError:
+    since = "it was loaded; load it again" if is_loaded else "the job first read it"
+    return InputError(f"the data in {', '.join(locations)} has changed since {since}")
+
+
 def local_files(patterns: Iterable[str | os.PathLike[str]]) -> list[DataFile]:
     """The files that paths, globs and folders name, in the order given. A file named twice counts once."""
     found: dict[Path, DataFile] = {}

@@ -19,11 +19,10 @@ from adadmm.tasks import Load
 from master_service.analyses.describing.figures import level_figures, number_figures, with_total
 from master_service.analyses.describing.quantiles import find_quantiles
 from master_service.analyses.describing.refusals import Described, of_columns, rehearse
+from master_service.analyses.json_values import Json
 from master_service.analyses.setting import Setting
 from master_service.shards.dispatch import Script
 from master_service.shards.loading import lay_out_parts
-
-Json = dict[str, Any]
 
 MAX_CELLS = 100_000  # columns × groups
 

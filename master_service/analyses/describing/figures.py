@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from adadmm.data.limits import MAX_LEVELS
 from adadmm.data.readers.spelling import in_order, plain_level
 from adadmm.data.terms.spellings import are_codes
 from adadmm.queries.census import ColumnTable, NumberSums
-
-Json = dict[str, Any]
+from master_service.analyses.json_values import Json
 
 SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 COMMONEST = 20

@@ -7,15 +7,15 @@ from adadmm.queries.census import Locate, Locations, QuantileWindows
 from master_service.analyses.describing.figures import SHARES
 from master_service.shards.dispatch import Dispatcher, Script
 
-Cell = tuple[str, int]  # a column and a group
+ColumnInGroup = tuple[str, int]
 
 _ANSWERED_AT_ONCE = 1_024  # searches, over all parts; an answer to one may take 200 kB
 
 
 def find_quantiles(
-    shards: Dispatcher, groups: tuple[str, ...], cells: Sequence[Cell]
-) -> Script[dict[Cell, dict[str, float]]]:
-    found: dict[Cell, dict[str, float]] = {}
+    shards: Dispatcher, groups: tuple[str, ...], cells: Sequence[ColumnInGroup]
+) -> Script[dict[ColumnInGroup, dict[str, float]]]:
+    found: dict[ColumnInGroup, dict[str, float]] = {}
     size = max(8, _ANSWERED_AT_ONCE // len(shards))
     for start in range(0, len(cells), size):
         searches = {cell: QuantileSearch(SHARES) for cell in cells[start : start + size]}

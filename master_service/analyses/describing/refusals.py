@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
 
 from adadmm.data.columns.census import Objection
 from adadmm.data.columns.kinds import check_level_count, check_levels, is_text
@@ -17,11 +16,10 @@ from adadmm.language.tree import Name, names_in
 from adadmm.queries.census import Inventory, Tables
 from adadmm.spec import Spec
 from adadmm.text.names import Names, counted, listed, shown
+from master_service.analyses.json_values import Json
 from master_service.analyses.setting import Setting
 from master_service.shards.dispatch import Script
 from master_service.shards.loading import agree_on_encoding, data_options
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from adadmm.status import FitStatus
 from adadmm.text.names import listed
-from master_service.analyses.entries.values import Json, number, numbers
 from master_service.analyses.fits import Outcome
+from master_service.analyses.json_values import Json, number, numbers
 from master_service.plan.plan import Plan
 
 

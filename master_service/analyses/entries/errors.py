@@ -4,8 +4,9 @@ from itertools import compress
 
 import numpy as np
 
-from master_service.analyses.entries.values import Json, number, numbers, split
+from master_service.analyses.entries.values import split
 from master_service.analyses.inference import Covariances
+from master_service.analyses.json_values import Json, number, numbers
 from master_service.plan.plan import Plan
 
 

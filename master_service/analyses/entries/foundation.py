@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from adadmm.arrays import Floats
-from master_service.analyses.entries.values import Json, numbers
 from master_service.analyses.fits import Fits
+from master_service.analyses.json_values import Json, numbers
 from master_service.plan.plan import Plan
 from master_service.shards.dispatch import Script
 from master_service.shards.risk_sets import RiskSets

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from master_service.analyses.entries.values import Json, number
+from master_service.analyses.json_values import Json, number
 from master_service.history import CheckRow, TraceRow, VisitRow
 from master_service.solver.budget import Budget
 

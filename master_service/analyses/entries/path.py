@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from master_service.analyses.entries.values import Json, number, numbers, reported, split
+from master_service.analyses.entries.values import reported, split
 from master_service.analyses.fits import Outcome
+from master_service.analyses.json_values import Json, number, numbers
 from master_service.analyses.selection import Selection
 from master_service.plan.plan import Plan
 from master_service.shards.loading import Dataset

@@ -10,8 +10,8 @@ from adadmm.text.names import counted, listed, shown
 from master_service.analyses.collinearity import constant_notes
 from master_service.analyses.entries.doubts import doubts_of_errors
 from master_service.analyses.entries.shape import family_warnings
-from master_service.analyses.entries.values import Json
 from master_service.analyses.inference import Covariances
+from master_service.analyses.json_values import Json
 from master_service.analyses.selection import Selection
 from master_service.plan.courses import course_of
 from master_service.plan.plan import Plan

@@ -3,8 +3,8 @@
 import numpy as np
 
 from master_service.analyses.collinearity import constant_features
-from master_service.analyses.entries.values import Json, numbers
 from master_service.analyses.fits import Outcome
+from master_service.analyses.json_values import Json, numbers
 from master_service.plan.plan import MOST_WITH_ERRORS, Plan
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from adadmm.status import FitStatus
-from master_service.analyses.entries.values import Json, number
 from master_service.analyses.fits import Outcome
+from master_service.analyses.json_values import Json, number
 from master_service.analyses.shape import LEAST, MOST
 from master_service.plan.plan import Plan
 

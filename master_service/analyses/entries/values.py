@@ -1,25 +1,11 @@
-"""Numbers and coefficients as JSON holds them."""
+"""Coefficients as the model file holds them."""
 
-import math
 from typing import Any
 
-import numpy as np
-
 from adadmm.arrays import Floats
+from master_service.analyses.json_values import numbers
 from master_service.plan.plan import Plan
 from master_service.shards.loading import Dataset
-
-Json = dict[str, Any]
-
-
-def number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def numbers(values: Floats) -> Any:
-    """Nested lists, with null for what JSON cannot hold."""
-    finite = np.isfinite(values)
-    return (values + 0.0).tolist() if finite.all() else np.where(finite, values, np.array(None)).tolist()
 
 
 def reported(plan: Plan, dataset: Dataset, x: Floats) -> Floats:
