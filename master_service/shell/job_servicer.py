@@ -17,12 +17,12 @@ from adadmm.v1.job_service_pb2_grpc import JobServiceServicer
 from adadmm.versions.capabilities import ourselves
 from adadmm.wire.codec import decode, encode
 from adadmm.wire.unknown_fields import check_known
-from master_service.shell.access import Access
-from master_service.shell.backups import Backups, not_an_administrator
-from master_service.shell.callers import Caller
-from master_service.shell.jobs import Jobs
+from master_service.shell.access.callers import Caller
+from master_service.shell.access.interceptor import Access
+from master_service.shell.jobs.jobs import Jobs
 from master_service.shell.refusals import Context, Refusal, refusing
-from master_service.shell.uploads import Draft, Uploads
+from master_service.shell.state.backups import Backups, not_an_administrator
+from master_service.shell.state.uploads import Draft, Uploads
 
 _DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000
 _PIECE_LENGTH = 1 << 20

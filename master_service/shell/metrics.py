@@ -27,9 +27,9 @@ from adadmm.status import JobInfo, JobState, WorkerInfo
 from adadmm.wire.address import Address
 from adadmm.wire.link import Ending
 from master_service.events import NoteKind, Stepped
-from master_service.shell.keyring import Keyring
-from master_service.shell.roster import Roster
-from master_service.shell.store import Store
+from master_service.shell.access.keyring import Keyring
+from master_service.shell.state.store import Store
+from master_service.shell.workers.roster import Roster
 
 _STEPS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _SECONDS = (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)

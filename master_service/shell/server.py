@@ -19,22 +19,22 @@ from adadmm.v1.worker_service_pb2_grpc import add_WorkerServiceServicer_to_serve
 from adadmm.wire.address import Address
 from adadmm.wire.address_file import published
 from adadmm.wire.channels import listen, new_server, require_protection
-from master_service.shell.access import Access
-from master_service.shell.admission import Admission
-from master_service.shell.anonymous import AnonymousFiles
-from master_service.shell.backups import Backups
-from master_service.shell.folder import StateFolder, hold_folder
+from master_service.shell.access.interceptor import Access
+from master_service.shell.access.keyring import Keyring
+from master_service.shell.datasets.admission import Admission
 from master_service.shell.job_servicer import JobServicer
-from master_service.shell.jobs import Jobs
-from master_service.shell.keyring import Keyring
+from master_service.shell.jobs.jobs import Jobs
+from master_service.shell.jobs.runner import Surroundings
 from master_service.shell.metrics import CredentialState, LiveState, Metrics
 from master_service.shell.options import MasterSettings
 from master_service.shell.refusals import StorageError
-from master_service.shell.roster import Roster
-from master_service.shell.runner import Surroundings
-from master_service.shell.store import Store
-from master_service.shell.uploads import Uploads
+from master_service.shell.state.anonymous import AnonymousFiles
+from master_service.shell.state.backups import Backups
+from master_service.shell.state.folder import StateFolder, hold_folder
+from master_service.shell.state.store import Store
+from master_service.shell.state.uploads import Uploads
 from master_service.shell.worker_servicer import WorkerServicer
+from master_service.shell.workers.roster import Roster
 
 log = logging.getLogger(__name__)
 

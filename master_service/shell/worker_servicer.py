@@ -22,12 +22,12 @@ from adadmm.wire.errors import ProtocolError
 from adadmm.wire.link import Ending, Link, Stream
 from adadmm.wire.names import check_name
 from adadmm.wire.sockets import SocketStream
-from master_service.shell.access import Access
-from master_service.shell.inquiries import take_offer
+from master_service.shell.access.interceptor import Access
+from master_service.shell.datasets.inquiries import take_offer
 from master_service.shell.refusals import Context, refusing
-from master_service.shell.roster import Roster
-from master_service.shell.session import Session
-from master_service.shell.uploads import Uploads
+from master_service.shell.state.uploads import Uploads
+from master_service.shell.workers.roster import Roster
+from master_service.shell.workers.session import Session
 
 _PIECE_BYTES = 1 << 20
 _ORIGIN_LENGTH = 40

@@ -6,7 +6,7 @@ from adadmm.credentials import make_credentials
 from adadmm.errors import InputError
 from adadmm.wire.identities import Role, digest_of, read_identities
 from adadmm.wire.security import read_token, read_tokens
-from master_service.shell.callers import Caller, Proof, Register
+from master_service.shell.access.callers import Caller, Proof, Register
 from master_service.shell.refusals import Refusal
 
 DIGEST = "0" * 64

@@ -7,11 +7,11 @@ from adadmm.tasks import Release
 from adadmm.v1.worker_service_pb2 import Hello, JoinRequest
 from adadmm.wire.identities import Role
 from master_service.events import WorkerJoined, WorkerLeft
-from master_service.shell.access import Access
-from master_service.shell.callers import Register
-from master_service.shell.roster import Roster, envelope
-from master_service.shell.session import Demand
+from master_service.shell.access.callers import Register
+from master_service.shell.access.interceptor import Access
 from master_service.shell.worker_servicer import WorkerServicer
+from master_service.shell.workers.roster import Roster, envelope
+from master_service.shell.workers.session import Demand
 
 
 class Call:

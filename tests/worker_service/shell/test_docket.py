@@ -16,7 +16,7 @@ from adadmm.shard.layers import Source
 from adadmm.spec import Spec
 from adadmm.spec.data_options import DataOptions
 from adadmm.tasks import Load, Request, RequestName
-from master_service.shell.roster import Notice
+from master_service.shell.workers.roster import Notice
 from worker_service.shell.audit import AuditFile
 from worker_service.shell.docket import Docket, Oversight
 from worker_service.shell.options import WorkerSettings

@@ -24,9 +24,9 @@ from grpc import StatusCode
 from adadmm.data.limits import MAX_FILES
 from adadmm.errors import InputError
 from adadmm.spec.spec import MEMORY
-from master_service.shell.callers import Caller
-from master_service.shell.folder import StateFolder
+from master_service.shell.access.callers import Caller
 from master_service.shell.refusals import Refusal, storage_damaged, storage_error, storage_full
+from master_service.shell.state.folder import StateFolder
 
 SCHEME = "upload://"
 GRACE_SECONDS = 3600.0  # how long an upload that no job needs is kept

@@ -9,11 +9,11 @@ from adadmm.progress import Phase
 from adadmm.status import JobInfo
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
-from master_service.shell.entry import Entry
+from master_service.shell.jobs.entry import Entry
+from master_service.shell.jobs.queue import JobQueue
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.slots import JobQueue
-from master_service.shell.store import Store
+from master_service.shell.state.store import Store
 
 log = logging.getLogger(__name__)
 

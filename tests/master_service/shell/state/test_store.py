@@ -10,10 +10,10 @@ from adadmm.errors import AdadmmError
 from adadmm.spec import Spec
 from adadmm.status import JobInfo, JobState
 from master_service.job.checkpoint import DamagedError
-from master_service.shell import store as store_module
-from master_service.shell.folder import StateFolder, hold_folder
 from master_service.shell.refusals import StorageError
-from master_service.shell.store import Store
+from master_service.shell.state import store as store_module
+from master_service.shell.state.folder import StateFolder, hold_folder
+from master_service.shell.state.store import Store
 
 SPEC = Spec(data=("shared://a.csv",), loss="squared", target="y")
 INFO = JobInfo("a", JobState.QUEUED, SPEC.loss, SPEC.data, submitted_at=1.0)

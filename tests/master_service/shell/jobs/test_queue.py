@@ -1,4 +1,4 @@
-from master_service.shell.slots import Claim, JobQueue
+from master_service.shell.jobs.queue import Claim, JobQueue
 
 
 def queue_with(count, jobs):

@@ -17,9 +17,9 @@ from adadmm.text.names import counted, listed
 from master_service.events import Answered, Event, WorkerJoined, WorkerLeft
 from master_service.shards.loading import data_options, share_of
 from master_service.shards.strikes import MAX_STRIKES, RETURN_SECONDS, LostStream
-from master_service.shell.callers import Caller
-from master_service.shell.roster import Notice, Roster, envelope
-from master_service.shell.session import Demand
+from master_service.shell.access.callers import Caller
+from master_service.shell.workers.roster import Notice, Roster, envelope
+from master_service.shell.workers.session import Demand
 
 
 @dataclass(frozen=True)

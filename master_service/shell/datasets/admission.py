@@ -9,12 +9,12 @@ from adadmm.errors import OptionError
 from adadmm.model.travel import UPLOADED
 from adadmm.spec.locations import STORES
 from adadmm.spec.spec import Spec
-from master_service.shell.anonymous import AnonymousFiles
-from master_service.shell.callers import Caller
+from master_service.shell.access.callers import Caller
 from master_service.shell.refusals import Refusal
-from master_service.shell.roster import Roster
-from master_service.shell.session import Demand
-from master_service.shell.uploads import Uploads, upload_ids
+from master_service.shell.state.anonymous import AnonymousFiles
+from master_service.shell.state.uploads import Uploads, upload_ids
+from master_service.shell.workers.roster import Roster
+from master_service.shell.workers.session import Demand
 
 _FLAG_FOR = {"shared": "--data-root", **{scheme: f"--allow-{scheme}" for scheme in STORES}}
 _LARGEST_MODEL = 1 << 30  # bytes; it is stored in the spec, and protobuf stops at twice that

@@ -34,15 +34,15 @@ from master_service.events import (
     Tick,
 )
 from master_service.job.job import RunningJob
-from master_service.shell.blame import failure_of
-from master_service.shell.entry import Entry
+from master_service.shell.jobs.blame import failure_of
+from master_service.shell.jobs.entry import Entry
+from master_service.shell.jobs.queue import JobQueue
+from master_service.shell.jobs.saver import Saver
 from master_service.shell.metrics import Metrics
 from master_service.shell.refusals import StorageError
-from master_service.shell.roster import Crowding, Notice, Roster, envelope
-from master_service.shell.saver import Saver
-from master_service.shell.session import Demand
-from master_service.shell.slots import JobQueue
-from master_service.shell.store import Store
+from master_service.shell.state.store import Store
+from master_service.shell.workers.roster import Crowding, Notice, Roster, envelope
+from master_service.shell.workers.session import Demand
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

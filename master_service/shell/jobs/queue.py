@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from master_service.shell.blame import SUSPECT_AT
+from master_service.shell.jobs.blame import SUSPECT_AT
 
 
 @dataclass(frozen=True)

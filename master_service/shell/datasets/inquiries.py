@@ -11,7 +11,7 @@ from adadmm.status import DatasetInfo, LoadedInfo
 from adadmm.v1.worker_service_pb2 import Inquiry, JoinResponse, Offer
 from adadmm.versions.capabilities import DATASETS
 from adadmm.wire.codec import decode
-from master_service.shell.session import Session
+from master_service.shell.workers.session import Session
 
 _PATIENCE_SECONDS = 30.0
 _GLANCE_SECONDS = 0.2  # between looks at whether the worker is still there

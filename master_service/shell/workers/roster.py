@@ -18,7 +18,7 @@ from adadmm.wire.link import Ending, Traffic
 from master_service.events import Answered, Event, Parting, Stepped, WorkerJoined, WorkerLeft
 from master_service.plan.memory import Memory
 from master_service.shell.refusals import Refusal, shutting_down
-from master_service.shell.session import Demand, Session, scheme_served
+from master_service.shell.workers.session import Demand, Session, scheme_served
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from grpc import StatusCode
 
 from adadmm.errors import AdadmmError
 from adadmm.wire.errors import ProtocolError
-from master_service.shell.folder import StateFolder
 from master_service.shell.refusals import StorageError, storage_damaged, storage_error, storage_full
+from master_service.shell.state.folder import StateFolder
 
 # A folder has the second format only while it holds a job that release 1 would misread, since that refuses the folder.
 # Likewise it has the third while anything in it has an owner, which release 2 would show to every client.

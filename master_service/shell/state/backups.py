@@ -12,11 +12,11 @@ from grpc import StatusCode
 
 from adadmm.status import JobState
 from adadmm.v1.job_service_pb2 import BackupResponse, FileEnd
-from master_service.shell.callers import Caller
-from master_service.shell.folder import StateFolder
+from master_service.shell.access.callers import Caller
 from master_service.shell.refusals import Refusal, storage_error
-from master_service.shell.store import Store
-from master_service.shell.uploads import SCHEME, Uploads, upload_ids
+from master_service.shell.state.folder import StateFolder
+from master_service.shell.state.store import Store
+from master_service.shell.state.uploads import SCHEME, Uploads, upload_ids
 
 log = logging.getLogger(__name__)
 

@@ -22,18 +22,18 @@ from adadmm.service.memory import give_back
 from adadmm.spec.spec import Spec
 from adadmm.status import DatasetInfo, JobInfo, JobState, WorkerInfo
 from adadmm.wire.names import check_name, new_job_id
-from master_service.shell.admission import Admission
-from master_service.shell.blame import count_deaths
-from master_service.shell.callers import UNNAMED, Caller
-from master_service.shell.entry import Entry
-from master_service.shell.inquiries import datasets
-from master_service.shell.loaded import LoadedRegistry
+from master_service.shell.access.callers import UNNAMED, Caller
+from master_service.shell.datasets.admission import Admission
+from master_service.shell.datasets.inquiries import datasets
+from master_service.shell.datasets.loaded import LoadedRegistry
+from master_service.shell.jobs.blame import count_deaths
+from master_service.shell.jobs.entry import Entry
+from master_service.shell.jobs.queue import Claim, JobQueue
+from master_service.shell.jobs.runner import Runner, Surroundings
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal, shutting_down
-from master_service.shell.runner import Runner, Surroundings
-from master_service.shell.session import Demand
-from master_service.shell.slots import Claim, JobQueue
-from master_service.shell.uploads import upload_ids
+from master_service.shell.state.uploads import upload_ids
+from master_service.shell.workers.session import Demand
 
 log = logging.getLogger(__name__)
 

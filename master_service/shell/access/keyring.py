@@ -8,7 +8,7 @@ from typing import Any
 from adadmm.service.reloading import Reloadable, reloadable_tls
 from adadmm.wire.identities import Identity, Role, read_identities
 from adadmm.wire.security import Security, read_tokens
-from master_service.shell.callers import Register
+from master_service.shell.access.callers import Register
 from master_service.shell.options import SecurityOptions
 
 log = logging.getLogger(__name__)

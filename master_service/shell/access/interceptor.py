@@ -15,7 +15,7 @@ from urllib.parse import unquote
 import grpc
 
 from adadmm.wire.identities import Role, digest_of
-from master_service.shell.callers import Caller, Proof, Register
+from master_service.shell.access.callers import Caller, Proof, Register
 from master_service.shell.refusals import Context, Refusal
 
 log = logging.getLogger(__name__)

@@ -16,13 +16,13 @@ from adadmm.spec.spec import LOADED, Spec
 from adadmm.status import LoadedInfo
 from adadmm.wire.names import check_name, new_job_id
 from master_service.shards.loading import Residence, data_options
-from master_service.shell.admission import Admission
-from master_service.shell.callers import Caller
-from master_service.shell.loader import Loader
+from master_service.shell.access.callers import Caller
+from master_service.shell.datasets.admission import Admission
+from master_service.shell.datasets.loader import Loader
 from master_service.shell.refusals import Refusal, shutting_down
-from master_service.shell.roster import Roster
-from master_service.shell.session import Demand
-from master_service.shell.store import Store, StoredLoad
+from master_service.shell.state.store import Store, StoredLoad
+from master_service.shell.workers.roster import Roster
+from master_service.shell.workers.session import Demand
 
 log = logging.getLogger(__name__)
 

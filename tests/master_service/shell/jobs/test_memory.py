@@ -6,7 +6,7 @@ import shutil
 from adadmm.status import JobState
 from adadmm.v1.worker_service_pb2 import NoRoom
 from master_service.events import WorkerJoined
-from tests.master_service.shell.test_jobs import (  # noqa: F401
+from tests.master_service.shell.jobs.test_jobs import (  # noqa: F401
     SPEC,
     CountingJob,
     asynchronous,
@@ -130,7 +130,7 @@ async def test_a_job_is_charged_again_from_the_first_event_after_its_wait(master
         await jobs.submit(SPEC, "killer")
         await until(jobs, "killer", iterations=1)
 
-    monkeypatch.setattr("master_service.shell.runner.TICK_SECONDS", 1000)
+    monkeypatch.setattr("master_service.shell.jobs.runner.TICK_SECONDS", 1000)
     await die(master, tmp_path, submit)
     CountingJob.waits.update(killer="a worker")
     await die(master, tmp_path, ends_its_wait)

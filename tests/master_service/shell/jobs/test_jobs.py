@@ -17,19 +17,19 @@ from adadmm.status import JobState, WorkerInfo
 from adadmm.versions.capabilities import ourselves
 from master_service.events import Finished, Reserve
 from master_service.job import checkpoint
-from master_service.shell import runner as run_module
-from master_service.shell.admission import Admission
-from master_service.shell.anonymous import AnonymousFiles
-from master_service.shell.folder import StateFolder
-from master_service.shell.jobs import Jobs
+from master_service.shell.datasets.admission import Admission
+from master_service.shell.jobs import runner as run_module
+from master_service.shell.jobs.jobs import Jobs
+from master_service.shell.jobs.runner import Surroundings
 from master_service.shell.metrics import Metrics
 from master_service.shell.options import JobOptions
 from master_service.shell.refusals import Refusal
-from master_service.shell.roster import Roster
-from master_service.shell.runner import Surroundings
-from master_service.shell.session import Session
-from master_service.shell.store import Store
-from master_service.shell.uploads import Uploads
+from master_service.shell.state.anonymous import AnonymousFiles
+from master_service.shell.state.folder import StateFolder
+from master_service.shell.state.store import Store
+from master_service.shell.state.uploads import Uploads
+from master_service.shell.workers.roster import Roster
+from master_service.shell.workers.session import Session
 
 SPEC = Spec(data=("shared://a.csv",), loss="squared", target="y")
 

@@ -4,10 +4,10 @@ from hashlib import sha256
 import pytest
 
 from adadmm.errors import InputError
-from master_service.shell import uploads as uploads_module
-from master_service.shell.folder import StateFolder
 from master_service.shell.refusals import Refusal
-from master_service.shell.uploads import Uploads
+from master_service.shell.state import uploads as uploads_module
+from master_service.shell.state.folder import StateFolder
+from master_service.shell.state.uploads import Uploads
 
 
 @pytest.fixture

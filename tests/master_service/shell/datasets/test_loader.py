@@ -6,8 +6,8 @@ import pytest
 from adadmm import AdadmmError
 from adadmm.spec import Spec
 from master_service.events import WorkerJoined, WorkerLeft
-from master_service.shell.callers import UNNAMED
-from master_service.shell.loader import Loader
+from master_service.shell.access.callers import UNNAMED
+from master_service.shell.datasets.loader import Loader
 
 
 @pytest.mark.parametrize(("instance", "cause"), [("first", "w kept running, but"), ("second", "w died and")])

@@ -19,9 +19,15 @@ from adadmm.v1 import spec_pb2, status_pb2
 from adadmm.versions.capabilities import PACKED_ROWS, needs_of, ourselves
 from adadmm.wire.codec import decode, encode
 from master_service.job.checkpoint import DamagedError
-from master_service.shell.database import FORMAT_WITH_NEEDS, FORMAT_WITH_OWNERS, PLAIN_FORMAT, explained, open_database
-from master_service.shell.folder import StateFolder
 from master_service.shell.refusals import Refusal, StorageError, storage_damaged
+from master_service.shell.state.database import (
+    FORMAT_WITH_NEEDS,
+    FORMAT_WITH_OWNERS,
+    PLAIN_FORMAT,
+    explained,
+    open_database,
+)
+from master_service.shell.state.folder import StateFolder
 
 P = ParamSpec("P")
 T = TypeVar("T")

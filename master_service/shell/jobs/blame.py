@@ -7,9 +7,9 @@ from adadmm.errors import AdadmmError, InputError
 from adadmm.memory_limit import Room
 from adadmm.progress import Phase
 from adadmm.status import JobFailure, JobInfo, JobState
-from master_service.shell.entry import Entry
+from master_service.shell.jobs.entry import Entry
 from master_service.shell.refusals import StorageError
-from master_service.shell.store import Store
+from master_service.shell.state.store import Store
 
 log = logging.getLogger(__name__)
 
