@@ -12,7 +12,7 @@ from adadmm.client.inputs import StagedSpec, staged, wording_for
 from adadmm.data.sources.files import DataFile
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import OptionError
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.model import Model
 from adadmm.shard.layers import Source
 from adadmm.shard.visit import Visit

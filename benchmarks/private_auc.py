@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from adadmm import Spec
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm_simulator import Cluster
 from adadmm_simulator.sites import site
 from benchmarks import harness

@@ -64,7 +64,7 @@ def evaluate(
 
     The target, weights, offset and exposure are the columns that the fit had, unless others are named.
     """
-    from adadmm.model.travel import packed
+    from adadmm.model.file.travel import packed
 
     venue = Venue(local, connection, job_id, detach=detach, quiet=quiet)
     given = {**options, "job": "evaluate", "data": data, "model": packed(load_model(model, alpha)._content)}

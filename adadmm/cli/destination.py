@@ -15,7 +15,7 @@ from adadmm.text.output import replacing
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from adadmm.model.prediction_result import PredictionResult
+    from adadmm.model.results.prediction import PredictionResult
 
 _FORMATS = ("csv", "parquet")
 
@@ -39,7 +39,7 @@ class Destination:
         check_output("out", self.out, self.format, inputs)
 
     def write(self, tables: "Iterable[pa.Table]") -> None:
-        from adadmm.model.writing import write_tables
+        from adadmm.model.predicting.writing import write_tables
 
         out = self.out or STANDARD_OUTPUT
         with nullcontext(sys.stdout.buffer) if out == STANDARD_OUTPUT else replacing(out) as file:
@@ -52,7 +52,7 @@ class Destination:
 
 
 def tell(found: Mapping[str, Any]) -> None:
-    from adadmm.model.prediction_result import scores_line
+    from adadmm.model.results.prediction import scores_line
 
     for warning in found["warnings"]:
         remark(f"Warning: {warning}")

@@ -13,7 +13,7 @@ from adadmm.text.output import check_writable, replacing
 
 if TYPE_CHECKING:
     from adadmm.model.model import Model
-    from adadmm.model.result import JobResult
+    from adadmm.model.results.base import JobResult
 
 STANDARD_OUTPUT = "-"
 _FORMATS = ("csv", "json", "html", "tsv", "parquet", "npz", "xlsx", "gz", "pdf", "png", "toml")
@@ -84,7 +84,7 @@ class Outputs:
 
     def deliver(self, model: "Model | JobResult", if_unsaved: str) -> NoReturn:
         """Write the files, print the summary, and exit with the status that the model deserves."""
-        from adadmm.model.result import JobResult
+        from adadmm.model.results.base import JobResult
 
         if isinstance(model, JobResult):
             self.deliver_result(model)

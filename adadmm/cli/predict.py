@@ -20,7 +20,7 @@ from adadmm.spec.reader import spec_from
 from adadmm.spec.spec import Spec, WorkerOptions, scheme_of
 
 if TYPE_CHECKING:
-    from adadmm.model.prediction_result import PredictionResult
+    from adadmm.model.results.prediction import PredictionResult
 
 _DATA_HELP = "Paths, globs, - for stdin, or shared://, s3://, gs://, az://, private:// or loaded:// data."
 _OUT_HELP = f"Write here, and not to stdout. With {OUTPUT}FOLDER, the workers write Parquet."
@@ -61,8 +61,8 @@ def predict(
     If the data has the target, the scores go to standard error.
     """
     from adadmm.data.sources.pipes import saved_pipes
-    from adadmm.model.predictor import Predictor, files_to_predict
-    from adadmm.model.travel import packed
+    from adadmm.model.file.travel import packed
+    from adadmm.model.predicting.predictor import Predictor, files_to_predict
     from adadmm.queries.predicting import findings
 
     loaded, stays = load_model(model, alpha), "://" in (out or "")

@@ -11,7 +11,7 @@ from adadmm.errors import OptionError
 from adadmm.text.inert import for_terminal
 
 if TYPE_CHECKING:
-    from adadmm.model.file import ModelFile
+    from adadmm.model.file.content import ModelFile
     from adadmm.model.inference.significance import Significance
 
 
@@ -31,9 +31,9 @@ def test(
 
     With one model, each term gets a Wald test. Two models are compared by a likelihood-ratio test.
     """
+    from adadmm.model.file.reading import read_model_file
     from adadmm.model.inference.ratio import likelihood_ratio
     from adadmm.model.inference.significance import table_of
-    from adadmm.model.reading import read_model_file
     from adadmm.model.summary import kind_of_errors
 
     if other is not None and (terms or jointly):

@@ -27,8 +27,8 @@ from adadmm.wire.names import check_name, new_job_id
 
 if TYPE_CHECKING:
     from adadmm.client.connection import Connection
-    from adadmm.model.description import Description
-    from adadmm.model.evaluation import ModelEvaluation
+    from adadmm.model.results.description import Description
+    from adadmm.model.results.evaluation import ModelEvaluation
 
 
 class Client:

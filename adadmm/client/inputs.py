@@ -10,8 +10,8 @@ from adadmm.data.sources.pipes import is_pipe
 from adadmm.errors import OptionError
 from adadmm.language.formula import parse_formula
 from adadmm.language.tree import names_in
+from adadmm.model.file.travel import packed
 from adadmm.model.model import Model
-from adadmm.model.travel import packed
 from adadmm.model.wording import Wording
 from adadmm.spec import Spec
 from adadmm.spec.data_options import FileOptions

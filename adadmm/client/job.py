@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from adadmm.errors import AdadmmError, AdadmmWarning, OptionError
 from adadmm.model.model import Model
-from adadmm.model.prediction_result import PredictionResult
-from adadmm.model.result import result_of
+from adadmm.model.results.base import result_of
+from adadmm.model.results.prediction import PredictionResult
 from adadmm.model.wording import Wording
 from adadmm.progress import Progress
 from adadmm.spec import Spec

@@ -9,9 +9,9 @@ from typing import Any
 from adadmm.client.inputs import check_is_model
 from adadmm.errors import AdadmmError
 from adadmm.model.model import Model
-from adadmm.model.prediction_result import PredictionResult
+from adadmm.model.predicting.predictor import Predictor
 from adadmm.model.predictions import Predictions
-from adadmm.model.predictor import Predictor
+from adadmm.model.results.prediction import PredictionResult
 from adadmm.progress import Progress
 from adadmm.spec.jobs import PREDICT
 from adadmm.spec.prediction_options import PredictionOptions

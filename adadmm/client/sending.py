@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from adadmm.client.inputs import Errand, StagedSpec
 from adadmm.data.sources.files import DataFile
 from adadmm.errors import InputError
-from adadmm.model.travel import LONGEST_INLINE
+from adadmm.model.file.travel import LONGEST_INLINE
 from adadmm.spec.spec import MEMORY, Spec
 from adadmm.versions.capabilities import PACKED_ROWS, needs_of
 

@@ -13,9 +13,9 @@ from adadmm.data.readers.spelling import number_text, plain_level
 from adadmm.data.terms.encoding import Encoding
 from adadmm.data.terms.spellings import has_missing_word
 from adadmm.errors import OptionError
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
+from adadmm.model.file.versions import stamped
 from adadmm.model.model import Model
-from adadmm.model.versions import stamped
 
 
 def labelled(model: Model, classes: Sequence[Any] | None, target: str | None) -> Model:

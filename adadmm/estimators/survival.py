@@ -12,8 +12,8 @@ from adadmm.client.client import Client
 from adadmm.errors import InputError
 from adadmm.estimators.base import checked_offset, checked_weights
 from adadmm.estimators.linear import LinearEstimator
+from adadmm.model.predicting.survival import SURVIVAL
 from adadmm.model.predictions import Predictions
-from adadmm.model.survival import SURVIVAL
 from adadmm.spec import Spec
 
 

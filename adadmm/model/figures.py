@@ -6,9 +6,9 @@ import copy
 import math
 from typing import TYPE_CHECKING, Any, cast
 
-from adadmm.model.evaluation import ModelEvaluation
-from adadmm.model.file import ModelFile, Number, PerFeature, as_list, by_class, spec_of
+from adadmm.model.file.content import ModelFile, Number, PerFeature, as_list, by_class, spec_of
 from adadmm.model.foundation import threshold_names
+from adadmm.model.results.evaluation import ModelEvaluation
 from adadmm.spec import Spec, WarmStart
 from adadmm.status import FitStatus
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from adadmm.errors import InputError
-from adadmm.model.file import Baselines, ModelFile, encoding_of, spec_of
+from adadmm.model.file.content import Baselines, ModelFile, encoding_of, spec_of
 from adadmm.spec.keys import STRATA
 from adadmm.text.names import counted
 from adadmm.text.table import Cell, Table

@@ -7,15 +7,16 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from adadmm.errors import AdadmmWarning
-from adadmm.model import members, summary, tables
+from adadmm.model import summary
 from adadmm.model.export.methods import Exports
 from adadmm.model.figures import Figures
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
+from adadmm.model.file.reading import read_model_file
+from adadmm.model.file.versions import check_not_newer
 from adadmm.model.foundation import baseline_table
 from adadmm.model.inference.methods import Inferences
 from adadmm.model.path import at_alpha
-from adadmm.model.reading import read_model_file
-from adadmm.model.versions import check_not_newer
+from adadmm.model.tables import fit, members
 from adadmm.model.wording import Wording
 from adadmm.spec.reader import names_files
 from adadmm.text.output import StrPath, replacing
@@ -72,7 +73,7 @@ class Model(Figures, Inferences, Exports):
 
     def coefficient_table(self) -> Table:
         """Every coefficient, with its standard error, p-value and interval if the fit gave them."""
-        return tables.coefficient_table(self._content)
+        return fit.coefficient_table(self._content)
 
     def baseline_table(self) -> Table:
         """Of times to an event: the cumulative hazard and the survival of a row whose linear predictor is 0."""
@@ -88,11 +89,11 @@ class Model(Figures, Inferences, Exports):
 
     def path_table(self) -> Table:
         """A row for each alpha of the path, with the held-out loss if it was cross-validated."""
-        return tables.path_table(self._content)
+        return fit.path_table(self._content)
 
     def trace_table(self) -> Table:
         """The master's steps: their times, arrivals, staleness, residuals and augmented Lagrangian."""
-        return tables.trace_table(self._content)
+        return fit.trace_table(self._content)
 
     def summary(self, *, whole: bool = False, exp: bool = False) -> str:
         """The fit in words. A long table of coefficients is cut to the largest unless `whole` is set.
@@ -124,7 +125,7 @@ class Model(Figures, Inferences, Exports):
             wording.warn([message], stacklevel=stacklevel + 1, category=unconverged)
 
     def _predict(self, data: Any, kind: str, options: Mapping[str, Any], *, stacklevel: int) -> Predictions:
-        from adadmm.model.predictor import predictions_of  # which imports NumPy and Arrow
+        from adadmm.model.predicting.predictor import predictions_of  # which imports NumPy and Arrow
 
         wording = Wording() if names_files(data) else Wording.of_rows(data)
         with wording.errors():

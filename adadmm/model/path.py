@@ -4,7 +4,7 @@ import math
 from typing import Any, cast
 
 from adadmm.errors import OptionError
-from adadmm.model.file import ModelFile, Number, PerFeature, SparseVector, as_list
+from adadmm.model.file.content import ModelFile, Number, PerFeature, SparseVector, as_list
 
 _ALPHA_TOLERANCE = 1e-5  # so that an alpha copied from a printed table is found
 _ONLY_OF_THE_RETURNED_FIT = (

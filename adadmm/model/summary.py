@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from adadmm.model import tables
-from adadmm.model.file import ModelFile, Number, listed_features, spec_of, text_columns
+from adadmm.model.file.content import ModelFile, Number, listed_features, spec_of, text_columns
 from adadmm.model.foundation import foundation_facts
-from adadmm.model.members import comparison_table, left_out_table
-from adadmm.model.score_tables import score_table
+from adadmm.model.tables import fit
+from adadmm.model.tables.members import comparison_table, left_out_table
+from adadmm.model.tables.scores import score_table
 from adadmm.spec import Spec
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html, for_terminal
@@ -57,11 +57,11 @@ def _sections(model: ModelFile, whole: bool, ratios: Table | None = None) -> Ite
         yield [title, comparison_table(model, shown)]
     if "path" in model:
         title = f"Cross-validation in {model['cv']['folds']} folds" if "cv" in model else "Path"
-        yield [title, tables.path_table(model)]
+        yield [title, fit.path_table(model)]
     if left_out := left_out_table(model):
         yield ["Each member, scored by the fit on the others", left_out]
     if "cv" in model and "l1_ratios" in model["cv"]:
-        yield ["L1 ratios", tables.l1_ratio_table(model)]
+        yield ["L1 ratios", fit.l1_ratio_table(model)]
     if "holdout" in model:
         yield [
             f"Holdout: scores on {counted(model['holdout']['rows'], 'row')} that the fit never saw",
@@ -115,18 +115,18 @@ def _coefficients(model: ModelFile, whole: bool) -> Iterator[Section]:
     """A long table keeps the numeric features, and gives each text column one line."""
     inference = model.get("inference")
     longest = _LONGEST_WITH_ERRORS if inference else _LONGEST_WHOLE_TABLE
-    with_levels = whole or tables.count_coefficients(model)[1] <= longest
-    nonzero, total = tables.count_coefficients(model, with_levels=False)
-    levels: Section = [] if with_levels or not (table := tables.level_table(model)).rows else [table]
+    with_levels = whole or fit.count_coefficients(model)[1] <= longest
+    nonzero, total = fit.count_coefficients(model, with_levels=False)
+    levels: Section = [] if with_levels or not (table := fit.level_table(model)).rows else [table]
     if inference:
         title = f"Coefficients, with {kind_of_errors(model)}"
-        yield [title, tables.coefficient_table(model, with_levels=with_levels), *goodness_of_fit(model)]
+        yield [title, fit.coefficient_table(model, with_levels=with_levels), *goodness_of_fit(model)]
     elif with_levels or total <= longest:
-        yield [tables.coefficient_table(model, with_levels=with_levels)]
+        yield [fit.coefficient_table(model, with_levels=with_levels)]
     else:
         title = f"{nonzero:,} of {total:,} {'numeric ' if levels else ''}coefficients are not 0"
         title += f"; the {_LARGEST} largest" if nonzero > _LARGEST else ""
-        yield [title, tables.largest_coefficients(model, _LARGEST, with_levels=False)]
+        yield [title, fit.largest_coefficients(model, _LARGEST, with_levels=False)]
     if levels:
         yield levels
 

@@ -37,15 +37,15 @@ class JobKind:
 
 OTHER_JOBS = {
     "describe": JobKind(
-        "adadmm.model.description:Description",
+        "adadmm.model.results.description:Description",
         frozenset(each.name for options in (DataOptions, LossOptions) for each in fields(options)),
     ),
     "evaluate": JobKind(
-        "adadmm.model.evaluation:ModelEvaluation",
+        "adadmm.model.results.evaluation:ModelEvaluation",
         frozenset({"model", "by", "rows", *GIVEN_ROLES}),
     ),
     PREDICT: JobKind(
-        "adadmm.model.prediction_result:PredictionResult", frozenset({"model", *GIVEN_ROLES, *_OF_PREDICTIONS})
+        "adadmm.model.results.prediction:PredictionResult", frozenset({"model", *GIVEN_ROLES, *_OF_PREDICTIONS})
     ),
 }
 OF_OTHER_JOBS = (*_OF_PREDICTIONS, "model", "rows")  # the options that a fit does not take

@@ -12,8 +12,8 @@ from adadmm.maths.losses.base import Loss
 from adadmm.maths.scores.ranks import Cells
 from adadmm.maths.scores.scored import has_outcomes, predicts_mean
 from adadmm.maths.scores.totals import Totals
-from adadmm.model.file import ModelFile, spec_of
-from adadmm.model.travel import model_in
+from adadmm.model.file.content import ModelFile, spec_of
+from adadmm.model.file.travel import model_in
 from adadmm.queries.scoring import Ranking, Scoring
 from adadmm.shard.layers import LocalProblem
 from adadmm.spec.evaluation_options import HELD_OUT, TRAINING

@@ -17,8 +17,8 @@ from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.scores.running import Scores
-from adadmm.model.file import spec_of
-from adadmm.model.travel import model_in
+from adadmm.model.file.content import spec_of
+from adadmm.model.file.travel import model_in
 from adadmm.progress import Phase
 from adadmm.queries.predicting import Headway, PartSummary, Predict, Stage, findings
 from adadmm.spec.prediction_options import part_name

@@ -4,7 +4,7 @@ import math
 from itertools import compress
 from typing import Any
 
-from adadmm.model.versions import stamped
+from adadmm.model.file.versions import stamped
 from master_service.analyses.entries.components import with_components
 from master_service.analyses.entries.errors import inference_entries
 from master_service.analyses.entries.foundation import with_foundation

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from adadmm.model.versions import NEWEST_FORMAT
+from adadmm.model.file.versions import NEWEST_FORMAT
 from master_service.analyses.describing.describe import describe
 from master_service.analyses.evaluating import evaluate
 from master_service.analyses.json_values import plain

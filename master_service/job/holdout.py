@@ -5,8 +5,8 @@ from typing import Any, cast
 
 from adadmm.data.columns.draws import Side
 from adadmm.errors import InputError, OptionError
-from adadmm.model.file import ModelFile
-from adadmm.model.travel import packed
+from adadmm.model.file.content import ModelFile
+from adadmm.model.file.travel import packed
 from master_service.analyses.setting import Setting
 from master_service.job.analyses import analyse
 from master_service.shards.dispatch import Script

@@ -11,8 +11,8 @@ from adadmm.data.derived.foregone import rules_out
 from adadmm.data.terms.discord import of_kinds, unshared_columns
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.catalogue import loss_of
-from adadmm.model.file import spec_of
-from adadmm.model.travel import model_in
+from adadmm.model.file.content import spec_of
+from adadmm.model.file.travel import model_in
 from adadmm.queries.review import Findings, Review
 from adadmm.spec.evaluation_options import ALL_ROWS
 from adadmm.spec.harmony import MEMBER

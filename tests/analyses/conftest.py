@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from adadmm.data.sources.privacy import PrivacyRules
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm.spec.reader import spec_from
 from adadmm_simulator import Cluster
 from adadmm_simulator.sites import site

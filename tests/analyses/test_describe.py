@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from adadmm import InputError
-from adadmm.model.result import result_of
+from adadmm.model.results.base import result_of
 from master_service.events import Answered
 
 

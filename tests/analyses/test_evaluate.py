@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn import metrics
 
 from adadmm import InputError, Model
-from adadmm.model.result import result_of
+from adadmm.model.results.base import result_of
 from master_service.events import Answered
 
 FEATURES = ["age", "income", "region"]

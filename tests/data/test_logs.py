@@ -14,7 +14,7 @@ from pyarrow import parquet
 from adadmm.client.upload import upload_names
 from adadmm.data.sources.files import confined_files, listing_digest, local_files, partition_of
 from adadmm.errors import InputError
-from adadmm.model.predictor import files_to_predict
+from adadmm.model.predicting.predictor import files_to_predict
 from adadmm.spec import Spec
 
 TEXT = b"a,y\n1,2\n3,4\n"

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from adadmm import AdadmmWarning, InputError, Model, OptionError, Spec
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm_simulator import Cluster, Machine, files
 from master_service.analyses.entries import foundation
 from master_service.events import Answered

@@ -9,8 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from adadmm.errors import InputError
+from adadmm.model.file.travel import packed
 from adadmm.model.model import Model
-from adadmm.model.travel import packed
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, files
 

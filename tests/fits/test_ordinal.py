@@ -7,7 +7,7 @@ from scipy import sparse, special
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from adadmm import InputError, Model, Spec
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm_simulator import Cluster, files
 from tests.fits.test_faults import SLOW, add_faults
 from tests.foundations import FoundedCase

@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 
 from adadmm.data.sources.files import local_files
 from adadmm.errors import InputError
+from adadmm.model.file.travel import packed
 from adadmm.model.model import Model
-from adadmm.model.travel import packed
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, files
 

@@ -12,8 +12,8 @@ from pyarrow import feather, parquet
 
 from adadmm import OptionError
 from adadmm.data.readers.base import Share
-from adadmm.model.predictor import Predictor, files_to_predict
-from adadmm.model.writing import write_tables
+from adadmm.model.predicting.predictor import Predictor, files_to_predict
+from adadmm.model.predicting.writing import write_tables
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.prediction_options import PredictionOptions
 

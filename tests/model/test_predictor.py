@@ -8,8 +8,8 @@ from scipy import special
 from sklearn import metrics
 
 from adadmm import InputError, OptionError
-from adadmm.model.predictor import Predictor, files_to_predict
-from adadmm.model.writing import write_tables
+from adadmm.model.predicting.predictor import Predictor, files_to_predict
+from adadmm.model.predicting.writing import write_tables
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.prediction_options import PredictionOptions
 

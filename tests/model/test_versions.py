@@ -3,8 +3,8 @@ import json
 import pytest
 
 from adadmm import InputError, Model
-from adadmm.model import versions
-from adadmm.model.versions import stamped
+from adadmm.model.file import versions
+from adadmm.model.file.versions import stamped
 from adadmm.versions import release_1
 
 

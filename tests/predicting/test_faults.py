@@ -11,7 +11,7 @@ from adadmm import AdadmmError, InputError, Spec
 from adadmm.data.readers import parquet as parquet_reader
 from adadmm.data.sources.files import local_files
 from adadmm.data.sources.privacy import PrivacyRules
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm.queries.predicting import Stage
 from adadmm.tasks import Request
 from adadmm_simulator import Cluster, Machine, files

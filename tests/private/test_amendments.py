@@ -7,7 +7,7 @@ import pytest
 from adadmm import Model
 from adadmm.command.flags import flags_of
 from adadmm.errors import InputError, OptionError
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, files
 

@@ -8,7 +8,7 @@ from scipy.sparse import random_array
 from sklearn.datasets import dump_svmlight_file
 
 from adadmm.errors import InputError
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm.queries.evidence import Recession
 from adadmm.queries.moments import Moments
 from adadmm.queries.resistance import Resistance

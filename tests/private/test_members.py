@@ -13,7 +13,7 @@ from statsmodels.stats.meta_analysis import combine_effects
 
 from adadmm import Model
 from adadmm.errors import InputError
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm.queries.information import Inform
 from adadmm.tasks import Answer, Failure
 from master_service.events import Answered, Send

@@ -16,7 +16,7 @@ import pytest
 
 from adadmm.data.sources.privacy import PrivacyRules
 from adadmm.errors import AdadmmError
-from adadmm.model.travel import packed
+from adadmm.model.file.travel import packed
 from adadmm.spec import Spec
 from adadmm.tasks import Request
 from adadmm_simulator import Cluster, files

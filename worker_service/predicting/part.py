@@ -11,9 +11,9 @@ from adadmm.data.readers import arrow
 from adadmm.data.readers.base import Share
 from adadmm.data.sources.files import DataFile, listing_digest, with_folders
 from adadmm.data.sources.privacy import PrivacyRules
-from adadmm.model.predictor import Predictor
-from adadmm.model.travel import model_in
-from adadmm.model.writing import ParquetWriter
+from adadmm.model.file.travel import model_in
+from adadmm.model.predicting.predictor import Predictor
+from adadmm.model.predicting.writing import ParquetWriter
 from adadmm.queries.predicting import Headway, PartSummary
 from adadmm.shard.layers import Source
 from adadmm.spec import Spec

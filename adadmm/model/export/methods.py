@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from adadmm.errors import InputError, OptionError
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.wording import Wording
 from adadmm.spec.harmony import AMENDING, HarmonyOptions
 from adadmm.spec.prediction_options import PredictionOptions

@@ -13,10 +13,10 @@ from adadmm.model.export.expressions import numbers_in
 from adadmm.model.export.functions import exp, truth
 from adadmm.model.export.graph import GAP, Op, Value, pick, value_of
 from adadmm.model.export.linear import LinearPredictor
-from adadmm.model.file import ModelFile, spec_of
+from adadmm.model.file.content import ModelFile, spec_of
+from adadmm.model.predicting.predictor import Predictor
+from adadmm.model.predicting.survival import Survival
 from adadmm.model.predictions import COMPONENT, LINK, PREDICTION, PROBABILITY
-from adadmm.model.predictor import Predictor
-from adadmm.model.survival import Survival
 from adadmm.spec.harmony import HarmonyOptions
 from adadmm.spec.losses import Form, LossTraits
 from adadmm.spec.naming import with_amendments_of

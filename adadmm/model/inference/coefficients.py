@@ -8,7 +8,7 @@ from scipy import special
 
 from adadmm.arrays import Floats
 from adadmm.errors import InputError
-from adadmm.model.file import ModelFile, as_list, encoding_of, listed_features, spec_of
+from adadmm.model.file.content import ModelFile, as_list, encoding_of, listed_features, spec_of
 
 _NO_ERRORS = "no standard errors are given, since "
 

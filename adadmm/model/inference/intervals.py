@@ -8,7 +8,7 @@ from adadmm.arrays import Floats
 from adadmm.data.rows import Rows
 from adadmm.errors import InputError, OptionError
 from adadmm.maths.design.design import Design
-from adadmm.model.file import ModelFile, spec_of
+from adadmm.model.file.content import ModelFile, spec_of
 from adadmm.model.inference.coefficients import Coefficients
 from adadmm.spec.losses import Dispersion
 

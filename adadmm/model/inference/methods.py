@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from adadmm.errors import OptionError
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.wording import Wording
 from adadmm.text.table import Table
 

@@ -8,7 +8,7 @@ from scipy import special
 from adadmm.errors import InputError
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.base import RowLoss
-from adadmm.model.file import ModelFile, Number, as_list, encoding_of, listed_features, spec_of
+from adadmm.model.file.content import ModelFile, Number, as_list, encoding_of, listed_features, spec_of
 from adadmm.model.inference.coefficients import terms_of
 from adadmm.model.inference.significance import Significance, doubts_of
 from adadmm.spec.losses import Dispersion

@@ -8,9 +8,9 @@ import numpy as np
 from adadmm.arrays import Floats
 from adadmm.errors import InputError
 from adadmm.language.tree import Call
-from adadmm.model.file import ModelFile, as_list, by_class, encoding_of, listed_features, spec_of
+from adadmm.model.file.content import ModelFile, as_list, by_class, encoding_of, listed_features, spec_of
 from adadmm.model.inference.coefficients import Coefficients
-from adadmm.model.tables import INTERCEPT
+from adadmm.model.tables.fit import INTERCEPT
 from adadmm.spec.losses import LinkKind
 from adadmm.text.table import Cell, Table
 

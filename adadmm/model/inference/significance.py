@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.text.table import Table
 
 _DOUBTS = ("the counts are overdispersed", "clusters, so the intervals")  # among a model's warnings

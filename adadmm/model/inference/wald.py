@@ -8,7 +8,7 @@ from scipy import special
 
 from adadmm.arrays import Floats
 from adadmm.errors import InputError, OptionError
-from adadmm.model.file import ModelFile, encoding_of
+from adadmm.model.file.content import ModelFile, encoding_of
 from adadmm.model.inference.coefficients import Coefficients, terms_of
 from adadmm.model.inference.significance import Significance, doubts_of
 from adadmm.text.names import counted, shown

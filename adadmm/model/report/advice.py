@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.status import FitStatus
 from adadmm.text.names import counted, listed
 

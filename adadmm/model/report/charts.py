@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from adadmm.arrays import Floats
 from adadmm.data.sources.files import natural_order
-from adadmm.model.file import ModelFile, Number, as_list, by_class, listed_features, output_names
+from adadmm.model.file.content import ModelFile, Number, as_list, by_class, listed_features, output_names
 from adadmm.model.report.canvas import BLUE, GREY, ORANGE, label
 from adadmm.model.report.survival import draw_survival
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from adadmm.arrays import Floats
 from adadmm.data.terms.effects import Effect, along
 from adadmm.data.terms.settled import Term
-from adadmm.model.file import ModelFile, by_class, encoding_of, listed_features
+from adadmm.model.file.content import ModelFile, by_class, encoding_of, listed_features
 from adadmm.model.inference.coefficients import Coefficients
 from adadmm.model.inference.relativities import ratio_name
 from adadmm.model.report.canvas import GREY, label

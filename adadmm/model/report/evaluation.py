@@ -8,7 +8,7 @@ import numpy as np
 
 from adadmm.arrays import Floats
 from adadmm.model.report.page import figure, grid, page, panel
-from adadmm.model.result import group_name
+from adadmm.model.tables.scores import group_name
 from adadmm.text.inert import for_html
 from adadmm.text.table import Table
 

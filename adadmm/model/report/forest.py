@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from adadmm.arrays import Floats
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.inference.relativities import ratio_name
-from adadmm.model.members import POOLED, estimates_of
 from adadmm.model.report.canvas import BLUE, GREY, ORANGE, label
 from adadmm.model.report.charts import Chart, drawable
+from adadmm.model.tables.members import POOLED, estimates_of
 
 MOST_PLOTS = 24
 _WIDTH, _LANE, _MARGINS = 5.2, 0.26, 0.6  # inches

@@ -5,11 +5,12 @@ from importlib import resources
 
 from adadmm.data.sources.files import natural_order
 from adadmm.errors import AdadmmError
-from adadmm.model import summary, tables
-from adadmm.model.file import ModelFile
-from adadmm.model.members import comparison_table, left_out_table
+from adadmm.model import summary
+from adadmm.model.file.content import ModelFile
 from adadmm.model.report.advice import advise
-from adadmm.model.score_tables import calibration_table, score_table
+from adadmm.model.tables import fit
+from adadmm.model.tables.members import comparison_table, left_out_table
+from adadmm.model.tables.scores import calibration_table, score_table
 from adadmm.status import FitStatus
 from adadmm.text.inert import for_html
 from adadmm.text.table import Table
@@ -78,19 +79,19 @@ def _sections(model: ModelFile) -> Iterator[str]:
 
 
 def _model_tables(model: ModelFile) -> Iterator[str]:
-    table, notes = tables.coefficient_table(model), []
+    table, notes = fit.coefficient_table(model), []
     if "inference" in model:
         notes = [f"With {summary.kind_of_errors(model)}", *summary.goodness_of_fit(model)]
     elif len(table.rows) > _MOST_COEFFICIENTS:
-        table = tables.largest_coefficients(model, _MOST_COEFFICIENTS // 2)
-        notes = [f"The largest of the {tables.count_coefficients(model)[0]:,} that are not 0"]
+        table = fit.largest_coefficients(model, _MOST_COEFFICIENTS // 2)
+        notes = [f"The largest of the {fit.count_coefficients(model)[0]:,} that are not 0"]
     yield panel("Coefficients", table, notes, wide="inference" in model)
     if "path" in model:
-        yield panel("The path's fits", tables.path_table(model), wide=True)
+        yield panel("The path's fits", fit.path_table(model), wide=True)
     if left_out := left_out_table(model):
         yield panel("Each member left out", left_out, ["Scored by the fit on the others"], wide=False)
     if "cv" in model and "l1_ratios" in model["cv"]:
-        yield panel("L1 ratios", tables.l1_ratio_table(model), wide=False)
+        yield panel("L1 ratios", fit.l1_ratio_table(model), wide=False)
     if "holdout" in model:
         held = model["holdout"]
         yield panel(

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from adadmm.arrays import Floats
 from adadmm.errors import OptionError
 from adadmm.maths.theory import guarantee
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.report.canvas import BLUE, ORANGE
 from adadmm.model.report.charts import Chart
 

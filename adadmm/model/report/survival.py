@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.foundation import strata_of
 from adadmm.model.report.canvas import label
 

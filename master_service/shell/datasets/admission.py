@@ -6,7 +6,7 @@ from dataclasses import replace
 from grpc import StatusCode
 
 from adadmm.errors import OptionError
-from adadmm.model.travel import UPLOADED
+from adadmm.model.file.travel import UPLOADED
 from adadmm.spec.locations import STORES
 from adadmm.spec.spec import Spec
 from master_service.shell.access.callers import Caller

@@ -16,8 +16,8 @@ from itertools import islice
 from grpc import StatusCode
 
 from adadmm.maths.catalogue import check_plugins, loss_of
-from adadmm.model.file import spec_of
-from adadmm.model.travel import model_in
+from adadmm.model.file.content import spec_of
+from adadmm.model.file.travel import model_in
 from adadmm.service.memory import give_back
 from adadmm.spec.spec import Spec
 from adadmm.status import DatasetInfo, JobInfo, JobState, WorkerInfo

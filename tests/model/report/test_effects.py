@@ -4,7 +4,7 @@ import statsmodels.formula.api as smf
 from patsy import dmatrix
 
 from adadmm.data.terms.effects import along
-from adadmm.model.file import encoding_of
+from adadmm.model.file.content import encoding_of
 from adadmm.model.report.effects import curves_of
 from tests.model.policies import POLICIES, fitted
 from tests.model.report.test_page import Page

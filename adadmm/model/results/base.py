@@ -58,11 +58,6 @@ class JobResult:
         return self.summary()
 
 
-def group_name(group: Mapping[str, Any]) -> str:
-    """Private rows of small groups are in one that has none."""
-    return "(withheld)" if group["group"] is None else str(group["group"])
-
-
 def result_of(content: Mapping[str, Any]) -> JobResult:
     if (job := content["job"]) not in OTHER_JOBS:
         raise InputError(f"the result is from a newer release: it needs job={job}, which adadmm {__version__} lacks")

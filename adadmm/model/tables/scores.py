@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from adadmm.model.result import group_name
 from adadmm.text.table import Table
 
 Content = Mapping[str, Any]
@@ -38,6 +37,11 @@ def class_table(content: Content) -> Table:
 def group_table(content: Content) -> Table:
     named = [{**each, "group": group_name(each)} for each in content.get("groups", ())]
     return _table(named, ("group", *_OF_GROUPS))
+
+
+def group_name(group: Content) -> str:
+    """Private rows of small groups are in one that has none."""
+    return "(withheld)" if group["group"] is None else str(group["group"])
 
 
 def _table(records: Sequence[Content], names: Sequence[str]) -> Table:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from adadmm.model import score_tables
-from adadmm.model.result import JobResult
+from adadmm.model.results.base import JobResult
+from adadmm.model.tables import scores
 from adadmm.text.inert import for_terminal
 from adadmm.text.names import counted
 from adadmm.text.table import Table
@@ -15,22 +15,22 @@ class ModelEvaluation(JobResult):
     @property
     def scores(self) -> dict[str, float]:
         """Those that are defined for the model's loss and these rows."""
-        return score_tables.scores_in(self._content)
+        return scores.scores_in(self._content)
 
     def score_table(self) -> Table:
-        return score_tables.score_table(self._content)
+        return scores.score_table(self._content)
 
     def calibration_table(self) -> Table:
         """Up to ten bins of about equal exposure, from the lowest predictions up. A multinomial model has none."""
-        return score_tables.calibration_table(self._content)
+        return scores.calibration_table(self._content)
 
     def class_table(self) -> Table:
         """Of a multinomial model: each class against the rest."""
-        return score_tables.class_table(self._content)
+        return scores.class_table(self._content)
 
     def group_table(self) -> Table:
         """With `by`: each group's actual against expected, and its scores."""
-        return score_tables.group_table(self._content)
+        return scores.group_table(self._content)
 
     def report(self) -> str:
         """One self-contained HTML page of charts and tables. It needs Matplotlib."""

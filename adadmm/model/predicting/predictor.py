@@ -1,4 +1,4 @@
-"""Apply a model to rows, a batch at a time, keeping count of what it meets. Clients and workers both predict here."""
+"""Apply a model to rows, a batch at a time, keeping count of what it meets."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,7 +21,8 @@ from adadmm.maths.losses.base import Loss
 from adadmm.maths.losses.classes import sigmoid
 from adadmm.maths.scores.running import Scores
 from adadmm.maths.scores.scored import chosen_class
-from adadmm.model.file import ModelFile, spec_of
+from adadmm.model.file.content import ModelFile, spec_of
+from adadmm.model.predicting.survival import Survival
 from adadmm.model.predictions import (
     COMPONENT,
     HIGH,
@@ -34,7 +35,6 @@ from adadmm.model.predictions import (
     PredictedRows,
     Predictions,
 )
-from adadmm.model.survival import Survival
 from adadmm.queries.predicting import findings
 from adadmm.spec.data_options import FileOptions
 from adadmm.spec.keys import EVENT, STRATA, TRIALS

@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from adadmm.errors import InputError, OptionError
-from adadmm.model.file import ModelFile
-from adadmm.model.reading import parse_model
+from adadmm.model.file.content import ModelFile
+from adadmm.model.file.reading import parse_model
 from adadmm.spec import Spec
 
 UPLOADED = "upload://"

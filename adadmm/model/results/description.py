@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from adadmm.model.result import JobResult, group_name
+from adadmm.model.results.base import JobResult
+from adadmm.model.tables.scores import group_name
 from adadmm.text.inert import for_terminal
 from adadmm.text.names import SHOWN_LENGTH, counted
 from adadmm.text.table import Cell, Table

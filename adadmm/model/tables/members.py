@@ -1,7 +1,7 @@
 """The tables of a fit on private data that set its members side by side."""
 
 from adadmm.errors import InputError
-from adadmm.model.file import ByMember, ModelFile, Number
+from adadmm.model.file.content import ByMember, ModelFile, Number
 from adadmm.spec.harmony import MEMBER
 from adadmm.text.table import Cell, Table
 

@@ -9,8 +9,16 @@ from typing import Any, cast, get_args, get_origin, get_type_hints, is_typeddict
 
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
-from adadmm.model.file import ModelFile, PathFits, as_list, by_class, listed_features, output_names, text_columns
-from adadmm.model.versions import check_not_newer
+from adadmm.model.file.content import (
+    ModelFile,
+    PathFits,
+    as_list,
+    by_class,
+    listed_features,
+    output_names,
+    text_columns,
+)
+from adadmm.model.file.versions import check_not_newer
 from adadmm.spec.losses import LOSSES
 from adadmm.text.output import StrPath
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from adadmm.errors import InputError
-from adadmm.model.result import JobResult
+from adadmm.model.results.base import JobResult
 from adadmm.spec.prediction_options import format_of
 from adadmm.text.inert import for_terminal
 from adadmm.text.names import counted
@@ -54,7 +54,7 @@ class PredictionResult(JobResult):
 
     def write(self, path: StrPath) -> None:
         """Fetch the predictions into a CSV or Parquet file, as its name says, without holding them all."""
-        from adadmm.model.writing import write_tables
+        from adadmm.model.predicting.writing import write_tables
 
         with replacing(path) as file:
             write_tables(self.tables(), file, format_of(os.fspath(path)))

@@ -7,7 +7,7 @@ import numpy as np
 from adadmm.arrays import Floats, Ints
 from adadmm.data.readers.spelling import number_text
 from adadmm.errors import InputError, OptionError
-from adadmm.model.file import ModelFile
+from adadmm.model.file.content import ModelFile
 from adadmm.model.foundation import baseline_of, strata_of
 
 SURVIVAL = "survival_"  # comes before a time

@@ -1,4 +1,4 @@
-"""The tables of a model. They need no NumPy, so that the command line can print them at once."""
+"""The tables of a fit: its coefficients, its path and its trace."""
 
 import heapq
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from itertools import chain
 from typing import cast
 
 from adadmm.errors import InputError
-from adadmm.model.file import (
+from adadmm.model.file.content import (
     Inference,
     ModelFile,
     Number,

@@ -1,0 +1,1 @@
+"""A model's tables, and an evaluation's. They need no NumPy, so that the command line can print them at once."""
