@@ -12,8 +12,8 @@ from adadmm.data.columns.builders import SparseColumns
 from adadmm.data.columns.columns import Columns
 from adadmm.data.columns.extract import chunk_table
 from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.proportions import per_trial
 from adadmm.data.columns.roles import Roles
-from adadmm.data.columns.shares import per_trial
 from adadmm.data.columns.values import ChunkValues, check_sparse, no_finite_value, outside
 from adadmm.data.derived.derivation import derive, source_forms
 from adadmm.data.derived.filtering import RowFilter, chunk_of_rows

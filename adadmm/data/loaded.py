@@ -13,10 +13,10 @@ from adadmm.data.columns.profile import ColumnProfile, Profile, TargetRule
 from adadmm.data.derived.derivation import source_forms
 from adadmm.data.derived.view import view_of
 from adadmm.data.limits import MAX_CLASSES
-from adadmm.data.masked import masked_cells
 from adadmm.data.order import PartOrder
+from adadmm.data.private.masked import masked_cells
+from adadmm.data.private.recoded import recoded_counts
 from adadmm.data.readers.cells import Levels
-from adadmm.data.recoded import recoded_counts
 from adadmm.data.sources.files import DataFile, listing_digest
 from adadmm.data.sources.privacy import Cause, refuse
 from adadmm.spec.harmony import MEMBER

@@ -18,15 +18,15 @@ from adadmm.data.columns.held import Form, HeldColumns
 from adadmm.data.columns.held_census import HeldCensus, census_forms
 from adadmm.data.columns.inspection import Inspection
 from adadmm.data.columns.profile import CENSUS, HEADER, ColumnProfile, Profile, TargetRule
+from adadmm.data.columns.proportions import FoundShares, NotClasses, as_shares
 from adadmm.data.columns.roles import Roles
-from adadmm.data.columns.shares import FoundShares, NotClasses, as_shares
 from adadmm.data.derived.view import view_of
-from adadmm.data.masked import masked_cells
-from adadmm.data.measured import measured_columns
 from adadmm.data.order import PartOrder
+from adadmm.data.private.masked import masked_cells
+from adadmm.data.private.measured import measured_columns
+from adadmm.data.private.recoded import recoded_counts
 from adadmm.data.readers.base import Reader
 from adadmm.data.readers.cells import Levels
-from adadmm.data.recoded import recoded_counts
 from adadmm.data.rows import Rows
 from adadmm.data.sources.files import DataFile, listing_digest
 from adadmm.data.sources.privacy import PrivacyRules

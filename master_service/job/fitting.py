@@ -29,7 +29,7 @@ from master_service.plan.sampling import sampling_of
 from master_service.shards.dispatch import Script
 from master_service.shards.loading import Dataset, load
 from master_service.shards.objections import MembersError
-from master_service.shards.shares import as_read
+from master_service.shards.proportions import as_read
 from master_service.solver.budget import Budget
 from master_service.solver.journal import Journal
 from master_service.solver.runtime import Runtime

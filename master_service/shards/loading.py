@@ -22,7 +22,7 @@ from adadmm.tasks import Load
 from master_service.shards.classes import balance_classes, with_positive
 from master_service.shards.dispatch import Dispatcher, Script
 from master_service.shards.endless import Endless, leave_out_endless
-from master_service.shards.shares import as_read, holds_shares, read_as_shares
+from master_service.shards.proportions import as_read, holds_shares, read_as_shares
 from master_service.shards.sides import choose, leave_out_holdout
 from master_service.shards.slot import Slot
 

@@ -14,8 +14,8 @@ from adadmm.data.columns.extract import Extract, among
 from adadmm.data.columns.held import HASHES, Form
 from adadmm.data.columns.kinds import check_level_count, too_many_groups
 from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.proportions import FoundShares, NotClasses, are_shares, as_shares, per_trial
 from adadmm.data.columns.roles import Roles
-from adadmm.data.columns.shares import FoundShares, NotClasses, are_shares, as_shares, per_trial
 from adadmm.data.columns.tally import Tally
 from adadmm.data.columns.values import ChunkValues, no_finite_value, not_a_number
 from adadmm.data.limits import MAX_CLASSES, MAX_LEVEL_LENGTH

@@ -9,8 +9,8 @@ import numpy as np
 from adadmm.arrays import Floats, Mask
 from adadmm.data.columns.hashes import hashed_cells
 from adadmm.data.columns.profile import TargetRule
+from adadmm.data.columns.proportions import PROPORTION
 from adadmm.data.columns.roles import Roles
-from adadmm.data.columns.shares import PROPORTION
 from adadmm.data.readers.base import Chunk, Place, SparseCells
 from adadmm.data.readers.cells import Levels, Numbers, as_levels, as_numbers, text_at
 from adadmm.data.readers.spelling import MISSING_LEVEL, USUAL_MISSING, Spelling, way_to_number

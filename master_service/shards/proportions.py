@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from adadmm.data.columns.profile import Profile, TargetRule
-from adadmm.data.columns.shares import are_shares, as_shares
+from adadmm.data.columns.proportions import are_shares, as_shares
 from adadmm.data.terms.encoding import Encoding
 from adadmm.errors import InputError
 from adadmm.spec.spec import Spec
