@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.awkward import SWEEPS, Truth, awkward_case, family_judgement, founded_case, judge, truth_of
-from tests.families import FAMILIES
-from tests.foundations import FOUNDED
+from tests.oracles.awkward import SWEEPS, Truth, awkward_case, family_judgement, founded_case, judge, truth_of
+from tests.oracles.families import FAMILIES
+from tests.oracles.foundations import FOUNDED
 
 
 def cached_truth(case, folder):

@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from adadmm import InputError
 from adadmm.estimators import GLMClassifier, GLMRegressor, QuantileRegressor
-from tests.families import family_case, statsmodels_glm
+from tests.oracles.families import family_case, statsmodels_glm
 
 pytestmark = pytest.mark.slow
 

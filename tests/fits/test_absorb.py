@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from adadmm import InputError, Model, Spec
 from adadmm_simulator import Cluster, files
 from master_service.plan import metrics
-from tests.oracle import draw_target
+from tests.oracles.problems import draw_target
 
 FAMILIES = {
     "squared": sm.families.Gaussian(),

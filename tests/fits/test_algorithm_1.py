@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from adadmm import OptionError
 from tests.fits.scripted import random_arrivals, scripted
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 N, RHO, THETA, BOX = 4, 7.0, 6.0, 0.4
 

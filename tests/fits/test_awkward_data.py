@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from adadmm import InputError, OptionError
-from tests.oracle import Case, draw_target, plain_case
+from tests.oracles.problems import Case, draw_target, plain_case
 
 
 def with_features(case, features, **options):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.awkward import SWEEPS, awkward_case, family_judgement, founded_case, judge, truth_of
-from tests.families import FAMILIES
-from tests.foundations import FOUNDED
+from tests.oracles.awkward import SWEEPS, awkward_case, family_judgement, founded_case, judge, truth_of
+from tests.oracles.families import FAMILIES
+from tests.oracles.foundations import FOUNDED
 
 
 @pytest.mark.parametrize("seed", range(30))

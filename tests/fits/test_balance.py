@@ -5,7 +5,7 @@ import pytest
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, Machine, arrays
 from tests.fits.test_faults import after_steps
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 EVEN = Machine(rate=4_000, jitter=0.1, load_seconds=0.2)  # a worker's share takes a second
 SLOW = Machine(rate=400, jitter=0.1, load_seconds=0.2)

@@ -14,7 +14,7 @@ from adadmm_simulator import Cluster, Machine, files
 from master_service.events import Answered
 from tests.fits.test_inference import FAMILIES, with_ones
 from tests.model.policies import POLICIES, fitted
-from tests.oracle import Case, plain_case
+from tests.oracles.problems import Case, plain_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:cov_type not fully supported")
 

@@ -13,7 +13,7 @@ from adadmm.queries.overlap import Overlap
 from adadmm_simulator import Cluster, Machine, files
 from master_service.events import Send
 from master_service.shards.dispatch import Dispatcher
-from tests.oracle import CONVEX_LOSSES, Case, draw_target, plain_case
+from tests.oracles.problems import CONVEX_LOSSES, Case, draw_target, plain_case
 
 # NIST's certified values for Filip: each coefficient with its standard error, from the intercept to the tenth power.
 FILIP = [

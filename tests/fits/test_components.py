@@ -7,7 +7,7 @@ from sklearn.decomposition import PCA
 
 from adadmm import InputError, Model, Spec
 from adadmm_simulator import Cluster, arrays
-from tests.oracle import Case
+from tests.oracles.problems import Case
 
 
 @pytest.fixture(scope="module")

@@ -13,9 +13,9 @@ from adadmm.model.model import Model
 from adadmm.spec import Spec, WarmStart
 from adadmm_simulator import Cluster, files
 from master_service.plan import metrics
-from tests.awkward import SWEEPS, judge, truth_of
-from tests.constrained import constrained_case
-from tests.oracle import plain_case
+from tests.oracles.awkward import SWEEPS, judge, truth_of
+from tests.oracles.constrained import constrained_case
+from tests.oracles.problems import plain_case
 
 LASSO = {"alpha": 0.02, "l1_ratio": 1.0}
 

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 from adadmm import Model
-from tests.families import family_case, statsmodels_glm
+from tests.oracles.families import family_case, statsmodels_glm
 
 
 def log_likelihoods(y, z, theta):

@@ -12,7 +12,7 @@ from master_service.analyses.entries import foundation
 from master_service.events import Answered
 from master_service.shards import risk_sets
 from tests.fits.test_faults import SLOW, add_faults
-from tests.foundations import FoundedCase
+from tests.oracles.foundations import FoundedCase
 
 FEATURES = ["a", "b", "c"]
 close = np.testing.assert_allclose

@@ -13,7 +13,7 @@ from adadmm.tasks import Failure, Request
 from adadmm_simulator import Cluster, Machine, arrays
 from master_service.events import Send, Stepped
 from tests.fits.invariants import Invariants
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 SLOW = Machine(rate=500, jitter=0.7, load_seconds=0.05)  # a visit takes about a tenth of a second
 

@@ -13,7 +13,7 @@ from adadmm.tasks import Request
 from adadmm_simulator import Cluster, Machine, arrays
 from master_service.events import Answered, Send
 from master_service.solver import settling
-from tests.oracle import Case, plain_case
+from tests.oracles.problems import Case, plain_case
 
 ROWS = 12_000
 SMOOTH = ("squared", "logistic", "squared_hinge", "multinomial", "poisson", "gamma", "tweedie")

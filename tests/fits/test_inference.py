@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 
 from adadmm.spec import WarmStart
-from tests.oracle import Case, plain_case
+from tests.oracles.problems import Case, plain_case
 
 FAMILIES = {
     "squared": sm.families.Gaussian(),

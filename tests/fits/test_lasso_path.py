@@ -17,7 +17,7 @@ from master_service.job import checkpoint
 from master_service.plan import metrics, plan
 from master_service.shards.dispatch import Dispatcher
 from master_service.solver.lasso import curvature, descent, feature_set
-from tests.oracle import Case, draw_target, plain_case
+from tests.oracles.problems import Case, draw_target, plain_case
 
 SMOOTH = ("squared", "logistic", "squared_hinge", "multinomial", "poisson", "gamma", "tweedie")
 PENALTIES = {

@@ -15,7 +15,7 @@ from master_service import history
 from master_service.events import Noted, Send, WorkerJoined
 from master_service.plan import plan
 from master_service.plan.subspace import Subspace
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 from worker_service import holdings
 
 LADDER = ["a frozen metric", "classical ADMM"]

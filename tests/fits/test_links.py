@@ -8,7 +8,16 @@ import pytest
 from adadmm import InputError, Model, Spec
 from adadmm.versions.capabilities import needs_of
 from adadmm_simulator import Cluster, files
-from tests.families import CONVEX, FAMILIES, MEANS, FamilyCase, family_case, half_deviance, power_of, statsmodels_glm
+from tests.oracles.families import (
+    CONVEX,
+    FAMILIES,
+    MEANS,
+    FamilyCase,
+    family_case,
+    half_deviance,
+    power_of,
+    statsmodels_glm,
+)
 
 WITH_LIKELIHOOD = [name for name, each in FAMILIES.items() if "link" in each and name != "theta estimated"]
 pytestmark = pytest.mark.filterwarnings("ignore::adadmm.AdadmmWarning")

@@ -9,7 +9,7 @@ from adadmm import AdadmmError
 from adadmm.shard.visit import Visit
 from adadmm.tasks import Failure, Request
 from master_service.events import Parting, Send, WorkerJoined, WorkerLeft
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from adadmm.memory_limit import Room
 from master_service.events import Reserve, Send, Stepped
 from master_service.job.job import RunningJob
 from master_service.plan.memory import Memory
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 # Hessians of 61 unknowns in three shards take 625 kB on the master, and 327 kB on each of three workers.
 AMPLE, SMALL = Room(2e6, 1e6, "the container's limit"), Room(1.3e6, 1e6, "ulimit -d")

@@ -8,7 +8,7 @@ from sklearn.svm import SVC
 
 from adadmm.versions.capabilities import Peer
 from master_service.events import WorkerJoined
-from tests.oracle import Case, draw_target, plain_case
+from tests.oracles.problems import Case, draw_target, plain_case
 
 
 def tumours(**options):

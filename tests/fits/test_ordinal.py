@@ -10,7 +10,7 @@ from adadmm import InputError, Model, Spec
 from adadmm.model.file.travel import packed
 from adadmm_simulator import Cluster, files
 from tests.fits.test_faults import SLOW, add_faults
-from tests.foundations import FoundedCase
+from tests.oracles.foundations import FoundedCase
 
 FEATURES, GRADES = ["a", "b", "c"], ("poor", "fair", "good", "great")
 close = np.testing.assert_allclose

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from adadmm.spec import WarmStart
-from tests.oracle import Case
+from tests.oracles.problems import Case
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import curve_fit
 
 from adadmm import LocalCluster
-from tests.oracle import Case, plain_case
+from tests.oracles.problems import Case, plain_case
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin"
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.oracle import CONVEX_LOSSES, plain_case
+from tests.oracles.problems import CONVEX_LOSSES, plain_case
 
 PENALTIES = {
     "none": {},

@@ -6,7 +6,7 @@ from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
 
 from adadmm import Model
-from tests.families import family_case, quantile_program
+from tests.oracles.families import family_case, quantile_program
 
 
 @pytest.mark.parametrize("shards", [1, 7])

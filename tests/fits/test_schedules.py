@@ -5,7 +5,7 @@ import pytest
 
 from adadmm_simulator import Machine
 from tests.fits.invariants import Invariants
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 
 @pytest.fixture(scope="module")

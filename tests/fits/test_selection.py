@@ -11,7 +11,7 @@ from adadmm.shard.folds import seeded_folds
 from adadmm.spec import WarmStart
 from adadmm_simulator import Machine
 from master_service.plan import metrics
-from tests.oracle import Case, plain_case, row_losses
+from tests.oracles.problems import Case, plain_case, row_losses
 
 FAMILIES = {"squared": "normal", "logistic": "binomial", "poisson": "poisson"}
 

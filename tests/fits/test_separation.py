@@ -5,7 +5,7 @@ import pytest
 
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, files
-from tests.oracle import Case, plain_case
+from tests.oracles.problems import Case, plain_case
 
 
 def with_pure_level(loss, **options):

@@ -11,7 +11,7 @@ from adadmm.versions.capabilities import Peer
 from adadmm_simulator import Cluster, files
 from master_service.events import WorkerJoined
 from master_service.plan import metrics
-from tests.oracle import Case, draw_target, plain_case
+from tests.oracles.problems import Case, draw_target, plain_case
 
 ROWS, ALPHA = 8_000, 1e-4
 PEERS = {

@@ -7,7 +7,7 @@ import pytest
 
 from adadmm.maths.theory import guarantee
 from tests.fits.scripted import random_arrivals, scripted
-from tests.oracle import Case
+from tests.oracles.problems import Case
 
 N = 2
 SIGMA2, LIPSCHITZ = 1.0, 1.5

@@ -9,7 +9,7 @@ from adadmm_simulator import Machine
 from master_service.events import Stepped
 from master_service.plan import metrics, plan
 from master_service.solver import trail
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 
 def watched(cluster):

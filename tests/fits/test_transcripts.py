@@ -14,7 +14,7 @@ from scipy import sparse
 from adadmm.tasks import Request
 from adadmm_simulator import Machine
 from master_service.events import Answered, Finished, Noted, Send, Stepped
-from tests.oracle import Case, draw_target, plain_case
+from tests.oracles.problems import Case, draw_target, plain_case
 
 FOLDER = Path(__file__).parent / "transcripts"
 DECIMAL = re.compile(r"-?\d+\.\d+(?:e[-+]\d+)?")

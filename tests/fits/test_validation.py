@@ -13,7 +13,7 @@ from adadmm.shard.folds import seeded_folds
 from adadmm.spec import Spec
 from adadmm.spec.reader import spec_from
 from adadmm.versions.capabilities import needs_of
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 FOLDS = seeded_folds(np.arange(300), 3, 0)
 TIGHT = {"tol": 1e-12}

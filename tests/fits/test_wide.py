@@ -11,7 +11,7 @@ from adadmm import OptionError
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, arrays, files
 from master_service.plan import metrics
-from tests.oracle import CONVEX_LOSSES, Case, draw_target, plain_case
+from tests.oracles.problems import CONVEX_LOSSES, Case, draw_target, plain_case
 
 
 def wide_case(loss, rows=200, width=3000, **options):

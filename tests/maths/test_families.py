@@ -8,7 +8,7 @@ from scipy import optimize
 from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.edges import Barrier
 from adadmm.spec.spec import LossOptions
-from tests.families import CONVEX, FAMILIES, domain_of, draw, half_deviance
+from tests.oracles.families import CONVEX, FAMILIES, domain_of, draw, half_deviance
 
 ROWS = 30
 GIVEN = {name: options for name, options in FAMILIES.items() if name != "theta estimated"}

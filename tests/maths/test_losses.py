@@ -8,7 +8,7 @@ from adadmm.maths.catalogue import loss_of
 from adadmm.maths.losses.rounded import Rounded
 from adadmm.spec.losses import LinkKind
 from adadmm.spec.spec import LossOptions
-from tests.oracle import CONVEX_LOSSES, draw_target, row_losses
+from tests.oracles.problems import CONVEX_LOSSES, draw_target, row_losses
 
 LOSSES = {name: loss_of(LossOptions(loss=name), 3) for name in CONVEX_LOSSES}
 ROWS = 40

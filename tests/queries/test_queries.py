@@ -14,7 +14,7 @@ from adadmm.queries.information import Inform
 from adadmm.shard.layers import Holdout, LocalProblem
 from adadmm.shard.objectives.base import Detail
 from adadmm.shard.support import Support
-from tests.oracle import draw_target
+from tests.oracles.problems import draw_target
 from tests.queries.shards import shard_of
 
 ROWS, WIDTH = 60, 6

@@ -8,8 +8,8 @@ import pytest
 
 from adadmm import Client
 from adadmm.errors import AdadmmError
-from tests.programs import free_port, program, serving
 from tests.services.deployment import PATIENCE, eventually
+from tests.services.servers import free_port, program, serving
 
 pytestmark = pytest.mark.slow
 

@@ -10,7 +10,7 @@ from adadmm.maths.design.survey import Summary, survey
 from adadmm.shard.crowds import crowded, in_crowds
 from adadmm.shard.layers import LocalProblem, StandIn
 from adadmm.shard.objectives import stand_in
-from tests.oracle import draw_target
+from tests.oracles.problems import draw_target
 from tests.queries.shards import shard_of
 
 ROWS = 20_000

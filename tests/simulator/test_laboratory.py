@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from adadmm import InputError, Model
 from adadmm_simulator import delays, simulate
-from tests.oracle import plain_case
+from tests.oracles.problems import plain_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::adadmm.AdadmmWarning")
 

@@ -16,7 +16,7 @@ from pyarrow import fs
 
 from adadmm.data.sources.stores.objects import object_files
 from tests.data.stores.gateway import Gateway
-from tests.programs import free_port, program, serving
+from tests.services.servers import free_port, program, serving
 
 ACCOUNT, KEY = "account", base64.b64encode(b"a key for tests").decode()
 _SETTINGS = ("AWS_", "AZURE_", "GOOGLE_", "GS_", "STORAGE_EMULATOR_")

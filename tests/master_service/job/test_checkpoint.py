@@ -11,7 +11,7 @@ from adadmm.v1 import checkpoint_pb2 as pb
 from master_service.job import checkpoint
 from master_service.job.job import RunningJob
 from master_service.plan import metrics, unknowns
-from tests.oracle import Case, plain_case
+from tests.oracles.problems import Case, plain_case
 
 CASE = plain_case("logistic", rows=60, width=3)
 

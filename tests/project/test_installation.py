@@ -15,7 +15,7 @@ import pytest
 
 import adadmm
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 

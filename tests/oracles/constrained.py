@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.awkward import awkward_case
+from tests.oracles.awkward import awkward_case
 
 
 def constrained_case(seed):

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from tests.oracle import Case
+from tests.oracles.problems import Case
 
 FOUNDED = ("cox", "ordinal")
 

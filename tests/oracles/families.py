@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import optimize, special
 
-from tests.oracle import Case
+from tests.oracles.problems import Case
 
 MEANS = {
     "identity": lambda z: z,

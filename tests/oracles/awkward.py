@@ -8,9 +8,9 @@ import numpy as np
 
 from adadmm.errors import InputError
 from adadmm_simulator import Machine
-from tests.families import FAMILIES, FamilyCase, draw
-from tests.foundations import FoundedCase
-from tests.oracle import CONVEX_LOSSES, Case, draw_target
+from tests.oracles.families import FAMILIES, FamilyCase, draw
+from tests.oracles.foundations import FoundedCase
+from tests.oracles.problems import CONVEX_LOSSES, Case, draw_target
 
 SWEEPS = 200  # within which a fit should end
 ROUNDING = 1e-12  # of the objective

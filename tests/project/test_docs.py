@@ -8,7 +8,7 @@ import pytest
 import adadmm
 from adadmm import estimators, plugins
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 
