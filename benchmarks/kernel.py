@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from adadmm.cpus import limit_threads
 from adadmm.data.rows import Rows
+from adadmm.host.cpus import limit_threads
 from adadmm.maths.design.design import Design
 from adadmm.maths.design.kernel import library
 from adadmm.maths.design.moments import feature_moments

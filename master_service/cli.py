@@ -1,8 +1,8 @@
 """The `adadmm-master` command."""
 
 from adadmm.command.flags import Given, with_flags
-from adadmm.cpus import available_cpus, limit_threads
-from adadmm.platforms import refuse_on_windows
+from adadmm.host.cpus import available_cpus, limit_threads
+from adadmm.host.platforms import refuse_on_windows
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
 from adadmm.service.memory import settle_imports, spare_address_space

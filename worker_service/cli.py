@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 
 from adadmm.command.flags import Given, with_flags
-from adadmm.cpus import available_cpus, limit_threads
+from adadmm.host.cpus import available_cpus, limit_threads
 from adadmm.service.command import Supervised, run_command
 from adadmm.service.logs import start_logging
 from adadmm.service.memory import keep_freed_memory, settle_imports, spare_address_space

@@ -13,9 +13,9 @@ from pathlib import Path
 from adadmm.client.client import Client
 from adadmm.client.inputs import Errand, StagedSpec
 from adadmm.client.processes import Processes
-from adadmm.cpus import available_cpus
-from adadmm.disks import temporary_disk
 from adadmm.errors import AdadmmError, OptionError
+from adadmm.host.cpus import available_cpus
+from adadmm.host.disks import temporary_disk
 from adadmm.maths.design.kernel import library
 from adadmm.spec import Spec
 from adadmm.text.output import StrPath

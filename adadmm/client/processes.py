@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adadmm.errors import AdadmmError
+from adadmm.host.platforms import refuse_on_windows
 from adadmm.maths.design.kernel import library
-from adadmm.platforms import refuse_on_windows
 
 # Every process holds the pipe that this one reads, so it outlives them all, however they end.
 _JANITOR = "import os, sys; os.read(0, 1); import shutil; shutil.rmtree(sys.argv[1], ignore_errors=True)"

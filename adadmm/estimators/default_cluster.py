@@ -15,8 +15,8 @@ from pathlib import Path
 from adadmm.client.client import Client
 from adadmm.client.cluster import LocalCluster
 from adadmm.errors import AdadmmError, InputError
+from adadmm.host.platforms import refuse_on_windows
 from adadmm.model.model import Model
-from adadmm.platforms import refuse_on_windows
 
 _RECONNECT_SECONDS = 1.0  # a local master never comes back, so this only has to outlast a busy moment
 

@@ -7,7 +7,7 @@ import sys
 import traceback
 from contextlib import suppress
 
-from adadmm.memory_limit import MemoryLimit
+from adadmm.host.memory_limit import MemoryLimit
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _STACK_BYTES = 2 << 20  # as glibc gives where the stack has no limit

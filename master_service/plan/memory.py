@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from adadmm.memory_limit import NO_LIMIT, Room, in_bytes
+from adadmm.host.memory_limit import NO_LIMIT, Room, in_bytes
 
 # Copies of a shard's curvature at the peak, with those on their way: for each shard, and besides. They are measured.
 MASTER_COPIES = 5, 6

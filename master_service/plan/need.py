@@ -1,7 +1,7 @@
 """How much memory a fit will take at its peak, reckoned from its plan before it takes any."""
 
 from adadmm.errors import AdadmmError
-from adadmm.memory_limit import in_bytes
+from adadmm.host.memory_limit import in_bytes
 from master_service.events import Reserve
 from master_service.plan.memory import UNLIMITED, WORKER_SHARE, figures
 from master_service.plan.metrics import can_hold_dense

@@ -10,7 +10,7 @@ from dataclasses import replace
 import grpc
 from grpc_reflection.v1alpha import reflection
 
-from adadmm.memory_limit import MemoryLimit, Room
+from adadmm.host.memory_limit import MemoryLimit, Room
 from adadmm.service import health
 from adadmm.service.lifetime import stop_event
 from adadmm.service.reloading import reloading

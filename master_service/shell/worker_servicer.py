@@ -12,7 +12,7 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from adadmm.errors import AdadmmError
-from adadmm.memory_limit import NO_LIMIT, Room
+from adadmm.host.memory_limit import NO_LIMIT, Room
 from adadmm.status import WorkerInfo
 from adadmm.tasks import Answer
 from adadmm.v1 import worker_service_pb2 as pb

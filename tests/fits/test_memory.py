@@ -3,7 +3,7 @@
 import pytest
 
 from adadmm import AdadmmError
-from adadmm.memory_limit import Room
+from adadmm.host.memory_limit import Room
 from master_service.events import Reserve, Send, Stepped
 from master_service.job.job import RunningJob
 from master_service.plan.memory import Memory

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from adadmm.cpus import available_cpus
+from adadmm.host.cpus import available_cpus
 
 V1 = "sys/fs/cgroup/cpu,cpuacct"
 

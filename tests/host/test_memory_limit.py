@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from adadmm import memory_limit
-from adadmm.memory_limit import MemoryLimit, Room
+from adadmm.host import memory_limit
+from adadmm.host.memory_limit import MemoryLimit, Room
 
 GB, V1, V2 = 10**9, "sys/fs/cgroup/memory", "sys/fs/cgroup"
 MACHINE = {

@@ -122,6 +122,6 @@ def test_the_client_and_the_worker_import_no_module_that_windows_lacks():
 
 
 def test_on_windows_a_local_cluster_points_to_wsl_and_compose(monkeypatch):
-    monkeypatch.setattr("adadmm.platforms.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("adadmm.host.platforms.sys", SimpleNamespace(platform="win32"))
     with pytest.raises(adadmm.InputError, match="a local cluster does not run on Windows itself; use WSL or Docker"):
         adadmm.LocalCluster(1)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 
-from adadmm.memory_limit import MemoryLimit
+from adadmm.host.memory_limit import MemoryLimit
 from adadmm.shard.layers import Source
 from adadmm.tasks import Answer, Failure, Release, Request, RequestName
 from adadmm.v1 import shard_pb2

@@ -11,7 +11,7 @@ from functools import partial
 import grpc
 
 from adadmm.errors import AdadmmError
-from adadmm.memory_limit import MemoryLimit
+from adadmm.host.memory_limit import MemoryLimit
 from adadmm.service.health import Health
 from adadmm.service.lifetime import stop_event
 from adadmm.service.reloading import reloading

@@ -12,7 +12,7 @@ from weakref import WeakSet
 from adadmm.data.cache import PartCache
 from adadmm.data.columns.growing import GrowingColumns, announcing
 from adadmm.errors import AdadmmError
-from adadmm.memory_limit import NO_LIMIT, MemoryLimit, Room, in_bytes
+from adadmm.host.memory_limit import NO_LIMIT, MemoryLimit, Room, in_bytes
 from adadmm.service.memory import give_back
 from adadmm.shard.layers import ShardRows
 from adadmm.tasks import Request

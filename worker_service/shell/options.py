@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adadmm.errors import OptionError
+from adadmm.host.platforms import refuse_on_windows
 from adadmm.maths.design.kernel import library
-from adadmm.platforms import refuse_on_windows
 from adadmm.service.options import ProcessOptions, ServiceOptions
 from adadmm.spec.locations import STORES
 from adadmm.spec.option import option

@@ -6,9 +6,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from adadmm.disks import is_in_memory
+from adadmm.host.disks import is_in_memory
+from adadmm.host.memory_limit import MemoryLimit, Room, in_bytes
 from adadmm.maths.design.kernel.spill import Allowance, Spill
-from adadmm.memory_limit import MemoryLimit, Room, in_bytes
 from worker_service.shell.options import WorkerSettings
 
 log = logging.getLogger(__name__)

@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from adadmm.cpus import available_cpus
 from adadmm.data.sources.files import DataFile
+from adadmm.host.cpus import available_cpus
 
 Item = TypeVar("Item")
 Made = TypeVar("Made")

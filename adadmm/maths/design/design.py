@@ -8,8 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from adadmm.arrays import Floats, Ints
-from adadmm.cpus import thread_limit
 from adadmm.data.rows import Rows
+from adadmm.host.cpus import thread_limit
 from adadmm.maths.design.grouped import grouped
 from adadmm.maths.design.kernel import library
 from adadmm.maths.design.kernel.calls import KernelProducts, can_read

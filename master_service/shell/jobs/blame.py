@@ -4,7 +4,7 @@ import logging
 import time
 
 from adadmm.errors import AdadmmError, InputError
-from adadmm.memory_limit import Room
+from adadmm.host.memory_limit import Room
 from adadmm.progress import Phase
 from adadmm.status import JobFailure, JobInfo, JobState
 from master_service.shell.jobs.entry import Entry

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from adadmm.errors import AdadmmError
-from adadmm.memory_limit import NO_LIMIT, Room
+from adadmm.host.memory_limit import NO_LIMIT, Room
 from adadmm.progress import Phase, Progress
 from adadmm.service.memory import give_back, let_go
 from adadmm.spec.spec import MAX_SHARDS

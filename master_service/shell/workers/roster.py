@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from grpc import StatusCode
 
-from adadmm.memory_limit import NO_LIMIT, Room
+from adadmm.host.memory_limit import NO_LIMIT, Room
 from adadmm.spec import Spec
 from adadmm.tasks import Answer, Release, Request
 from adadmm.v1 import shard_pb2, spec_pb2

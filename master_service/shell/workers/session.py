@@ -4,7 +4,7 @@ from asyncio import Future
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from adadmm.memory_limit import NO_LIMIT, Room
+from adadmm.host.memory_limit import NO_LIMIT, Room
 from adadmm.spec.spec import Spec, scheme_of
 from adadmm.status import WorkerInfo
 from adadmm.v1.worker_service_pb2 import JoinRequest, JoinResponse, Offer

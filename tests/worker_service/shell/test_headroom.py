@@ -9,7 +9,7 @@ import pytest
 from adadmm.data.columns.profile import TargetRule
 from adadmm.data.order import PartOrder
 from adadmm.data.sources.files import local_files
-from adadmm.memory_limit import MemoryLimit, Room
+from adadmm.host.memory_limit import MemoryLimit, Room
 from adadmm.shard.layers import Source
 from adadmm.spec.data_options import DataOptions
 from adadmm.tasks import Load, Request, RequestName

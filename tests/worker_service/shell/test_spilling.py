@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from adadmm import disks
 from adadmm.errors import OptionError
+from adadmm.host import disks
+from adadmm.host.memory_limit import Room
 from adadmm.maths.design.kernel import library
-from adadmm.memory_limit import Room
 from worker_service.shell.options import WorkerSettings
 from worker_service.shell.spilling import allowance
 

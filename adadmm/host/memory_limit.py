@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from adadmm.cgroups import groups
+from adadmm.host.cgroups import groups
 
 _FIGURE = re.compile(r"^(\w+):?\s+(\d+)( kB)?$", re.MULTILINE)
 # By version: the file with a group's limit, and the figures of what the kernel cannot take back from it.

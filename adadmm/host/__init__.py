@@ -1,0 +1,1 @@
+"""What the machine allows this process: CPUs, memory and disks. Nothing here imports NumPy."""
