@@ -6,6 +6,8 @@ BIN := $(VENV)/bin
 DATA ?= data
 # Otherwise every process would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
+# The tests that lean most on gRPC, protobuf, Arrow, NumPy, SciPy and Typer.
+ON_LIBRARIES := $(addprefix tests/,wire client cli/test_app.py cli/test_fit.py credentials data maths analyses fits/test_problems.py)
 KERNEL := $(wildcard adadmm/maths/design/kernel/*.[ch])
 
 .PHONY: help install kernel demo test test-all test-lowest test-deploy check format stubs manifests bench figures
@@ -27,8 +29,8 @@ test: $(VENV)/has-test ## Run the tests, less the slow ones
 test-all: $(VENV)/has-test ## Run the slow tests too
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-test-lowest: $(VENV)/lowest/ready ## Run the quick tests on the oldest libraries allowed; needs Python 3.11
-	$(VENV)/lowest/bin/pytest -n auto --maxprocesses 4 -m "not slow"
+test-lowest: $(VENV)/lowest/ready ## Run a part of the tests on the oldest libraries allowed; needs Python 3.11
+	$(VENV)/lowest/bin/pytest -n auto --maxprocesses 4 -m "not slow" $(ON_LIBRARIES)
 
 test-deploy: $(VENV)/has-test ## Test the images, Compose, Kubernetes and Prometheus
 	$(BIN)/pytest tests/deploy

@@ -40,6 +40,7 @@ def has_ended(process):
         pytest.param(signal.SIGKILL, -9, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_local_cluster_ends_with_its_command(spawn, folder, monkeypatch, sent, status):
     (temporary := folder / "temporary").mkdir()
     monkeypatch.setenv("TMPDIR", str(temporary))

@@ -56,6 +56,7 @@ def test_any_text_reads_the_same_whole_and_in_parts(load, write, start, tokens):
 @pytest.mark.parametrize("sample", SAMPLES)
 @settings(max_examples=25)
 @given(changes=st.lists(st.tuples(st.floats(0, 0.999), st.binary(max_size=2)), max_size=3))
+@pytest.mark.slow
 def test_damaged_files(load, write, sample, changes):
     content = bytearray(SAMPLES[sample])
     for where, replacement in changes:

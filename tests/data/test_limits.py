@@ -34,9 +34,9 @@ for path in sys.argv[1:]:
 """
 
 
-def repeated(start, piece, times):
-    """A gzip file of many equal members, which is quick to make."""
-    return gzip.compress(start) + gzip.compress(piece) * times
+def repeated(start, piece, times, level=1):
+    """A gzip file of many equal members, which is quick to make. At level 1 it is too large to be called a bomb."""
+    return gzip.compress(start) + gzip.compress(piece, level) * times
 
 
 def inflating_npz(path):
@@ -48,13 +48,14 @@ def inflating_npz(path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.slow
 def test_every_limit_holds_under_a_memory_cap(write, tmp_path):
     rows = b"a,y\n" + b"1,2\n" * 100_000
     cases = {
         "line 1: the line is over 32 MiB": write(repeated(b"", b"x" * (1 << 20), 4000)),
         "line 100002: the line is over 32 MiB": write(repeated(rows, b"," * (1 << 20), 4000)),
         "line 100002: a quote opens": write(repeated(rows + b'"', b"x\n" * (1 << 19), 4000)),
-        "expands to over 500 times": write(repeated(rows, b"0" * (1 << 20) + b",0\n", 4000)),
+        "expands to over 500 times": write(repeated(rows, b"0" * (1 << 20) + b",0\n", 4000, level=9)),
         "500 times its size": inflating_npz(tmp_path / "inflating.npz"),
         "over 100,000 columns": write(b"1," * 5_000_000 + b"\n"),
         "over 100,000 different values": write(

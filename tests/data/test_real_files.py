@@ -28,6 +28,7 @@ TABLES = {
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_tables(load, real_data, name):
     table = pd.read_csv(real_data / name, **TABLES[name]).dropna()
     table = table.rename(columns=lambda name: name if isinstance(name, str) else str(name + 1))

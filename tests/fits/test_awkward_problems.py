@@ -38,6 +38,7 @@ def test_a_barrier_does_not_hide_what_near_twins_would_gain():
     assert not family_judgement(awkward_case(417, "power 4 inverse"))[1].lie
 
 
+@pytest.mark.slow
 def test_rows_of_little_weight_do_not_jam_against_an_edge():
     assert family_judgement(awkward_case(343, "power 2.5 inverse"))[1][:2] == (True, "")
 
@@ -52,6 +53,7 @@ def test_awkward_times_and_ordered_classes_end_truthfully(loss):
         assert not judge(case, case.solve(max_sweeps=2, tol=1e-14), truth).lie, seed
 
 
+@pytest.mark.slow
 def test_a_gradient_whose_square_overflows_does_not_break_a_group():
     case = awkward_case(3906)
     assert judge(case, case.solve(max_sweeps=SWEEPS), truth_of(case))[:2] == (True, "")

@@ -45,6 +45,7 @@ def test_a_new_worker_takes_load(case):
     assert set(cluster.job.progress().placement.values()) == {2}
 
 
+@pytest.mark.slow
 def test_noise_in_short_tasks_moves_nothing(case):
     model = case.fit([Machine(rate=1e6, jitter=1.0)] * 2, shards=16, gamma=1e6, max_sweeps=100)
     assert model["moves"] == 0

@@ -55,6 +55,7 @@ def add_faults(cluster, workers, duration):
 
 
 @pytest.mark.parametrize("batch", [*range(5), *(pytest.param(k, marks=pytest.mark.slow) for k in range(5, 20))])
+@pytest.mark.slow
 def test_fifty_runs_under_random_faults(case, optimum, duration, batch):
     recoveries = 0
     for seed in range(50 * batch, 50 * batch + 50):

@@ -59,6 +59,7 @@ def tasks_of(cluster):
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("loss", SMOOTH)
+@pytest.mark.slow
 def test_the_gap_is_a_true_bound(loss, penalty, storage):
     case, rng = plain_case(loss, rows=120, width=20, alpha=0.02, **PENALTIES[penalty]), np.random.default_rng(2)
     case.features[:60, 1:4] = case.features[60:, 10:13] = 0  # so that each shard lacks some
@@ -77,6 +78,7 @@ def test_the_gap_is_a_true_bound(loss, penalty, storage):
 @pytest.mark.parametrize("largest_block", [0, 50, 5_000])
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
 @pytest.mark.parametrize("rows", [150, 900])
+@pytest.mark.slow
 def test_a_path_matches_scikit_learn_however_much_curvature_is_known(rows, l1_ratio, largest_block, monkeypatch):
     monkeypatch.setattr(curvature, "LARGEST_BLOCK", largest_block)
     monkeypatch.setattr(curvature, "SLAB_CELLS", 20_000)
@@ -93,6 +95,7 @@ def test_a_path_matches_scikit_learn_however_much_curvature_is_known(rows, l1_ra
     assert path["nonzero"][-1] == np.count_nonzero(peers[:, -1]) > 100
 
 
+@pytest.mark.slow
 def test_no_shard_forms_more_of_the_hessian_than_the_block(monkeypatch):
     sides, gram = [], Design.gram
     monkeypatch.setattr(Design, "gram", lambda design, w: sides.append(design.width) or gram(design, w))
@@ -143,6 +146,7 @@ def test_a_separated_feature_with_no_penalty_is_named():
 @pytest.mark.parametrize("passes_before", [1, 4, 7])
 @pytest.mark.parametrize("victim", ["worker", "master"])
 @pytest.mark.parametrize("loss", ["squared", "poisson"])
+@pytest.mark.slow
 def test_a_kill_changes_no_answer(loss, victim, passes_before):
     case = correlated(loss, 200, 300, path=20, path_ratio=0.05)
     cluster, struck = case.cluster(2), []

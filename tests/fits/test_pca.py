@@ -40,6 +40,7 @@ def test_the_l1_penalty_gives_a_sparse_component(features, tau):
     np.testing.assert_allclose(np.abs(model["coefficients"]), np.abs(x), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_too_small_a_rho_is_refused_or_said_to_diverge(features):
     case = Case(features, None, {"loss": "pca", "alpha": 1.0, "l1_ratio": 1.0})
     curvature = max(np.linalg.norm(rows, 2) ** 2 for rows in np.split(features - features.mean(axis=0), 4))

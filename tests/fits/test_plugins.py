@@ -52,6 +52,7 @@ def test_a_loss_that_is_no_linear_model(installed, doses, seed):
 
 
 @pytest.mark.parametrize("shards", [2, 3, 5, 8])
+@pytest.mark.slow
 def test_the_manuals_example_whose_shards_are_not_convex_at_the_optimum(installed, shards):
     rows = pd.read_csv(EXAMPLE.parent / "rand_health.csv")
     expected = curve_fit(curve, rows["disea"], rows["mdvis"], p0=(10, 3), xtol=1e-14, ftol=1e-14)[0]

@@ -81,6 +81,7 @@ def test_a_wide_fit_with_no_penalty_reports_stationarity(monkeypatch):
 
 
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
+@pytest.mark.slow
 def test_a_million_columns_stay_sparse(l1_ratio):
     features = sparse.random_array((20, 1_000_000), density=2e-5, format="csr", rng=0)
     spec = Spec(data=("rows",), loss="logistic", alpha=0.01, l1_ratio=l1_ratio)

@@ -55,7 +55,7 @@ def assert_minimises(found, x, value, limits, metric, gradient, start):
     objective = value + gradient @ (x - start) + cp.sum_squares(root.T @ (x - start)) / 2
     least = cp.Problem(cp.Minimize(objective), limits).solve(cp.CLARABEL)
     x.value = found
-    assert all(limit.violation().max() <= 1e-14 for limit in limits)
+    assert all(np.max(limit.violation()) <= 1e-14 for limit in limits)
     assert objective.value == pytest.approx(least, rel=1e-7, abs=1e-7)
 
 

@@ -61,6 +61,7 @@ def when_sent(cluster, stage, act):
 
 @pytest.mark.parametrize("roots", ["a a a", "a b c", "a a b", None])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_every_row_comes_once_through_random_faults(job, model, rows, tmp_path, roots, seed):
     machines = [machine(tmp_path / name) for name in (roots or "a a a").split()]
     cluster, rng = job(machines, out=roots and "output://scores"), random.Random(seed)

@@ -246,6 +246,7 @@ def test_no_figure_rests_on_the_planted_row_alone(trial, seeds):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_judge_finds_the_row_when_the_limits_are_off(trial, options):
     options = {"target": "cost", "loss": "squared", **options}
     assert trial.run(options, None, OFF)[1]

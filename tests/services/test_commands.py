@@ -30,6 +30,7 @@ def test_a_bad_flag_or_variable_gets_one_line(deployment, module, flags, complai
     assert complaint in line
 
 
+@pytest.mark.slow
 def test_a_second_master_can_share_neither_the_state_folder_nor_a_port(deployment):
     metrics = deployment.start_master().said(r"http://(\S+)/metrics")[1]
     free = {"listen": "127.0.0.1:0", "metrics_listen": "off"}
@@ -49,7 +50,7 @@ def test_supervised_services_find_each_other_and_end_with_their_input(deployment
     master = deployment.spawn("master_service", supervised=True, listen="127.0.0.1:0", metrics_listen="off")
     worker = deployment.spawn("worker_service", supervised=True, master="-")
     master.said("listening")
-    announced = json.loads(master.log.read_text().splitlines()[0])
+    announced = next(json.loads(line) for line in master.log.read_text().splitlines() if '"address"' in line)
     assert announced["metrics_address"] is None
     worker.stdin.write(f"{announced['address']}\n".encode())
     worker.stdin.flush()
@@ -60,6 +61,7 @@ def test_supervised_services_find_each_other_and_end_with_their_input(deployment
     assert list(deployment.folder.glob("adadmm-master-*")) == []
 
 
+@pytest.mark.slow
 def test_a_worker_is_healthy_without_its_master_and_joins_it_when_it_comes(deployment):
     deployment.start_master().terminate()
     assert deployment.master.wait(PATIENCE) == 0

@@ -38,6 +38,7 @@ def test_a_finished_job_keeps_its_model(client, afresh):
     assert model.objective == pytest.approx(afresh.objective, rel=2e-8)
 
 
+@pytest.mark.slow
 def test_a_running_job_goes_on(client, afresh):
     model = client.job("running").result(PATIENCE)
     assert (model.status, model.objective) == ("converged", pytest.approx(afresh.objective, rel=2e-8))

@@ -15,6 +15,8 @@ from adadmm.wire.security import Security
 from tests.services.deployment import PATIENCE, THIS_RELEASE, eventually
 from tests.versions.programs import LASSO, ROWS, ask, run
 
+pytestmark = pytest.mark.slow
+
 TOO_OLD = f"runs adadmm {__version__}, which lacks stretch; upgrade it"
 UNKNOWN = b"\xb8\x3e\x01"  # field 999 is 1
 

@@ -58,6 +58,7 @@ def client(tmp_path_factory):
 
 
 @pytest.mark.parametrize("metric", ["hessian", "diagonal"])
+@pytest.mark.slow
 def test_a_half_done_path_resumes_to_the_right_intercepts(client, metric):
     model = client.job(metric).result(PATIENCE)
     assert (model["metric"], len(model.alphas)) == (metric, 8)

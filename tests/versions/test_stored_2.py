@@ -43,6 +43,7 @@ def test_an_estimator_predicts_as_it_did(name, method):
     assert first_column(found) == pytest.approx(PREDICTED[name], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_state_folder_keeps_its_models_its_loaded_data_and_half_done_folds(tmp_path):
     shutil.copytree(FIXTURES / "state", tmp_path / "state", copy_function=shutil.copyfile)
     with closing(Deployment(tmp_path, ROWS.parent)) as deployment:

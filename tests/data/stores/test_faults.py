@@ -65,6 +65,7 @@ def test_the_pauses_grow_up_to_a_limit(load, s3, monkeypatch):
 
 @pytest.mark.parametrize("when", [is_read, is_later_read])
 @pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.slow
 def test_a_lasting_outage_is_not_called_a_damaged_file(load, s3, impatient, format, when):
     s3.put(f"a.{format}", costs.saved(TABLE, format))
     s3.gateway.fail(SLOW_DOWN, 100, when)
