@@ -12,7 +12,7 @@ for name in sorted(found.keys() - {"adadmm"}):
     print(f"{name}=={found[name]}")'
 }
 
-runtime=$(pin ..)
+runtime=$(pin .. "typer<0.29") # later ones load Pydantic, which slows the start of every process
 build=$(pin hatchling ziglang)
 echo "$runtime" >requirements.txt
 echo "$build" >build-requirements.txt
