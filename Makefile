@@ -7,7 +7,8 @@ DATA ?= data
 # Otherwise every process would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 # The tests that lean most on gRPC, protobuf, Arrow, NumPy, SciPy and Typer.
-ON_LIBRARIES := $(addprefix tests/,wire client cli/test_app.py cli/test_fit.py credentials data maths analyses fits/test_problems.py)
+ON_LIBRARIES := $(addprefix tests/,wire client credentials data analyses predicting cli/test_app.py cli/test_fit.py \
+	maths/test_design.py maths/test_curvature.py fits/test_problems.py fits/test_absorb.py)
 KERNEL := $(wildcard adadmm/maths/design/kernel/*.[ch])
 
 .PHONY: help install kernel demo test test-all test-lowest test-deploy check format stubs manifests bench figures

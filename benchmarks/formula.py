@@ -27,7 +27,7 @@ FORMULA = (
 FITTED, TESTED = "IDpol % 10 != 0", "IDpol % 10 == 0"
 
 
-def glum_fit(path: str | Path) -> Callable[[], float]:
+def glum_fit(path: str | Path, **settings: float) -> Callable[[], float]:
     """Returns what gives the mean deviance of the other policies."""
     import glum
     import numpy as np
@@ -44,7 +44,9 @@ def glum_fit(path: str | Path) -> Callable[[], float]:
     )
     fitted = frame[frame.IDpol % 10 != 0]
     terms = "VehPower + VehAge + VehBrand + Region + Area * VehGas + DrivAge + bs(BonusMalus, knots=[60, 90])"
-    model = glum.GeneralizedLinearRegressor(family="poisson", formula=f"{terms} + log(Density)", drop_first=True)
+    model = glum.GeneralizedLinearRegressor(
+        family="poisson", formula=f"{terms} + log(Density)", drop_first=True, **settings
+    )
     model.fit(fitted, fitted.ClaimNb, offset=fitted.Exposure)
 
     def deviance() -> float:

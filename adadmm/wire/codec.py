@@ -26,6 +26,7 @@ from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 
 from adadmm.wire.errors import ProtocolError
 
@@ -188,11 +189,7 @@ def _single(kind: Any, field: _Descriptor) -> _Conversion:
 
 def _repeated(kind: Any, field: _Descriptor) -> _Conversion:
     if get_origin(kind) is dict:
-        value = _single(get_args(kind)[1], field.message_type.fields_by_name["value"])
-        return _Conversion(
-            lambda items: {key: value.encode(item) for key, item in items.items()},
-            lambda items: {key: value.decode(items[key]) for key in sorted(items)},
-        )
+        return _mapping(get_args(kind)[1], field.message_type.fields_by_name["value"])
     if get_origin(kind) is not tuple:
         raise TypeError(f"{field.full_name} cannot hold {kind}")
     each, length = _single(get_args(kind)[0], field), _fixed_length(kind)
@@ -203,6 +200,20 @@ def _repeated(kind: Any, field: _Descriptor) -> _Conversion:
         return tuple(items[:] if each is _SCALAR else map(each.decode, items))
 
     return _Conversion(list if each is _SCALAR else lambda items: list(map(each.encode, items)), decode_items)
+
+
+def _mapping(kind: Any, field: _Descriptor) -> _Conversion:
+    value = _single(kind, field)
+
+    def encode_value(item: Any) -> Any:
+        """In a map, protobuf 4 does not take a message's fields in place of the message."""
+        encoded = value.encode(item)
+        return GetMessageClass(field.message_type)(**encoded) if isinstance(encoded, dict) else encoded
+
+    return _Conversion(
+        lambda items: {key: encode_value(item) for key, item in items.items()},
+        lambda items: {key: value.decode(items[key]) for key in sorted(items)},
+    )
 
 
 def _enum(kind: type[Enum], enum: _Descriptor) -> _Conversion:

@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from adadmm import AdadmmError, Client, LocalCluster
+from tests.data.stores import emulators
 
 
 def test_others_on_the_machine_cannot_use_it(cluster):
@@ -53,43 +54,21 @@ def test_a_service_that_cannot_start_is_quoted(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_same_rows_give_the_same_objective_wherever_they_are(rows, tmp_path, monkeypatch):
-    from moto.server import ThreadedMotoServer
-    from pyarrow import fs
-
-    store = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    store.start()
-    endpoint = "http://{}:{}".format(*store.get_host_and_port())
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    settings = {"ENDPOINT_URL": endpoint, "REGION": "us-east-1", "EC2_METADATA_DISABLED": "true"}
-    for name, value in {**settings, "ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test"}.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-
+def test_the_same_rows_give_the_same_objective_wherever_they_are(rows, tmp_path):
     rows = rows.assign(y=rows.index % 4 < 2, a=rows["a"] + (rows.index % 4 < 2), kind=["p", "q"] * 60)
     shared, sites = tmp_path / "shared", [tmp_path / name for name in "abc"]
     for folder, part in zip([shared, *sites], [rows, rows[:24], rows[24:60], rows[60:]], strict=True):
         folder.mkdir()
         part.to_csv(folder / "rows.csv", index=False)
     rows.to_parquet(shared / "rows.parquet")
-    try:
-        bucket = fs.S3FileSystem(
-            access_key="test",
-            secret_key="test",
-            region="us-east-1",
-            endpoint_override=endpoint,
-            allow_bucket_creation=True,
-        )
-        bucket.create_dir("bucket")
-        fs.copy_files(str(shared / "rows.csv"), "bucket/rows.csv", destination_filesystem=bucket)
+    with emulators.s3() as store, store.in_use():
+        store.put("rows.csv", (shared / "rows.csv").read_bytes())
         problem = {"loss": "logistic", "alpha": 0.01, "l1_ratio": 0.5, "tol": 1e-10}
         with LocalCluster(data_root=shared, private_roots=sites, allow_s3=["s3://bucket"]) as cluster:
             places = [shared / "rows.csv", shared / "rows.parquet", rows, "shared://rows.csv", "s3://bucket/rows.csv"]
             models = [cluster.fit(place, "y", **problem) for place in places]
             members = ["worker-1", "worker-2", "worker-3"]
             models.append(cluster.fit("private://rows.csv", "y", members=members, **problem))
-    finally:
-        store.stop()
     assert [model.objective for model in models] == pytest.approx([models[0].objective] * 6, rel=1e-8)
     assert [counts["rows"] for counts in models[-1]["members"].values()] == [24, 36, 60]
 

@@ -19,6 +19,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_a_check(estimator, check):
+    if isinstance(estimator, QuantileRegressor) and "sample_weight_equivalence" in check.func.__name__:
+        estimator = QuantileRegressor(alpha=0.01)  # its 30 columns and 15 rows have many optima without a penalty
     check(estimator)
 
 

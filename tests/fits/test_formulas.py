@@ -282,5 +282,5 @@ def test_the_motor_workflow_has_the_test_deviance_of_glum(real_data):
     path = real_data / "freMTPL2freq.csv.gz"
     model = fit(path, 2, formula=motor.FORMULA, where=motor.FITTED)
     assert model.predict(path, where=motor.TESTED).scores["mean_deviance"] == pytest.approx(
-        motor.glum_fit(path)(), 1e-6
+        motor.glum_fit(path, gradient_tol=1e-9)(), 1e-9
     )

@@ -17,7 +17,10 @@ from adadmm.maths.design.kernel import build, library
 from adadmm.maths.design.kernel.calls import KernelProducts
 from adadmm.maths.design.moments import feature_moments
 
-assert_close = partial(np.testing.assert_allclose, rtol=1e-10, atol=1e-10, strict=True)
+
+def assert_close(found, expected, rtol=1e-10, atol=1e-10):
+    assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+    np.testing.assert_allclose(found, expected, rtol=rtol, atol=atol)
 
 
 @pytest.fixture(autouse=True, params=[library.NUMPY, *library.runnable(build.SOURCES)])

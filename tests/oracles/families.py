@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import optimize, special
 
-from tests.oracles.problems import Case
+from tests.oracles.problems import EVEN_IF_STALLED, Case
 
 MEANS = {
     "identity": lambda z: z,
@@ -188,7 +188,7 @@ class FamilyCase(Case):
             total = unit * first @ change + unit**2 * second @ cp.square(change) / 2
         problem = cp.Problem(cp.Minimize((total + self._penalty(cp.reshape(to, (-1, 1), "C"))) / size), limits)
         try:
-            problem.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12, accept_unknown=True)
+            problem.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12, **EVEN_IF_STALLED)
         except cp.SolverError:
             return 0 * x
         return 0 * x if moves.value is None else scale * moves.value

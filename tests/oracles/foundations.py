@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from tests.oracles.problems import Case
+from tests.oracles.problems import EVEN_IF_STALLED, Case
 
 FOUNDED = ("cox", "ordinal")
 
@@ -43,7 +43,7 @@ class FoundedCase(Case):
         problem = cp.Problem(cp.Minimize(total / self._weights.sum() + self._penalty(x)), limits)
         with warnings.catch_warnings(action="ignore"):
             try:
-                problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, accept_unknown=True)
+                problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, **EVEN_IF_STALLED)
             except cp.SolverError:
                 return np.inf
             if unknowns.value is None:

@@ -10,6 +10,9 @@ from scipy import optimize, sparse, special
 from adadmm.spec import Spec
 from adadmm_simulator import Cluster, Machine, arrays
 
+# cvxpy 1.6, which the oldest NumPy and SciPy bring, lacks the option.
+EVEN_IF_STALLED = {} if cp.__version__.startswith("1.6.") else {"accept_unknown": True}
+
 CONVEX_LOSSES = ("squared", "huber", "logistic", "hinge", "squared_hinge", "multinomial", "poisson", "gamma", "tweedie")
 
 
@@ -144,7 +147,7 @@ class Case:
         problem = cp.Problem(cp.Minimize(total / size), limits)
         with warnings.catch_warnings(action="ignore"):
             try:
-                problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, accept_unknown=True)
+                problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, **EVEN_IF_STALLED)
             except cp.SolverError:
                 return np.inf
             if unknowns.value is None:

@@ -3,15 +3,14 @@
 import signal
 from pathlib import Path
 
-import boto3
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from moto.server import ThreadedMotoServer
 from pyarrow import parquet
 
 from adadmm import Model
+from tests.data.stores import emulators
 from tests.services.deployment import PATIENCE, eventually
 from tests.services.test_oversight import Site
 
@@ -56,23 +55,11 @@ def test_a_frozen_worker_and_a_killed_master_leave_each_row_once_in_separate_roo
 
 
 def test_predictions_of_s3_data_are_fetched_from_the_next_master(deployment, model, rows):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-        keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
-        store = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1", **keys)
-        store.create_bucket(Bucket="bucket")
-        store.put_object(Bucket="bucket", Key="rows.csv", Body=rows.to_csv(index=False).encode())
-        environment = {name.upper(): value for name, value in keys.items()} | {
-            "AWS_ENDPOINT_URL_S3": endpoint,
-            "AWS_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "no_proxy": "127.0.0.1",
-        }
+    with emulators.s3() as store, store.in_use():
+        store.put("rows.csv", rows.to_csv(index=False).encode())
         deployment.start_master()
         for name in "ab":
-            deployment.start_worker(name, allow_s3="s3://bucket", environment=environment)
+            deployment.start_worker(name, allow_s3="s3://bucket")
         with deployment.client() as client:
             order = {"job": "predict", "model": model, "keep": ["id"], "min_workers": 2}
             result = client.submit("s3://bucket/rows.csv", **order).result(PATIENCE)
@@ -80,8 +67,6 @@ def test_predictions_of_s3_data_are_fetched_from_the_next_master(deployment, mod
             deployment.master.wait()
             deployment.start_master()
             table = pa.concat_tables(result.tables())
-    finally:
-        server.stop()
     assert table["id"].to_pylist() == list(map(str, rows["id"]))
     assert table.column(3).to_pylist() == pytest.approx(model.predict(rows).probabilities[:, 1])
 

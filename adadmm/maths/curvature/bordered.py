@@ -6,6 +6,7 @@ the border is sparse too.
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -71,9 +72,9 @@ class Bordered(Structured):
 
     def plus_diagonal(self, extra: Floats) -> Self:
         if self.border.is_sparse:
-            from scipy.sparse import diags_array
+            from scipy.sparse import dia_array
 
-            corner = (self.corner + diags_array(extra[self.rest], dtype=float)).tocsr()
+            corner = (self.corner + dia_array((extra[None, self.rest], [0]), self.corner.shape, float)).tocsr()
         else:
             corner = with_diagonal(self.corner, extra[self.rest])
         return self.of(self.levels + extra[self.border.block], self.coupling, corner)
@@ -122,9 +123,9 @@ class Bordered(Structured):
             return np.asarray(scale * (self.corner @ (u := scale * u) - transposed @ (self.coupling @ u / self.levels)))
 
         system = LinearOperator((len(v), len(v)), scaled_complement, dtype=np.float64)
-        solution, has_failed = cg(
-            system, scale * v, rtol=ROUGH_ACCURACY if rough else ACCURACY, maxiter=MOST_ITERATIONS
-        )
+        relative = "rtol" if "rtol" in signature(cg).parameters else "tol"  # its name before SciPy 1.12
+        accuracy: dict[str, Any] = {relative: ROUGH_ACCURACY if rough else ACCURACY, "atol": 0}
+        solution, has_failed = cg(system, scale * v, maxiter=MOST_ITERATIONS, **accuracy)
         if has_failed and not rough:
             return np.asarray(spsolve(self._sparse_complement().tocsc(), v, permc_spec="MMD_AT_PLUS_A"))
         return np.asarray(scale * solution)

@@ -43,7 +43,7 @@ def effects_rank(information: Curvature, spans: Sequence[range]) -> int:
 
     That is exact for two columns. With more it may overcount, which errs towards larger standard errors.
     """
-    from scipy.sparse import block_array, csr_array
+    from scipy.sparse import bmat, csr_array
     from scipy.sparse.csgraph import connected_components
 
     has_rows = information.diagonal() > 0
@@ -54,7 +54,7 @@ def effects_rank(information: Curvature, spans: Sequence[range]) -> int:
             links = csr_array(information.between(first, second) > 0)
         else:
             links = csr_array(np.asarray(information)[np.ix_(first, second)] > 0)
-        graph = block_array([[csr_array((len(first),) * 2), links], [links.T.tocsr(), csr_array((len(second),) * 2)]])
+        graph = bmat([[csr_array((len(first),) * 2), links], [links.T.tocsr(), csr_array((len(second),) * 2)]])
         count, _ = connected_components(graph, directed=False)
         return int(count) - empty[first] - empty[second]
 

@@ -63,6 +63,7 @@ def s3():
     finally:
         server.stop()
         s3_backends.reset()
+        s3_backends.bucket_accounts.clear()  # which that leaves
 
 
 @contextmanager
