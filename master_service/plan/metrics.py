@@ -41,6 +41,7 @@ class MetricKind:
     border: Border | None = None  # of a Hessian that is not held densely
     border_cells: float = 0.0  # the numbers in such a one
     is_on_trial: bool = False  # a dense Hessian takes over if this is slow
+    dense_cost: float = 1.0  # of a shard's dense Hessian, in sweeps under this one
 
     @property
     def is_dense(self) -> bool:
@@ -119,7 +120,8 @@ def metric_of(
         return HESSIAN
     suits_kronecker = is_plain and outputs > 1 and size <= outputs * most_unknowns(shards, memory)
     if suits_kronecker and not spec.is_bounded and may_structure():
-        return replace(KRONECKER, is_on_trial=has_room)
+        # It takes a Gram matrix for each class, and a dense Hessian one for each pair of classes.
+        return replace(KRONECKER, is_on_trial=has_room, dense_cost=(outputs + 1) / 2)
     # A Hessian of dense columns costs no more than a few sweeps under a diagonal, which takes tens.
     is_dense = len(encoding.numeric_columns) > encoding.width / 2 and not encoding.has_sparse_rows
     return HESSIAN if has_room and is_dense else replace(DIAGONAL, is_on_trial=has_room)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from adadmm.maths.penalties.base import Penalty
-from master_service.plan.metrics import HESSIAN, dense_seconds
+from master_service.plan.metrics import HESSIAN, NEWTON_SWEEPS, dense_seconds
 from master_service.plan.subspace import Subspace
 from master_service.shards.dispatch import Script
 from master_service.solver.direct import Direct
@@ -34,7 +34,8 @@ class Trial:
             budget.seconds + dense_seconds(self._subspace.size, len(shards)),
             self._solver.fit(penalty, tol),
         )
-        while self._has_moved or budget.fit_sweeps < (MOST_SWEEPS if budget.seconds < deadline else LEAST_SWEEPS):
+        least = min(max(LEAST_SWEEPS, NEWTON_SWEEPS * self._subspace.metric.dense_cost), MOST_SWEEPS)
+        while self._has_moved or budget.fit_sweeps < (MOST_SWEEPS if budget.seconds < deadline else least):
             try:
                 next(trying)
             except StopIteration as end:

@@ -8,9 +8,10 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 
 from adadmm import Model, Spec
 from adadmm.versions.capabilities import Peer
-from adadmm_simulator import Cluster, files
+from adadmm_simulator import Cluster, files, simulate
 from master_service.events import WorkerJoined
 from master_service.plan import metrics
+from master_service.solver.trial import LEAST_SWEEPS
 from tests.oracles.problems import Case, draw_target, plain_case
 
 ROWS, ALPHA = 8_000, 1e-4
@@ -76,6 +77,16 @@ def test_classes_share_one_matrix_whatever_the_columns_spectrum(monkeypatch):
     assert (model["status"], model["metric"], model["fallbacks"]) == ("converged", "kronecker", [])
     assert 1 - case.objective(peer.coef_, peer.intercept_) / case.objective_of(model) <= model["optimality"]
     assert model["sweeps"] <= 40
+
+
+def test_slow_machines_do_not_give_up_for_a_hessian_of_every_pair_of_classes(monkeypatch):
+    monkeypatch.setattr(metrics, "NARROW", 200)
+    rng = np.random.default_rng(0)
+    classes = rng.integers(10, size=3_000)
+    features = rng.standard_normal((3_000, 50)) + 0.25 * rng.standard_normal((10, 50))[classes]
+    model = simulate(features, classes, workers=2, loss="multinomial", alpha=1e-4, l1_ratio=0)
+    assert (model["status"], model["metric"], model["fallbacks"]) == ("converged", "kronecker", [])
+    assert model["sweeps"] > LEAST_SWEEPS
 
 
 @pytest.mark.parametrize(("form", "fallbacks"), [(np.asarray, []), (sparse.csr_array, ["a dense Hessian"])])

@@ -21,7 +21,7 @@ def least_squares(rng, spectra, basis=None):
     ]
     features = np.vstack(blocks) if basis is None else np.vstack(blocks) @ basis
     target = rng.standard_normal(len(features)) + features @ np.ones(features.shape[1])
-    residual = features @ np.linalg.lstsq(features, target)[0] - target
+    residual = features @ np.linalg.lstsq(features, target, rcond=None)[0] - target
     return Case(features, target, {"loss": "squared", "intercept": False}), residual @ residual / 2
 
 

@@ -72,9 +72,9 @@ class Bordered(Structured):
 
     def plus_diagonal(self, extra: Floats) -> Self:
         if self.border.is_sparse:
-            from scipy.sparse import dia_array
+            from scipy.sparse import csr_array, diags
 
-            corner = (self.corner + dia_array((extra[None, self.rest], [0]), self.corner.shape, float)).tocsr()
+            corner = (self.corner + csr_array(diags(extra[self.rest], dtype=float))).tocsr()
         else:
             corner = with_diagonal(self.corner, extra[self.rest])
         return self.of(self.levels + extra[self.border.block], self.coupling, corner)
