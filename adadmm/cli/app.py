@@ -1,5 +1,6 @@
 """The commands, and the one place where an error becomes a line and an exit status."""
 
+import copy
 import io
 import sys
 import warnings
@@ -70,7 +71,8 @@ def run(arguments: Sequence[str]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the terminal's encoding
     try:
         with sigterm_raises(), warnings.catch_warnings(action="ignore", category=AdadmmWarning):  # summaries say them
-            status = app(list(arguments) or ["--help"], prog_name="adadmm", standalone_mode=False)
+            words = list(arguments) or ["--help"]
+            status = _narrowed(words[0])(words, prog_name="adadmm", standalone_mode=False)
             sys.stdout.flush()
             return int(status or 0)
     except UsageError as error:
@@ -89,6 +91,14 @@ def run(arguments: Sequence[str]) -> int:
         return ExitStatus.INTERRUPTED
     except Terminated:
         return ExitStatus.TERMINATED
+
+
+def _narrowed(name: str) -> typer.Typer:
+    """With only this command, if it is one, since Typer takes time to make every flag of every command."""
+    narrowed = copy.copy(app)
+    named = [each for each in app.registered_commands if each.callback and each.callback.__name__ == name]
+    narrowed.registered_commands = named or app.registered_commands
+    return narrowed
 
 
 def flag_of(field: str) -> str:

@@ -3,9 +3,9 @@
 import inspect
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields
-from functools import wraps
+from functools import cache, cached_property, wraps
 from typing import Annotated, Any, get_origin
 
 import typer
@@ -32,6 +32,7 @@ class Flag:
     def name(self) -> str:
         return self.option.flag or f"--{self.declared.name.replace('_', '-')}"
 
+    @cached_property
     def parameter(self) -> inspect.Parameter:
         """Its default is None, which tells a flag that was left out from one that repeats the declared default."""
         spelling = f"{self.name}/--no-{self.name[2:]}" if self.kind is bool else self.name
@@ -92,11 +93,14 @@ class Flag:
         return text[:at], text[at + 1 :]
 
 
-def flags_of(options: type) -> Iterator[Flag]:
-    for declared in fields(options):
-        if option := option_of(declared):
-            owner = next(base for base in options.__mro__ if declared.name in inspect.get_annotations(base))
-            yield Flag(declared, option, field_types(options)[declared.name], owner)
+@cache
+def flags_of(options: type) -> tuple[Flag, ...]:
+    owners = {name: base for base in reversed(options.__mro__) for name in inspect.get_annotations(base)}
+    return tuple(
+        Flag(declared, option, field_types(options)[declared.name], owners[declared.name])
+        for declared in fields(options)
+        if (option := option_of(declared))
+    )
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def with_flags(**declared: type | Some) -> Callable[[Command], Command]:
             command(**arguments, **given)
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name not in groups]
-        generated = [flag.parameter() for group in groups for flag in flags[group]]
+        generated = [flag.parameter for group in groups for flag in flags[group]]
         gathered.__signature__ = inspect.Signature([*own, *generated])  # type: ignore[attr-defined]
         return gathered
 
