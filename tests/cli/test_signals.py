@@ -62,6 +62,7 @@ def test_a_local_cluster_ends_with_its_command(spawn, folder, monkeypatch, sent,
 @pytest.mark.parametrize(
     ("sent", "status", "state"), [(signal.SIGINT, 130, "cancelled"), (signal.SIGTERM, 143, "running")]
 )
+@pytest.mark.slow
 def test_ctrl_c_cancels_a_job_and_sigterm_only_detaches(spawn, remote, sent, status, state):
     fit = spawn(f"{FIT} --min-workers 9 --job-id {sent.name}")
     read_until(fit.stderr, "workers")

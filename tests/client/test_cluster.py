@@ -29,6 +29,7 @@ def test_closing_ends_the_processes_and_removes_the_files(rows, monkeypatch):
 
 
 @pytest.mark.parametrize("victim", ["master", "worker-1"])
+@pytest.mark.slow
 def test_a_fit_fails_at_once_when_nothing_is_left_to_run_it(rows, victim):
     with LocalCluster(1, throttle=1) as cluster:
         job = cluster.submit(rows, "y", loss="squared")

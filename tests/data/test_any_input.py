@@ -48,6 +48,7 @@ def outcome(load, path, parts):
 
 @settings(max_examples=120)
 @given(st.sampled_from(["", "a,y\n1,2\n", "1 1:1\n"]), st.lists(st.sampled_from(TOKENS), max_size=25))
+@pytest.mark.slow
 def test_any_text_reads_the_same_whole_and_in_parts(load, write, start, tokens):
     path = write(start + "".join(tokens))
     assert outcome(load, path, 1) == outcome(load, path, 3)

@@ -106,6 +106,7 @@ def outcome(read, options, rule, dense):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_what_earlier_jobs_read_has_no_say_in_what_a_job_gets(write, dense, seed):
     rng, rows = np.random.default_rng(seed), 60
     spellings = [

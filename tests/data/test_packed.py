@@ -115,6 +115,7 @@ def test_shared_numbers_are_used_where_they_lie(load, hand_over, case):
 
 
 @pytest.mark.parametrize("case", ["by row", "frame", "sparse"])
+@pytest.mark.slow
 def test_a_damaged_file_is_an_error_or_a_table(load, hand_over, write, case):
     file, named = hand_over("uploaded", CASES[case][0], target=Y)
     with file.open() as source:

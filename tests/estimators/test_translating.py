@@ -62,6 +62,7 @@ def test_a_python_call(theirs, ours):
 
 
 @pytest.mark.parametrize(("theirs", "ours"), [row for row in rows_of("statsmodels") if "(y, X" in row[0]])
+@pytest.mark.slow
 def test_a_statsmodels_call(theirs, ours):
     names = vars(sm.families.links) | vars(sm.families) | vars(sm) | SYMBOLS
     model = eval(theirs, names | {"y": target_of(ours), "X": sm.add_constant(X)})

@@ -176,6 +176,7 @@ def test_nist_certified_values_to_eight_digits(real_data, name):
 
 
 @pytest.mark.parametrize("loss", ["squared", "gamma"])
+@pytest.mark.slow
 def test_a_wide_fit_on_many_shards_gets_the_same_errors_from_a_few_shards_at_a_time(loss, monkeypatch):
     case = plain_case(loss, rows=900, width=140)
     case.features[:, 7] = case.features[:, 2] - case.features[:, 4]

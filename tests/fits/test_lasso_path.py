@@ -115,6 +115,7 @@ def test_least_squares_takes_fewer_passes_than_it_has_alphas():
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic", "multinomial"])
+@pytest.mark.slow
 def test_folds_and_repeated_alphas_agree_with_visits(loss):
     case = correlated(loss, 300, 110, alphas=(0.2, 0.1, 0.1, 0.05, 0.03), cv=2)
     clusters = case.cluster(), case.cluster(tau=1)

@@ -43,6 +43,7 @@ def doses():
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_a_loss_that_is_no_linear_model(installed, doses, seed):
     dose, response, expected = doses
     model = Case(dose[:, None], response, {"loss": "saturation"}).fit(4, seed)

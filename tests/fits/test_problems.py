@@ -46,6 +46,7 @@ def test_every_loss_with_every_penalty(loss, penalty):
 
 @pytest.mark.parametrize("solver", [{"metric": "diagonal"}, {"rho": 10.0}], ids=str)
 @pytest.mark.parametrize("loss", CONVEX_LOSSES)
+@pytest.mark.slow
 def test_every_loss_under_the_other_metrics(loss, solver):
     case = plain_case(loss, rows=150, alpha=0.02, l1_ratio=0.5)
     model = case.fit(3, tau=3, **solver)

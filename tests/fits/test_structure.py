@@ -38,6 +38,7 @@ def with_levels(folder, loss, counts, **options):
 
 @pytest.mark.parametrize("counts", [(2_000, 7), (1_700, 1_700, 3)], ids=["bordered", "sparse"])
 @pytest.mark.parametrize("loss", ["squared", "logistic", pytest.param("poisson", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_many_levels_take_a_few_sweeps(tmp_path, loss, counts):
     cluster, table, matrix = with_levels(tmp_path, loss, counts)
     model, peer = Model(cluster.run()), PEERS[loss].fit(matrix, table.y)
@@ -79,6 +80,7 @@ def test_classes_share_one_matrix_whatever_the_columns_spectrum(monkeypatch):
     assert model["sweeps"] <= 40
 
 
+@pytest.mark.slow
 def test_slow_machines_do_not_give_up_for_a_hessian_of_every_pair_of_classes(monkeypatch):
     monkeypatch.setattr(metrics, "NARROW", 200)
     rng = np.random.default_rng(0)

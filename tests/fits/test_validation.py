@@ -42,6 +42,7 @@ def test_unpenalised_folds_leave_the_standard_errors_as_they_are():
 
 
 @pytest.mark.parametrize("restart_at", [None, 0.3, 0.8])
+@pytest.mark.slow
 def test_several_ratios_agree_with_scikit_learn_through_a_restart(restart_at):
     case = plain_case("squared", rows=60, width=25, seed=1)
     options = {"l1_ratio": (0.1, 1.0, 0.5), "path": 6, "path_ratio": 0.01, "cv": 3, **TIGHT}

@@ -50,6 +50,7 @@ WIDE_PENALTIES = {
 
 @pytest.mark.parametrize("penalty", WIDE_PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX_LOSSES)
+@pytest.mark.slow
 def test_the_wide_gap_is_a_true_bound(loss, penalty, monkeypatch):
     # A linear programme converges only while the working set holds it. The next test covers the other case.
     monkeypatch.setattr(metrics, "NARROW", 14 if (loss, penalty) == ("hinge", "lasso") else 10)

@@ -32,6 +32,7 @@ def afresh(client):
     return client.fit("shared://rows.csv", "y", alpha=0.01, **PROBLEM)
 
 
+@pytest.mark.slow
 def test_a_finished_job_keeps_its_model(client, afresh):
     model = client.job("done").result(PATIENCE)
     assert model.features == afresh.features == ("a", "b", "kind=p", "kind=q", "kind=r")
