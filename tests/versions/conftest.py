@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import venv
 from contextlib import closing
+from importlib.util import find_spec
 
 import pytest
 
@@ -63,7 +64,7 @@ def release_2(tmp_path_factory):
 @pytest.fixture(scope="session")
 def next_release(tmp_path_factory):
     """Its author declared the option `stretch` and some fields of answers, and gave no thought to versions."""
-    if subprocess.run([sys.executable, "-c", "import grpc_tools"], capture_output=True, check=False).returncode:
+    if not find_spec("mypy_protobuf"):
         unavailable("the generator of stubs is in the dev extra")
     folder = tmp_path_factory.mktemp("next-release")
     for name in (*PACKAGES, "proto", "scripts"):
