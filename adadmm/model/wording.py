@@ -10,11 +10,14 @@ from typing import Any, Self, get_origin
 
 from adadmm.errors import AdadmmWarning, InputError, OptionError
 from adadmm.spec import Spec
+from adadmm.spec.links import LINKS
+from adadmm.spec.losses import LOSSES
 from adadmm.spec.option import option_of
 from adadmm.spec.reader import field_types
 
 # The values that messages give a flag. Any other word after a flag belongs to the sentence.
-_VALUE = r"'[^']*'|[.,](?=$|[ ,;])|(?:drop|mean|error|none|inf|rate|logistic|multinomial|1se)\b"
+_WORDS = *LOSSES, *LINKS, "drop", "mean", "error", "none", "inf", "rate", "1se", "pearson", "diagonal"
+_VALUE = rf"'[^']*'|[.,](?=$|[ ,;])|(?:{'|'.join(_WORDS)})\b|\d+(?:\.\d+)?\b"
 _FLAG = re.compile(rf"(?<![\w'\"-])(--[a-z][a-z\d-]*)(?: ({_VALUE}))?")
 _ROWS_IN_MEMORY = re.compile(r"(?:\bdata\.(?:parquet|npz)|the data(?=, row))(?:, row (\d+))?")
 
@@ -69,7 +72,7 @@ def _keyword(found: re.Match[str]) -> str:
         return f"{name}={not flag.startswith('--no-')}" + found[0].removeprefix(flag)
     if value is None:
         return f"{name}="
-    quoted = value if value.startswith("'") else repr(value)
+    quoted = value if value.startswith("'") or value.replace(".", "").isdigit() else repr(value)
     return f"{name}=[{quoted}]" if get_origin(kind) is tuple else f"{name}={quoted}"
 
 

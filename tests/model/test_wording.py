@@ -13,6 +13,11 @@ from adadmm.model.wording import Wording
         ("use --header or --no-header", "use header=True or header=False"),
         ("say --decimal . or --decimal ,", "say decimal='.' or decimal=','"),
         ("--missing-value makes it numeric", "missing_values= makes it numeric"),
+        (
+            "use --dispersion pearson or --loss negative_binomial",
+            "use dispersion='pearson' or loss='negative_binomial'",
+        ),
+        ("use --link log, --metric diagonal or --l1-ratio 0.5.", "use link='log', metric='diagonal' or l1_ratio=0.5."),
         ("use --type rate", "use type='rate'"),
         ("start the workers with --allow-s3", "start the workers with --allow-s3"),
         ("here has '--drop'", "here has '--drop'"),
